@@ -1,0 +1,84 @@
+"""The damage of one frame: what mask sources hand to the fill. It is sparse, so cost follows the damage."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from reelmend.geometry import Box
+
+_GROUPING_CELL = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The picture as recovered through see-through damage, such as a watermark or a faint scratch.
+
+    `values` holds unit values for each plane over `layout.plane_box(plane, box)`; None gives that plane no estimate.
+    `error` is their expected standard deviation at each pixel of `box`, in unit values, and infinite where nothing
+    survives. The fill weighs an estimate against what other frames and the solver offer.
+    """
+
+    box: Box
+    values: tuple[np.ndarray | None, ...]
+    error: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Hole:
+    """Damaged pixels: a boolean `mask` over `box`, which lies inside the frame. Holes may overlap.
+
+    A source that marks the same pixels in many frames hands over the same `mask` array each time, so that what is
+    derived from it can be kept.
+    """
+
+    box: Box
+    mask: np.ndarray
+    kind: str = "mask"
+    estimate: Estimate | None = None
+
+    def grown(self, pixels: int, frame: Box) -> "Hole":
+        box = self.box.padded(pixels) & frame
+        return replace(self, box=box, mask=widen(paint([self], box), pixels))
+
+
+Damage = tuple[Hole, ...]
+
+
+def widen(mask: np.ndarray, pixels: int) -> np.ndarray:
+    """Add every pixel within `pixels` of the boolean `mask`; at 1, the eight neighbours."""
+    if pixels == 0:
+        return mask
+    rows, columns = np.ogrid[-pixels : pixels + 1, -pixels : pixels + 1]
+    disc = (rows**2 + columns**2 <= pixels * (pixels + 1)).view(np.uint8)
+    return cv2.dilate(np.ascontiguousarray(mask).view(np.uint8), disc).view(bool)
+
+
+def paint(holes: Iterable[Hole], box: Box) -> np.ndarray:
+    """The boolean mask of all `holes` over `box`."""
+    canvas = np.zeros(box.shape, bool)
+    for hole in holes:
+        common = hole.box & box
+        if not common.is_empty:
+            canvas[common.slices_in(box)] |= hole.mask[common.slices_in(hole.box)]
+    return canvas
+
+
+def find_holes(mask: np.ndarray, kind: str = "mask", box: Box | None = None) -> Damage:
+    """Split a boolean mask over `box` (by default the frame) into holes. Marks a few pixels apart share one."""
+    rows, columns = -(-mask.shape[0] // _GROUPING_CELL), -(-mask.shape[1] // _GROUPING_CELL)
+    padded = np.zeros((rows * _GROUPING_CELL, columns * _GROUPING_CELL), np.uint8)
+    padded[: mask.shape[0], : mask.shape[1]] = mask
+    # Eight pixels read as one integer, which is zero only if all of them are.
+    cells = padded.view(np.uint64).reshape(rows, _GROUPING_CELL, columns).max(axis=1) > 0
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(cells.view(np.uint8))
+    top, left = (box.top, box.left) if box else (0, 0)
+    holes = []
+    for label, (x, y, width, height, _) in enumerate(stats[1:].tolist(), start=1):
+        own = (labels[y : y + height, x : x + width] == label).repeat(_GROUPING_CELL, 0).repeat(_GROUPING_CELL, 1)
+        coarse = Box.from_xywh(*(_GROUPING_CELL * edge for edge in (x, y, width, height)))
+        marks = padded[coarse.slices] & own
+        tight = Box.from_xywh(*cv2.boundingRect(marks))
+        holes.append(Hole(tight.shifted(coarse.top + top, coarse.left + left), marks[tight.slices] > 0, kind))
+    return tuple(holes)

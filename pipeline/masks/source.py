@@ -1,0 +1,47 @@
+"""The interface of mask sources, and what they may ask for before the chunks run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from reelmend.damage import Damage
+from reelmend.media.clip import Clip
+from reelmend.media.frame import Frame
+from reelmend.motion import Motion
+
+Item = TypeVar("Item")
+Arrays = dict[str, np.ndarray]
+
+
+class MaskSource(Protocol):
+    """Says where each frame is damaged. It is pickled and shared by chunks, so `stream` keeps its state to itself."""
+
+    @property
+    def reach(self) -> int:
+        """How many frames before and after a frame its answer depends on."""
+
+    def may_mark(self, frame_count: int) -> np.ndarray:
+        """One boolean a frame: false where the source is sure to find nothing, so that the frame can be copied."""
+
+    def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
+        """Yield the damage of each of the consecutive `frames`, reading at most `reach` frames ahead."""
+
+
+class Survey(Protocol):
+    """Access to the whole clip, for sources that study it first."""
+
+    clip: Clip
+
+    def spread(self, name: str, task: Callable[[Clip, Item], Arrays], items: Sequence[Item]) -> list[Arrays]:
+        """Run `task` on each item, on the workers, and return the results in order.
+
+        `task` is a module-level function, or a partial of one, that depends on its arguments alone. Results are kept
+        in the work folder for a stopped job. `name` labels the tasks on Dask's dashboard.
+        """
+
+    def warn(self, message: str) -> None:
+        """Tell the user, now and in the report."""
+
+    def note(self, topic: str, finding: dict[str, Any]) -> None:
+        """Add plain JSON data to the report, under `findings[topic]`."""

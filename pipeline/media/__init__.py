@@ -1,0 +1,1 @@
+"""Internal: probe, decode, encode and join video, images and frame sequences."""
