@@ -1,0 +1,138 @@
+"""The public functions: check the arguments, convert them, and hand crops to a method."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+Window = tuple[slice, slice]
+
+
+def inpaint(
+    image: np.ndarray,
+    mask: np.ndarray,
+    method: str = "auto",
+    *,
+    init: np.ndarray | None = None,
+    guide: np.ndarray | None = None,
+    **parameters: Any,
+) -> np.ndarray:
+    """Return a copy of the image with the masked pixels filled from their surroundings.
+
+    Args:
+        image: (H, W) or (H, W, C); uint8, uint16, or float with 1 as white. Three channels are taken for RGB.
+        mask: (H, W), non-zero where the image is damaged. What the image holds there is never read.
+        method: `auto`, or another of the names that `reelmend solvers` lists.
+        init: the warm start, such as the previous frame's result; shaped like the image. NaN marks no value.
+        guide: (H, W) or (H, W, G) channels that are intact under the mask too, for `conditional` and `auto`.
+        **parameters: the method's own.
+
+    Returns:
+        An array of the image's shape and type. Unmasked pixels are the image's, unless the method was asked to
+        denoise, and filled ones lie within their range.
+
+    Raises:
+        ValueError: for an unknown method or parameter, arrays that do not fit, or a mask that covers everything.
+    """
+    from reelmend.solvers.stream import Solver
+
+    solver = Solver(method, parameters)
+    result = np.array(image)
+    pixels = _as_channels("image", result)
+    hole = _as_hole(mask, pixels.shape[:2])
+    if init is not None and np.shape(init) != result.shape:
+        raise ValueError(f"init must have the image's shape {result.shape}, not {np.shape(init)}")
+    starts = None if init is None else _as_channels("init", init)
+    guides = None if guide is None else _as_guide(guide, hole.shape)
+    for window, own in _clusters(hole, solver.margin):
+        unknown = hole[window]
+        crop = _to_unit(pixels[window])
+        crop[:, unknown] = 0
+        scale = _scale_of("image", crop)
+        crop /= scale
+        solver.reset()
+        solver.solve(
+            crop,
+            unknown,
+            init=None if starts is None else _to_unit(starts[window]) / scale,
+            guide=None if guides is None else _normalised("guide", guides[window]),
+            rgb=len(crop) == 3,
+        )
+        filled = _within_known_range(crop[:, own].T * scale * _white(pixels), pixels, hole, window)
+        pixels[window][own] = filled if pixels.dtype.kind == "f" else np.rint(filled)
+    return result
+
+
+def _as_channels(name: str, values: np.ndarray) -> np.ndarray:
+    """A view shaped (H, W, C)."""
+    values = np.asarray(values)
+    if values.ndim not in (2, 3) or values.size == 0:
+        raise ValueError(f"{name} must be shaped (H, W) or (H, W, C) and not be empty, but its shape is {values.shape}")
+    if values.dtype.kind != "f" and (values.dtype.kind != "u" or values.dtype.itemsize > 2):
+        raise ValueError(f"{name} must be uint8, uint16 or float, not {values.dtype}")
+    return values if values.ndim == 3 else values[..., None]
+
+
+def _as_hole(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    mask = np.asarray(mask)
+    if mask.shape != shape or mask.dtype.kind not in "buif":
+        raise ValueError(f"mask must be booleans or numbers shaped {shape}, not {mask.dtype} shaped {mask.shape}")
+    return np.ascontiguousarray(mask, np.bool_)
+
+
+def _as_guide(guide: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    guides = _as_channels("guide", guide)
+    if guides.shape[:2] != shape:
+        raise ValueError(f"guide must have the image's height and width {shape}, not {guides.shape[:2]}")
+    return guides
+
+
+def _white(pixels: np.ndarray) -> int:
+    return 1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max
+
+
+def _to_unit(pixels: np.ndarray) -> np.ndarray:
+    """A copy as float32 (C, H, W), with 1 as white."""
+    planes = np.array(pixels.transpose(2, 0, 1), np.float32, order="C")
+    planes /= _white(pixels)
+    return planes
+
+
+def _scale_of(name: str, planes: np.ndarray) -> float:
+    """What brings floats that exceed white back to the range that tolerances and contrasts are meant for."""
+    peak = float(np.abs(planes).max())
+    if not np.isfinite(peak):
+        raise ValueError(f"{name} has NaN or infinite values among the pixels that are read; mask or replace them")
+    return max(peak, 1.0)
+
+
+def _normalised(name: str, pixels: np.ndarray) -> np.ndarray:
+    planes = _to_unit(pixels)
+    return planes / _scale_of(name, planes)
+
+
+def _clusters(hole: np.ndarray, margin: int) -> Iterator[tuple[Window, np.ndarray]]:
+    """Crops around groups of holes that lie near each other, each with the part of its hole that is the group's."""
+    import cv2
+
+    x, y, width, height = cv2.boundingRect(hole.view(np.uint8))
+    if width == 0:
+        return
+    top, left = max(y - margin, 0), max(x - margin, 0)
+    near = hole[top : y + height + margin, left : x + width + margin]
+    side = min(2 * margin + 1, 2 * max(hole.shape) + 1)
+    grown = cv2.dilate(near.view(np.uint8), np.ones((side, side), np.uint8))
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats(grown)
+    for label, (x, y, width, height, _) in enumerate(boxes[1:], 1):
+        inside = np.s_[y : y + height, x : x + width]
+        yield np.s_[top + y : top + y + height, left + x : left + x + width], near[inside] & (labels[inside] == label)
+
+
+def _within_known_range(filled: np.ndarray, pixels: np.ndarray, hole: np.ndarray, window: Window) -> np.ndarray:
+    """Clip (N, C) values to the range of each channel's known pixels. Mostly the crop's own range settles it."""
+    for channel, values in enumerate(filled.T):
+        known = pixels[window][..., channel][~hole[window]]
+        if values.min() < known.min() or values.max() > known.max():
+            known = pixels[..., channel][~hole]
+            np.clip(values, np.nanmin(known), np.nanmax(known), out=values)
+    return filled

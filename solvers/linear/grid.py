@@ -1,0 +1,40 @@
+"""The unknowns of a system, as cells of a padded pixel grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+REACH = 2  # every equation couples cells at most this far apart, so its stencil is 5 × 5
+SIDE = 2 * REACH + 1
+TAPS = SIDE * SIDE
+CENTRE = TAPS // 2
+
+
+class Grid(NamedTuple):
+    """Vectors are flat copies of the picture, padded so that no stencil needs a bounds check.
+
+    Loops run over `cells` alone, so their cost follows the hole and not the crop.
+    """
+
+    height: int
+    width: int
+    stride: int
+    cells: np.ndarray  # where each unknown lies in a vector, in reading order
+    rank: np.ndarray  # a vector of each cell's place in `cells`, and -1 for the others
+
+
+def grid_of(unknown: np.ndarray) -> Grid:
+    """The grid whose cells are the true pixels."""
+    height, width = unknown.shape
+    padded = np.zeros((height + 2 * REACH, width + 2 * REACH), np.bool_)
+    padded[REACH:-REACH, REACH:-REACH] = unknown
+    cells = padded.ravel().nonzero()[0]
+    rank = np.empty(padded.size, np.int32)
+    rank.fill(-1)
+    rank[cells] = np.arange(len(cells))
+    return Grid(height, width, width + 2 * REACH, cells, rank)
+
+
+def picture(grid: Grid, vector: np.ndarray) -> np.ndarray:
+    """A view of a vector without its padding."""
+    return vector.reshape(-1, grid.stride)[REACH:-REACH, REACH:-REACH]

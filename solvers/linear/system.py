@@ -1,0 +1,106 @@
+"""Minimise a quadratic energy over the hole, with the known pixels held fixed."""
+
+import numpy as np
+
+from reelmend.solvers.jit import kernel
+from reelmend.solvers.linear.grid import CENTRE, REACH, SIDE, TAPS, Grid, grid_of, picture
+from reelmend.solvers.linear.multigrid import Multigrid
+
+_index = np.uintp
+_MOST_CYCLES = 200
+
+
+class System:
+    """The equations (A + weight) u = weight · prior of one hole. The set-up outlives changes of the matrix A."""
+
+    def __init__(self, hole: np.ndarray) -> None:
+        self.grid = grid_of(hole)
+        self._hole = hole.copy()
+        self._inverse = Multigrid(self.grid)
+        self._weight: np.ndarray | None = None
+        self._values, self._residual, self._step = np.zeros((3, len(self.grid.rank)))
+
+    def fits(self, hole: np.ndarray) -> bool:
+        return hole.shape == self._hole.shape and hole.tobytes() == self._hole.tobytes()
+
+    def set_matrix(self, stencil: np.ndarray, weight: np.ndarray | None = None) -> None:
+        """Take over A, as the 25 coefficients of each cell, those towards known pixels included."""
+        self._weight = None if weight is None else weight[self._hole]
+        if self._weight is not None:
+            stencil[:, CENTRE] += self._weight
+        self._stencil = stencil
+        self._inverse.set_matrix(stencil)
+
+    def solve(self, image: np.ndarray, tolerance: float, prior: np.ndarray | None = None) -> int:
+        """Solve each channel in place, from the values it has. Return the most iterations that any took."""
+        grid, iterations = self.grid, 1
+        values = picture(grid, self._values)
+        for channel in range(len(image)):
+            values[...] = image[channel]
+            _multiply(grid, self._stencil, self._values, -1.0, self._residual)
+            if prior is not None and self._weight is not None:
+                self._residual[grid.cells] += np.where(self._weight > 0, prior[channel][self._hole], 0) * self._weight
+            if self._inverse.exact:
+                self._inverse.apply(self._residual, self._step)
+                self._values += self._step
+            else:
+                iterations = max(iterations, self._conjugate_gradients(tolerance))
+            image[channel] = values
+        return iterations
+
+    def _conjugate_gradients(self, tolerance: float) -> int:
+        grid, residual, step = self.grid, self._residual, self._step
+        direction, response = np.zeros((2, len(grid.rank)))
+        previous = np.inf
+        for cycle in range(1, _MOST_CYCLES + 1):
+            self._inverse.apply(residual, step)
+            energy = _turn(grid.cells, residual, step, previous, direction)
+            curvature = _multiply(grid, self._stencil, direction, 1.0, response)
+            if not (energy > 0 and curvature > 0):  # solved to the last bit
+                return cycle
+            if _advance(grid.cells, energy / curvature, direction, response, self._values, residual) < tolerance:
+                return cycle
+            previous = energy
+        return _MOST_CYCLES
+
+
+def system_for(hole: np.ndarray, last: System | None) -> System:
+    """The last system again if the hole is the same, or else a new one."""
+    return last if last is not None and last.fits(hole) else System(hole)
+
+
+@kernel
+def _multiply(grid: Grid, stencil: np.ndarray, vector: np.ndarray, factor: float, out: np.ndarray) -> float:
+    """out = factor · A vector. Return vector · out."""
+    stride, product = grid.stride, 0.0
+    for i in range(len(grid.cells)):
+        cell, total = grid.cells[i], 0.0
+        for tap in range(TAPS):
+            total += stencil[i, tap] * vector[_index(cell + (tap // SIDE - REACH) * stride + tap % SIDE - REACH)]
+        out[_index(cell)] = factor * total
+        product += factor * total * vector[_index(cell)]
+    return product
+
+
+@kernel
+def _turn(cells: np.ndarray, residual: np.ndarray, step: np.ndarray, previous: float, direction: np.ndarray) -> float:
+    """Make `direction` the step, made conjugate to the earlier ones. Return residual · step."""
+    energy = 0.0
+    for cell in cells:
+        energy += residual[_index(cell)] * step[_index(cell)]
+    for cell in cells:
+        direction[_index(cell)] = step[_index(cell)] + energy / previous * direction[_index(cell)]
+    return energy
+
+
+@kernel
+def _advance(
+    cells: np.ndarray, length: float, direction: np.ndarray, response: np.ndarray, values: np.ndarray, rest: np.ndarray
+) -> float:
+    """Move the values along `direction`, and their residual `rest` with them. Return the largest move."""
+    largest = 0.0
+    for cell in cells:
+        values[_index(cell)] += length * direction[_index(cell)]
+        rest[_index(cell)] -= length * response[_index(cell)]
+        largest = max(largest, abs(direction[_index(cell)]))
+    return length * largest

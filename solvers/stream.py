@@ -1,0 +1,96 @@
+"""Solve one crop after another, keeping what they share."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from reelmend.solvers import registry
+from reelmend.solvers.jit import kernel
+from reelmend.solvers.method import Problem
+
+
+class Solver:
+    """A method with its parameters, its set-up for the last hole, and its warm state. Use one per thread."""
+
+    def __init__(self, method: str = "auto", parameters: Mapping[str, object] | None = None) -> None:
+        self._method = registry.create(method, parameters or {})
+
+    @property
+    def margin(self) -> int:
+        """How many known pixels around a hole the method wants in its crop."""
+        return self._method.margin
+
+    def reset(self) -> None:
+        """Drop the warm state, as at a cut."""
+        self._method.reset()
+
+    def solve(
+        self,
+        image: np.ndarray,
+        hole: np.ndarray,
+        *,
+        init: np.ndarray | None = None,
+        guide: np.ndarray | None = None,
+        prior: np.ndarray | None = None,
+        weight: np.ndarray | None = None,
+        rgb: bool = False,
+    ) -> int:
+        """Fill `image` in place under `hole`, and return the number of iterations.
+
+        Args:
+            image: float32 (C, H, W), nominally 0 to 1. Its edges count as the picture's border.
+            hole: bool (H, W). What the image holds there is never read.
+            init: the warm start, shaped like the image, with NaN where there is none.
+            guide: (G, H, W) channels that are intact inside the hole too.
+            prior: shaped like the image. With `weight`, (H, W) and not negative, `harmonic`, `biharmonic` and `auto`
+                add weight · (u − prior)² to their energy inside the hole.
+            rgb: whether the channels are red, green and blue.
+        """
+        if image.ndim != 3 or image.dtype != np.float32 or hole.shape != image.shape[1:]:
+            raise ValueError(f"expected a float32 image (C, H, W) and a hole (H, W), not {image.shape}, {hole.shape}")
+        if (prior is None) != (weight is None):
+            raise ValueError("prior and weight must be given together")
+        hole = np.require(hole, np.bool_, "CW")
+        count = np.count_nonzero(hole)
+        if count == 0:
+            return 0
+        if count == hole.size:
+            raise ValueError("the mask covers the whole picture, which leaves nothing to fill it from")
+        work = np.require(image, None, "CW")
+        start = _as_float32("init", init, image.shape)
+        guide = _as_float32("guide", guide, (len(guide), *hole.shape)) if guide is not None else None
+        prior, weight = _as_float32("prior", prior, image.shape), _as_float32("weight", weight, hole.shape)
+        started = _write_start(work, hole, work[:0] if start is None else start)
+        warm = 2 * started > count * len(image)
+        iterations = self._method.fill(Problem(work, hole, warm, guide, prior, weight, rgb))
+        if work is not image:
+            image[...] = work
+        return iterations
+
+
+def _as_float32(name: str, values: np.ndarray | None, shape: tuple[int, ...]) -> np.ndarray | None:
+    if values is None:
+        return None
+    if values.shape != shape:
+        raise ValueError(f"{name} must be shaped {shape}, not {values.shape}")
+    return np.require(values, np.float32, "CW")
+
+
+@kernel
+def _write_start(image: np.ndarray, hole: np.ndarray, init: np.ndarray) -> int:
+    """Put `init` under the hole, or the mean known tone where it has no value. Return how many values it gave."""
+    channels, height, width = image.shape
+    given = 0
+    for channel in range(channels):
+        total, known = 0.0, 0
+        for y in range(height):
+            for x in range(width):
+                total += 0.0 if hole[y, x] else image[channel, y, x]
+                known += not hole[y, x]
+        for y in range(height):
+            for x in range(width):
+                if hole[y, x]:
+                    usable = len(init) > 0 and np.isfinite(init[channel, y, x])
+                    image[channel, y, x] = init[channel, y, x] if usable else total / known
+                    given += usable
+    return given
