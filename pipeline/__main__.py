@@ -1,0 +1,3 @@
+from reelmend.cli.main import main
+
+main()

@@ -1,0 +1,228 @@
+"""Run tasks on dask.distributed. Only names, frame numbers and receipts pass through the scheduler."""
+
+import os
+import pickle
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from hashlib import sha256
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from distributed import Client, Future, KilledWorker, get_worker
+
+import reelmend
+from reelmend.errors import InputError, JobError
+from reelmend.execution.observer import Observer
+from reelmend.execution.runner import Item, Result, Seat, Stopped, is_worth_retrying, task_failure
+from reelmend.execution.threads import single_threaded_libraries
+from reelmend.storage import locate, write_whole
+
+_CONNECT_SECONDS = 10
+_TRIES = 3
+_TASKS_A_THREAD = 2  # one running and one waiting, so that no worker idles for a round trip
+_PULSE_SECONDS = 1.0
+
+
+@contextmanager
+def connect(address: str | None, scheduler_file: str | None) -> Iterator[Client]:
+    """A client of the named scheduler. TLS comes from Dask's own configuration."""
+    if scheduler_file and not Path(scheduler_file).is_file():  # Dask would wait for it without end
+        raise InputError(f"{scheduler_file}: there is no such file. Start `dask scheduler --scheduler-file` first.")
+    try:
+        client = Client(address, scheduler_file=scheduler_file, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, KeyError, RuntimeError) as error:
+        raise InputError(
+            f"{address or scheduler_file}: cannot reach a Dask scheduler ({error}). "
+            "Check the address and the TLS settings, and that `dask scheduler` is running."
+        ) from None
+    try:
+        yield client
+    finally:
+        with suppress(OSError):
+            client.close(timeout=_PULSE_SECONDS)
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    """A task stored in the work folder. The digest comes by way of the scheduler, so the folder need not be trusted."""
+
+    path: str
+    digest: str
+    version: str
+
+
+class ClusterRunner:
+    def __init__(self, client: Client, parcels: Path, observer: Observer) -> None:
+        self._client, self._parcels, self._observer = client, parcels, observer
+
+    def check_workers(self, inputs: Sequence[Path]) -> None:
+        """Refuse, naming each worker that runs another version or cannot reach `inputs` and the work folder."""
+        if not self._threads():
+            self._observer.inform("Waiting for a worker to join the scheduler.")
+            while not self._threads():
+                time.sleep(_PULSE_SECONDS / 4)
+        parcel = self._pack(None)
+        paths = [str(path if path.exists() else path.parent) for path in inputs]
+        answers = self._client.run(_inspect_worker, reelmend.__version__, parcel.path, paths, on_error="return")
+        faults = [
+            f"{worker} " + (fault if isinstance(fault, str) else f"cannot run Reelmend ({fault!r})")
+            for worker, fault in sorted(answers.items())
+            if fault
+        ]
+        if faults:
+            raise InputError(
+                f"Not every worker can do this job: {'; '.join(faults)}. Give each the same Reelmend and the same "
+                "paths, or use s3:// URLs and --work-dir."
+            )
+
+    def map(self, name: str, task: Callable[[Item, Seat], Result], items: dict[str, Item]) -> list[Result]:
+        batch = _Batch(self._client, name, self._pack(task), items, self._observer)
+        try:
+            while not batch.is_done:
+                batch.top_up(_TASKS_A_THREAD * max(self._threads(), 1))
+                batch.collect()
+        finally:
+            batch.close()
+        return [batch.results[label] for label in items]
+
+    def _pack(self, task: object) -> _Parcel:
+        data, path = pickle.dumps(task), self._parcels / f"{os.urandom(6).hex()}.pickle"
+        write_whole(path, data)
+        return _Parcel(str(path), sha256(data).hexdigest(), reelmend.__version__)
+
+    def _threads(self) -> int:
+        """The workers' threads at this moment. This is also how a lost scheduler is noticed."""
+        try:
+            if self._client.status == "running":
+                return sum(self._client.nthreads(callback_timeout=_CONNECT_SECONDS * 6).values())
+        except (OSError, AttributeError):
+            pass
+        raise JobError("The Dask scheduler is gone. Start it again.")
+
+
+class _Batch:
+    """The tasks of one `map`: a bounded number in flight, and those that fail tried again."""
+
+    def __init__(self, client: Client, name: str, parcel: _Parcel, items: dict[str, Any], observer: Observer) -> None:
+        self._client, self._name, self._parcel, self._items, self._observer = client, name, parcel, items, observer
+        self._topic = f"reelmend-{Path(parcel.path).stem}"
+        self._waiting = deque(items)
+        self._flying: dict[Future, str] = {}
+        self._landed: SimpleQueue[Future] = SimpleQueue()
+        self._tries = dict.fromkeys(items, 0)
+        self._steps = dict.fromkeys(items, 0)
+        self.results: dict[str, Any] = {}
+        client.subscribe_topic(self._topic, self._hear)
+
+    @property
+    def is_done(self) -> bool:
+        return len(self.results) == len(self._items)
+
+    def top_up(self, most: int) -> None:
+        while self._waiting and len(self._flying) < most:
+            label = self._waiting.popleft()
+            self._tries[label] += 1
+            # The dashboard groups tasks by the first part of the key, less a suffix that looks like a hash.
+            key = (f"{self._name}-{sha256(self._topic.encode()).hexdigest()[:32]}", label, self._tries[label])
+            future = self._client.submit(_run, self._parcel, [label, self._items[label]], self._topic, key=key)
+            self._flying[future] = label
+            future.add_done_callback(self._landed.put)
+
+    def collect(self) -> None:
+        """Wait a moment for a task to end, and deal with all that have."""
+        with suppress(Empty):
+            self._settle(self._landed.get(timeout=_PULSE_SECONDS))
+            while True:
+                self._settle(self._landed.get_nowait())
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            self._client.unsubscribe_topic(self._topic)
+        for future in self._flying:
+            future.release()
+
+    def _settle(self, future: Future) -> None:
+        label = self._flying.pop(future)
+        try:
+            self.results[label] = future.result()
+        except Exception as error:
+            if isinstance(error, KilledWorker):  # Dask has already tried it on several workers
+                error = JobError("each worker that ran it died, perhaps for lack of memory")
+            elif is_worth_retrying(error) and self._tries[label] < _TRIES:
+                self._waiting.appendleft(label)
+                return
+            raise task_failure(self._name, label, error, self._tries[label])  # noqa: B904  (it sets the cause itself)
+        finally:
+            future.release()
+
+    def _hear(self, event: tuple[float, Sequence[Any]]) -> None:
+        label, steps, reused = event[1]
+        if steps > self._steps[label]:  # a task that runs again counts from zero
+            self._observer.advance(steps - self._steps[label], reused=reused)
+            self._steps[label] = steps
+
+
+class _WorkerSeat:
+    threads = 1  # each of a worker's threads stands for one core
+
+    def __init__(self, label: str, topic: str) -> None:
+        self._worker = get_worker()
+        self._key = self._worker.get_current_task()
+        self._label, self._topic = label, topic
+        self._steps, self._reused, self._told = 0, False, time.monotonic()
+
+    def check(self) -> None:
+        # Dask cannot interrupt a thread; it only marks the task when its client lets go or dies.
+        task = self._worker.state.tasks.get(self._key)
+        if task is None or task.state == "cancelled":
+            raise Stopped
+
+    def advance(self, steps: int, *, reused: bool = False) -> None:
+        self._steps, self._reused = self._steps + steps, reused
+        if time.monotonic() - self._told > _PULSE_SECONDS:
+            self.tell()
+
+    def tell(self) -> None:
+        self._worker.log_event(self._topic, [self._label, self._steps, self._reused])
+        self._told = time.monotonic()
+
+
+def _run(parcel: _Parcel, labelled: list[Any], topic: str) -> Any:
+    label, item = labelled
+    seat = _WorkerSeat(label, topic)
+    with single_threaded_libraries(), suppress(Stopped):
+        result = _unpack(parcel)(item, seat)
+        seat.tell()
+        return result
+    return None
+
+
+@lru_cache(maxsize=1)
+def _unpack(parcel: _Parcel) -> Callable[[Any, Seat], Any]:
+    if parcel.version != reelmend.__version__:  # it joined after the workers were checked
+        raise JobError(f"{get_worker().address} runs Reelmend {reelmend.__version__}, not {parcel.version}")
+    data = locate(parcel.path).read_bytes()
+    if sha256(data).hexdigest() != parcel.digest:
+        raise JobError(f"{parcel.path} has changed since the job began")
+    return pickle.loads(data)
+
+
+def _inspect_worker(version: str, parcel: str, inputs: list[str]) -> str | None:
+    """What is wrong with this worker, if anything. Other releases call this, so its name and arguments stay."""
+    if version != reelmend.__version__:
+        return f"runs Reelmend {reelmend.__version__}, not {version}"
+    for path in inputs:
+        if not locate(path).exists():
+            return f"cannot see {path}"
+    folder = locate(parcel).parent
+    try:
+        locate(parcel).read_bytes()
+        write_whole(folder / f"{os.urandom(6).hex()}.probe", b"")
+    except OSError as error:
+        return f"cannot use the work folder {folder.parent.parent} ({error.strerror or error})"
+    return None

@@ -1,0 +1,212 @@
+"""One job from start to end: probe, analyse, run the chunks, join."""
+
+import heapq
+import json
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import reelmend
+from reelmend.errors import InputError, JobError
+from reelmend.execution.chunk import MOST_CHANGED, ChunkTask
+from reelmend.execution.destination import remove_if_empty
+from reelmend.execution.local import LocalRunner, count_workers, worker_bytes
+from reelmend.execution.observer import Observer
+from reelmend.execution.plan import Plan, plan_chunks
+from reelmend.execution.recipe import Recipe, fill_settings
+from reelmend.execution.results import Results
+from reelmend.execution.runner import Runner, is_disk_full
+from reelmend.execution.stopwatch import Stopwatch
+from reelmend.execution.survey import SpreadSurvey
+from reelmend.execution.threads import single_threaded_libraries
+from reelmend.execution.workfolder import Receipt, WorkFolder
+from reelmend.fill.stream import fill_reach
+from reelmend.masks.marking import Marking, paths_read
+from reelmend.media.clip import Encoding, Part
+from reelmend.media.output import plan_output
+from reelmend.media.probe import open_clip
+from reelmend.report import Report
+from reelmend.settings.options import Options
+from reelmend.storage import locate, remove_tree
+
+_DETECTOR_FRAMES = 10  # about as many as the detectors hold
+
+
+def run_job(source: str, target: str | None, options: Options, observer: Observer, client: Any = None) -> Report:
+    """Restore `source` into `target`; with no target, only save the masks."""
+    stopwatch = Stopwatch()
+    with ExitStack() as stack:
+        stack.enter_context(single_threaded_libraries())
+        with stopwatch.stage("probe"):
+            observer.begin("Reading the input")
+            job = _Job(source, target, options, observer)
+            job.results.claim(job.inputs, stack)
+            work = stack.enter_context(job.work_folder())
+            runner = job.runner(work, client, stack)
+        with stopwatch.stage("analysis"):
+            survey = SpreadSurvey(job.clip, runner, observer, work.path / "analysis")
+            for message in job.warnings():
+                survey.warn(message)
+            recipe = Recipe(job.clip, job.marking.study(survey), job.fill)
+            plan = work.settle_plan(job.plan(recipe, survey))
+        with stopwatch.stage("chunks"):
+            observer.begin("Restoring" if target else "Detecting", sum(map(len, plan.chunks)))
+            task = ChunkTask(recipe, work, job.results.output, job.results.mask_names)
+            done = runner.map("restore", task, {f"frames {chunk[0]}-{chunk[-1]}": chunk for chunk in plan.chunks})
+        with stopwatch.stage("join"):
+            observer.begin("Joining")
+            job.join(plan, [receipt for receipt, _ in done], work)
+        report = job.report(plan, done, survey, stopwatch)
+        job.results.publish_report(report)
+    return report
+
+
+def encoding(options: Options) -> Encoding:
+    extra = {
+        key: str(int(value) if isinstance(value, bool) else value) for key, value in options.encoder_option.items()
+    }
+    return Encoding(options.codec, options.crf, options.preset, options.lossless, extra)
+
+
+class _Job:
+    """Making one runs every check that needs no lock and no worker."""
+
+    def __init__(self, source: str, target: str | None, options: Options, observer: Observer) -> None:
+        self._options, self._observer = options, observer
+        self._began = time.perf_counter()
+        self.clip = clip = open_clip(locate(source), stream=options.stream, fps=options.fps)
+        self.fill = fill_settings(options, clip.layout) if target else None
+        self.marking = Marking(options, clip)
+        picture = (locate(target), plan_output(clip, locate(target), encoding(options))) if target else None
+        masks, report = (locate(name) if name else None for name in (options.save_masks, options.report))
+        self.results = Results(clip, picture, masks, report)
+        self.inputs = [clip.path, *paths_read(options)]
+
+    def warnings(self) -> list[str]:
+        return [*self.clip.warnings, *(self.results.output.warnings if self.results.output else ())]
+
+    @contextmanager
+    def work_folder(self) -> Iterator[WorkFolder]:
+        """Open the job's work folder. It goes after success, and stays after a failure if it holds finished work."""
+        main = self.results.main
+        root = main.home / f"{main.path.name}.reelmend-work"
+        if self._options.work_dir:  # which other jobs may share, and which may hold the user's own files
+            tag = sha256(str(main.path).encode(errors="replace")).hexdigest()[:8]
+            root = locate(self._options.work_dir) / f"{main.path.name}-{tag}.reelmend-work"
+        work = WorkFolder(root / self._fingerprint())
+        if not self._options.overwrite and not work.is_publishing:
+            self.results.check_free()
+        try:
+            work.open()
+        except OSError as error:
+            cause = error.strerror or error
+            raise InputError(f"{root}: cannot keep work there ({cause}). Choose a folder with --work-dir.") from None
+        try:
+            with _explained_disk_errors(root):
+                yield work
+        except BaseException as error:
+            if work.holds_work:
+                error.add_note(f"Finished work is kept in {root}. Run the same command again to go on.")
+            else:
+                work.remove()
+            raise
+        else:
+            work.remove()
+            remove_tree(root)  # with what runs under other settings left
+        finally:
+            remove_if_empty(root)
+            if self._options.work_dir:
+                remove_if_empty(root.parent)
+
+    def runner(self, work: WorkFolder, client: Any, stack: ExitStack) -> Runner:
+        options = self._options
+        if sum(map(bool, (client, options.scheduler, options.scheduler_file))) > 1:
+            raise InputError("More than one cluster is named. Give one of --scheduler, --scheduler-file and client.")
+        if client or options.scheduler or options.scheduler_file:
+            from reelmend.execution.cluster import ClusterRunner, connect
+
+            self._observer.begin("Checking the workers")
+            client = client or stack.enter_context(connect(options.scheduler, options.scheduler_file))
+            runner = ClusterRunner(client, work.path / "parcels", self._observer)
+            runner.check_workers([self.clip.path, *self.marking.streamed_paths])
+            return runner
+        layout, output = self.clip.layout, self.results.output
+        window = (sum(fill_reach(self.fill, layout)) if self.fill else 0) + _DETECTOR_FRAMES
+        need = worker_bytes(layout, window, encodes_video=output is not None and not output.is_sequence)
+        return LocalRunner(count_workers(options.workers, options.memory, need, self._observer), self._observer)
+
+    def plan(self, recipe: Recipe, survey: SpreadSurvey) -> Plan:
+        clip, output = self.clip, self.results.output
+        copies = output.copyable(recipe.masks.may_mark(clip.frame_count)) if output else []
+        for message in self.warnings():  # the output has now said why it copies less than it might
+            if message not in survey.warnings:
+                survey.warn(message)
+        length = self._options.chunk_frames
+        return plan_chunks(clip.frame_count, clip.key_frames, lead_in=recipe.reach[0], copies=copies, length=length)
+
+    def join(self, plan: Plan, receipts: Sequence[Receipt], work: WorkFolder) -> None:
+        folders = [work.fetch(receipt, self.results.scratch) for receipt in receipts]
+        parts = [*map(Part, plan.chunks, folders), *(Part(frames, None) for frames in plan.copies)]
+        built = self.results.build(sorted(parts, key=lambda part: part.frames.start))
+        if not self._options.overwrite and not work.is_publishing:
+            self.results.check_free()  # hours may have passed
+        work.begin_publishing()
+        for destination, path in built:
+            destination.publish(path)
+
+    def report(
+        self, plan: Plan, done: Sequence[tuple[Receipt, bool]], survey: SpreadSurvey, stopwatch: Stopwatch
+    ) -> Report:
+        outcomes = [receipt.outcome for receipt, _ in done]
+        counts: Counter[str] = Counter()
+        seconds = Counter(dict.fromkeys(("decode", "masks", "fill", "encode"), 0.0) | stopwatch.seconds)
+        for receipt, reused in done:
+            counts.update(receipt.outcome["counts"])
+            seconds.update({} if reused else receipt.outcome["seconds"])
+        changes = (entry for outcome in outcomes for entry in outcome["most_changed"])
+        return Report(
+            reelmend=reelmend.__version__,
+            input=str(self.clip.path),
+            output=str(self.results.main.path),
+            frames=self.clip.frame_count,
+            frames_damaged=counts["frames_damaged"],
+            frames_reused=sum(len(chunk) for chunk, (_, reused) in zip(plan.chunks, done, strict=True) if reused),
+            frames_copied=sum(map(len, plan.copies)),
+            frames_read=counts["frames_read"],
+            chunks=len(plan.chunks),
+            pixels_filled=counts["pixels_filled"],
+            solver_iterations=counts["solver_iterations"],
+            seconds={k: round(v, 3) for k, v in {**seconds, "total": time.perf_counter() - self._began}.items()},
+            found=[entry for outcome in outcomes for entry in outcome["found"]],
+            findings=survey.findings,
+            most_changed=heapq.nlargest(MOST_CHANGED, changes, key=lambda entry: entry["change"]),
+            warnings=survey.warnings,
+        )
+
+    def _fingerprint(self) -> str:
+        """Covers all that decides a chunk's bytes, except the release: an upgrade must not cost finished work."""
+        output = self.results.output
+        facts = {
+            "input": self.clip.fingerprint(),
+            "marking": self.marking.fingerprint(),
+            "fill": self.fill and asdict(self.fill),
+            "output": output and output.fingerprint(),
+            "saves masks": self.results.mask_names is not None,
+            "chunk frames": self._options.chunk_frames,
+        }
+        return sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+@contextmanager
+def _explained_disk_errors(root: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if is_disk_full(error):
+            raise JobError(f"The disk is full, under {root} or the output. Free some space.") from error
+        raise JobError(f"{error.filename or root}: {error.strerror or error}.") from error

@@ -1,0 +1,105 @@
+"""Decode, mask and fill a run of frames. Chunks, previews and the studio all restore through this."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import dropwhile, islice
+from typing import cast
+
+from reelmend.damage import Damage
+from reelmend.errors import InputError
+from reelmend.execution.stopwatch import Stopwatch
+from reelmend.fill.settings import FillSettings, Quality
+from reelmend.fill.stream import Tally, fill_frames, fill_reach
+from reelmend.masks.union import Union
+from reelmend.media.clip import Clip
+from reelmend.media.frame import Frame, Layout, Repair
+from reelmend.motion import Motion
+from reelmend.settings.options import Options
+from reelmend.solvers.registry import check_parameters
+
+_DETECTORS_LOOK_BACK = 12
+_CHANNEL_NAMES = {"red": "r", "green": "g", "blue": "b", "luma": "y", "cb": "u", "cr": "v", "chroma": "uv"}
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """How one clip is restored. With no `fill`, the damage is only found."""
+
+    clip: Clip
+    masks: Union
+    fill: FillSettings | None
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        """How many frames are read before and after the wanted ones."""
+        before, after = self._fill_reach
+        return before + self.masks.reach, after + self.masks.reach
+
+    def restore(self, wanted: range, stopwatch: Stopwatch, tally: Tally) -> Iterator[tuple[Repair, Damage]]:
+        motion = Motion(self.clip.layout)
+        frames = stopwatch.timed("decode", self.clip.read(self._around(wanted, self.reach)))
+        marked = stopwatch.timed("masks", self.masks.mark(frames, motion))
+        # The outermost frames only give the detectors their context.
+        trusted = self._around(wanted, self._fill_reach)
+        marked = islice(dropwhile(lambda pair: pair[0].number < trusted.start, marked), len(trusted))
+        if self.fill is None:
+            return _unfilled(marked, motion)
+        return stopwatch.timed("fill", _filled(marked, wanted, self.fill, motion, tally))
+
+    @property
+    def _fill_reach(self) -> tuple[int, int]:
+        return fill_reach(self.fill, self.clip.layout) if self.fill else (0, 0)
+
+    def _around(self, wanted: range, reach: tuple[int, int]) -> range:
+        return range(max(wanted.start - reach[0], 0), min(wanted.stop + reach[1], self.clip.frame_count))
+
+
+def fill_settings(options: Options, layout: Layout) -> FillSettings:
+    try:
+        parameters = check_parameters(options.solver, options.set)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return FillSettings(
+        solver=options.solver,
+        parameters=parameters,
+        quality=cast(Quality, options.quality),
+        temporal=options.temporal,
+        warm_start=options.warm_start,
+        grain=options.grain,
+        planes=_damaged_planes(options.channels, layout),
+    )
+
+
+def _damaged_planes(names: tuple[str, ...], layout: Layout) -> tuple[int, ...] | None:
+    letters = set()
+    for name in names:
+        spelled = set(_CHANNEL_NAMES.get(name.lower(), name.lower()))
+        if not spelled <= set(layout.channels):
+            raise InputError(
+                f"--channels: the input is stored as {layout.model.upper()}, and has no channel {name!r}. "
+                f"Choose from {','.join(layout.channels)}."
+            )
+        letters |= spelled
+    return tuple(sorted(map(layout.channels.index, letters))) if 0 < len(letters) < len(layout.channels) else None
+
+
+def _filled(
+    marked: Iterator[tuple[Frame, Damage]], wanted: range, settings: FillSettings, motion: Motion, tally: Tally
+) -> Iterator[tuple[Repair, Damage]]:
+    waiting: deque[Damage] = deque()
+
+    def remembered() -> Iterator[tuple[Frame, Damage]]:
+        for frame, damage in marked:
+            if frame.number in wanted:
+                waiting.append(damage)
+            yield frame, damage
+
+    for repair in fill_frames(remembered(), wanted, settings, motion, tally):
+        yield repair, waiting.popleft()
+
+
+def _unfilled(marked: Iterator[tuple[Frame, Damage]], motion: Motion) -> Iterator[tuple[Repair, Damage]]:
+    for frame, damage in marked:
+        motion.forget_before(frame.number - _DETECTORS_LOOK_BACK)
+        yield Repair(frame), damage

@@ -1,0 +1,167 @@
+"""Where finished work waits for the join, on a disk or an object store.
+
+    JOB/plan.json              the chunks, stored once
+    JOB/chunks/A-B.ATTEMPT/    what one attempt at frames A to B wrote
+    JOB/chunks/A-B.json        the receipt that commits an attempt, with a checksum for each of its files
+    JOB/analysis/              results of whole-clip analysis, which are only a cache
+    JOB/parcels/               the running job's description, for a cluster's workers
+    JOB/publishing             present once the output is being moved into place
+
+JOB is the job's fingerprint. Nothing is changed in place, and only a receipt is ever replaced, so any task may be
+killed or run twice.
+"""
+
+import json
+import os
+import tempfile
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from reelmend.execution.plan import Plan
+from reelmend.storage import copy_file, is_local, make_folder, remove_tree, write_whole
+
+WORK_VERSION = 1
+_READ_BYTES = 2**20
+# Whatever a torn, edited or missing record raises on its way in.
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError)
+
+
+@dataclass(frozen=True)
+class Receipt:
+    attempt: str
+    checksums: dict[str, int]
+    outcome: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class WorkFolder:
+    """One job's share of the work folder."""
+
+    path: Path
+
+    def open(self) -> None:
+        """Make the folders, and free what a killed run left unfinished."""
+        remove_tree(self.path / "parcels")
+        for name in ("chunks", "analysis", "parcels"):
+            make_folder(self.path / name)
+        entries = list(self._chunks.iterdir()) if self._chunks.exists() else []
+        receipts = (_load_receipt(entry) for entry in entries if entry.suffix == ".json")
+        committed = {receipt.attempt for receipt in receipts if receipt}
+        for entry in entries:
+            if entry.suffix != ".json" and entry.name not in committed:
+                remove_tree(entry)
+
+    def settle_plan(self, proposed: Plan) -> Plan:
+        """The plan of the run that began this job, so that a change in planning never costs finished chunks."""
+        file = self.path / "plan.json"
+        with suppress(*_UNREADABLE):
+            record = _load(file)
+            stored = Plan(*([range(*ends) for ends in record[key]] for key in Plan._fields))
+            if stored.copies == proposed.copies and _covered(stored) == _covered(proposed):
+                return stored
+        _store(file, {key: [[run.start, run.stop] for run in runs] for key, runs in proposed._asdict().items()})
+        return proposed
+
+    def finished(self, frames: range) -> Receipt | None:
+        """The receipt for `frames`, if every file that it lists is still as it was written."""
+        if receipt := _load_receipt(self._receipt_file(frames)):
+            folder = self._chunks / receipt.attempt
+            with suppress(*_UNREADABLE):
+                if all(_checksum(folder / name) == value for name, value in receipt.checksums.items()):
+                    return receipt
+        return None
+
+    def produce(self, frames: range, write: Callable[[Path], dict[str, Any]]) -> Receipt:
+        """Have `write` fill an empty local folder, then commit that folder with the outcome that it returns."""
+        attempt = self._chunks / f"{_label(frames)}.{os.urandom(6).hex()}"
+        if is_local(attempt):
+            attempt.mkdir()  # without parents, so that a straggler cannot bring a finished job's folder back
+        folder = attempt if is_local(attempt) else Path(tempfile.mkdtemp(prefix="reelmend-"))
+        try:
+            outcome = write(folder)
+            names = sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file())
+            receipt = Receipt(attempt.name, {name: _checksum(folder / name) for name in names}, outcome)
+            if folder is not attempt:
+                for name in names:
+                    copy_file(folder / name, attempt / name)
+                remove_tree(folder)
+        except BaseException:
+            remove_tree(folder)
+            raise
+        _store(self._receipt_file(frames), vars(receipt))
+        return receipt
+
+    def fetch(self, receipt: Receipt, scratch: Path) -> Path:
+        """The committed folder, as a local one: downloaded into `scratch` if need be."""
+        folder = self._chunks / receipt.attempt
+        if is_local(folder):
+            return folder
+        for name in receipt.checksums:
+            copy_file(folder / name, scratch / receipt.attempt / name)
+        return scratch / receipt.attempt
+
+    @property
+    def holds_work(self) -> bool:
+        return any(self.path.glob("chunks/*.json")) or any(self.path.glob("analysis/*.npz"))
+
+    @property
+    def is_publishing(self) -> bool:
+        return (self.path / "publishing").exists()
+
+    def begin_publishing(self) -> None:
+        write_whole(self.path / "publishing", b"")
+
+    def remove(self) -> None:
+        # The mark goes last: while it stands, a rerun knows that the output is this job's own.
+        for name in ("chunks", "analysis", "parcels"):
+            remove_tree(self.path / name)
+        remove_tree(self.path)
+
+    @property
+    def _chunks(self) -> Path:
+        return self.path / "chunks"
+
+    def _receipt_file(self, frames: range) -> Path:
+        return self._chunks / f"{_label(frames)}.json"
+
+
+def _label(frames: range) -> str:
+    return f"{frames.start:07d}-{frames.stop - 1:07d}"
+
+
+def _covered(plan: Plan) -> list[int]:
+    return [number for chunk in plan.chunks for number in chunk]
+
+
+def _checksum(file: Path) -> int:
+    value = 0
+    with file.open("rb") as reader:
+        while block := reader.read(_READ_BYTES):
+            value = zlib.crc32(block, value)
+    return value
+
+
+def _store(file: Path, content: dict[str, Any]) -> None:
+    record = {"version": WORK_VERSION, "checksum": _content_checksum(content), "content": content}
+    write_whole(file, json.dumps(record).encode())
+
+
+def _load(file: Path) -> dict[str, Any]:
+    record = json.loads(file.read_bytes())
+    if record["version"] != WORK_VERSION or record["checksum"] != _content_checksum(record["content"]):
+        raise ValueError(f"{file} is damaged, or of another version")
+    return record["content"]
+
+
+def _content_checksum(content: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(content, sort_keys=True).encode())
+
+
+def _load_receipt(file: Path) -> Receipt | None:
+    with suppress(*_UNREADABLE):
+        return Receipt(**_load(file))
+    return None

@@ -1,0 +1,100 @@
+"""Many mask sources as one: each at its own times and grown, less what is protected."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reelmend.damage import Damage, Hole, paint
+from reelmend.masks.source import MaskSource
+from reelmend.media.frame import Frame, Layout
+from reelmend.motion import Motion
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    source: MaskSource
+    active: np.ndarray  # one boolean a frame
+    grow: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Union:
+    layout: Layout
+    members: Sequence[Member]
+    protected: Sequence[MaskSource] = ()
+
+    @property
+    def reach(self) -> int:
+        return max(member.source.reach for member in self.members)
+
+    def may_mark(self, frame_count: int) -> np.ndarray:
+        return np.logical_or.reduce([member.source.may_mark(frame_count) & member.active for member in self.members])
+
+    def mark(self, frames: Iterator[Frame], motion: Motion) -> Iterator[tuple[Frame, Damage]]:
+        """Each of the consecutive `frames` with its damage."""
+        own, *branches = _branch(frames, 1 + len(self.members) + len(self.protected))
+        found = [member.source.stream(branches.pop(), motion) for member in self.members]
+        spared = [source.stream(branches.pop(), motion) for source in self.protected]
+        shaper = _Shaper(self.layout)
+        for frame in own:
+            shaper.start_frame(tuple(hole for stream in spared for hole in next(stream)))
+            holes = [
+                shaper.shape(hole, member.grow)
+                for member, stream in zip(self.members, found, strict=True)
+                for hole in next(stream)
+                if member.active[frame.number]
+            ]
+            yield frame, tuple(hole for hole in holes if hole)
+
+
+class _Shaper:
+    """Grows holes and cuts out what is protected. A mask that stays from one frame to the next is shaped once."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._protected: Damage = ()
+        # The original hole is held too, so that its mask's id cannot pass to another array.
+        self._shapes: dict[tuple, tuple[Hole, Hole | None]] = {}
+        self._earlier_shapes = self._shapes
+
+    def start_frame(self, protected: Damage) -> None:
+        self._earlier_shapes = self._shapes if protected == self._protected else {}
+        self._shapes, self._protected = {}, protected
+
+    def shape(self, hole: Hole, grow: int) -> Hole | None:
+        if not grow and not self._protected:
+            return hole
+        key = id(hole.mask), hole.box, grow
+        self._shapes[key] = self._earlier_shapes.get(key) or (hole, self._spare(hole.grown(grow, self._layout.box)))
+        shaped = self._shapes[key][1]
+        return shaped and replace(hole, box=shaped.box, mask=shaped.mask)
+
+    def _spare(self, hole: Hole) -> Hole | None:
+        if not self._protected:
+            return hole
+        # A protected pixel keeps its colour too, so it spares all that share its chroma sample.
+        box = self._layout.aligned(hole.box)
+        keep = paint(self._protected, box)
+        for axis, shift in enumerate(self._layout.chroma_shift):
+            starts = np.arange(0, keep.shape[axis], 1 << shift)
+            keep = np.logical_or.reduceat(keep, starts, axis).repeat(1 << shift, axis)
+        mask = hole.mask & ~keep[hole.box.slices_in(box)]
+        return replace(hole, mask=mask) if mask.any() else None
+
+
+def _branch(frames: Iterator[Frame], count: int) -> list[Iterator[Frame]]:
+    """Like itertools.tee, which is not used because it frees items only in blocks of 57."""
+    queues: list[deque[Frame]] = [deque() for _ in range(count)]
+
+    def follow(own: deque[Frame]) -> Iterator[Frame]:
+        while True:
+            if not own:
+                if (frame := next(frames, None)) is None:
+                    return
+                for queue in queues:
+                    queue.append(frame)
+            yield own.popleft()
+
+    return [follow(queue) for queue in queues]
