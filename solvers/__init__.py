@@ -1,5 +1,5 @@
 """Inpainting of arrays. Importing this compiles nothing: a method loads when it is first used."""
 
-from reelmend.solvers.arrays import inpaint
+from reelmend.solvers.arrays import filter_color, inpaint
 
-__all__ = ["inpaint"]
+__all__ = ["filter_color", "inpaint"]

@@ -1,6 +1,7 @@
 """The public functions: check the arguments, convert them, and hand crops to a method."""
 
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,8 @@ def inpaint(
         raise ValueError(f"init must have the image's shape {result.shape}, not {np.shape(init)}")
     starts = None if init is None else _as_channels("init", init)
     guides = None if guide is None else _as_guide(guide, hole.shape)
-    for window, own in _clusters(hole, solver.margin):
+    whole = [(np.s_[:, :], np.ones_like(hole))]
+    for window, own in whole if solver.changes_known else _clusters(hole, solver.margin):
         unknown = hole[window]
         crop = _to_unit(pixels[window])
         crop[:, unknown] = 0
@@ -59,7 +61,34 @@ def inpaint(
             rgb=len(crop) == 3,
         )
         filled = _within_known_range(crop[:, own].T * scale * _white(pixels), pixels, hole, window)
-        pixels[window][own] = filled if pixels.dtype.kind == "f" else np.rint(filled)
+        pixels[window][own] = _rounded_for(pixels, filled)
+    return result
+
+
+def filter_color(image: np.ndarray, time: float = 2.0, *, contrast: float = 0.005) -> np.ndarray:
+    """Return the image with every channel smoothed along the level lines of its luminance, the channels' mean.
+
+    This is the colour filter of Buades, Coll, Lisani and Sbert, "Conditional Image Diffusion". Noise and ragged
+    outlines go, edges stay sharp, and no new extremes appear.
+
+    Args:
+        image: (H, W) or (H, W, C); uint8, uint16, or float with 1 as white.
+        time: how long to diffuse. Along a level line the blur's deviation is √(2 · time) pixels.
+        contrast: the luminance's change per pixel (1 is white) below which smoothing goes in all directions.
+
+    Raises:
+        ValueError: for an image of another shape or type or with values that are not finite, or numbers out of range.
+    """
+    from reelmend.solvers.level_lines import smooth_along_luminance
+
+    if not (isinstance(time, Real) and isinstance(contrast, Real) and 0 <= time < np.inf and 0 < contrast < np.inf):
+        raise ValueError(f"time must be a finite number from 0, and contrast one above 0, not {time!r}, {contrast!r}")
+    result = np.array(image)
+    pixels = _as_channels("image", result)
+    planes = _to_unit(pixels)
+    scale = _scale_of("image", planes)
+    smooth = smooth_along_luminance(planes, float(time), float(contrast) * scale)
+    pixels[...] = _rounded_for(pixels, smooth.transpose(1, 2, 0) * _white(pixels))
     return result
 
 
@@ -89,6 +118,10 @@ def _as_guide(guide: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def _white(pixels: np.ndarray) -> int:
     return 1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max
+
+
+def _rounded_for(pixels: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return values if pixels.dtype.kind == "f" else np.rint(values)
 
 
 def _to_unit(pixels: np.ndarray) -> np.ndarray:

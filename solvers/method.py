@@ -28,6 +28,11 @@ class Method(ABC):
     summary: ClassVar[str]
     margin: ClassVar[int] = 8  # known pixels wanted around a hole
 
+    @property
+    def changes_known(self) -> bool:
+        """Whether `fill` writes outside the hole too."""
+        return False
+
     @abstractmethod
     def fill(self, problem: Problem) -> int:
         """Write the hole's pixels of `problem.image`, and return the number of iterations that took."""

@@ -20,6 +20,11 @@ class Solver:
         """How many known pixels around a hole the method wants in its crop."""
         return self._method.margin
 
+    @property
+    def changes_known(self) -> bool:
+        """Whether the method was asked to denoise, and so writes outside the hole too."""
+        return self._method.changes_known
+
     def reset(self) -> None:
         """Drop the warm state, as at a cut."""
         self._method.reset()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reelmend.solvers.linear.grid import Grid
-from reelmend.solvers.linear.system import System, system_for
+from reelmend.solvers.linear.system import System
 from reelmend.solvers.method import Method, Problem, tolerance
 
 
@@ -24,7 +24,7 @@ class LinearMethod(Method):
     def matrix(self, grid: Grid) -> np.ndarray: ...
 
     def fill(self, problem: Problem) -> int:
-        system = system_for(problem.hole, self._system)
+        system = System.for_hole(problem.hole, self._system, reach=self.margin)
         if system is not self._system or self._weighted or problem.weight is not None:
             system.set_matrix(self.matrix(system.grid), problem.weight)
         self._system, self._weighted = system, problem.weight is not None

@@ -12,16 +12,16 @@ from reelmend.solvers.linear.grid import CENTRE, REACH, SIDE, TAPS, Grid, grid_o
 
 _index = np.uintp
 _NEAR, _FAR = 0.75, 0.25  # a fine cell's share in the coarse cell that holds it, and in the next nearest
-_LONGEST_DIRECT_LINE = 26  # cells; beyond this a factorisation costs more than the cycles that it saves
+_WIDEST_DIRECT_BAND = 44  # cells; beyond this a factorisation costs more than the cycles that it saves
 
 
 class Multigrid:
     """An approximate inverse of a matrix; an exact one where the hole is small or thin enough to factorise."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, reach: int = REACH) -> None:
         self.grid = grid
         self._order, squared_line = scan_order(grid)
-        self.exact = squared_line <= _LONGEST_DIRECT_LINE**2
+        self.exact = squared_line * reach**2 <= _WIDEST_DIRECT_BAND**2
         if not self.exact:
             self._coarse = Multigrid(_coarser(grid))
             self._parents = _parents(grid, self._coarse.grid)

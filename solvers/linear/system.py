@@ -1,5 +1,7 @@
 """Minimise a quadratic energy over the hole, with the known pixels held fixed."""
 
+from typing import Self
+
 import numpy as np
 
 from reelmend.solvers.jit import kernel
@@ -7,21 +9,25 @@ from reelmend.solvers.linear.grid import CENTRE, REACH, SIDE, TAPS, Grid, grid_o
 from reelmend.solvers.linear.multigrid import Multigrid
 
 _index = np.uintp
-_MOST_CYCLES = 200
+MOST_CYCLES = 200
 
 
 class System:
     """The equations (A + weight) u = weight · prior of one hole. The set-up outlives changes of the matrix A."""
 
-    def __init__(self, hole: np.ndarray) -> None:
+    def __init__(self, hole: np.ndarray, reach: int = REACH) -> None:
+        """`reach` is how far apart the matrices will couple pixels. It only helps to choose the faster solver."""
         self.grid = grid_of(hole)
         self._hole = hole.copy()
-        self._inverse = Multigrid(self.grid)
+        self._inverse = Multigrid(self.grid, reach)
         self._weight: np.ndarray | None = None
         self._values, self._residual, self._step = np.zeros((3, len(self.grid.rank)))
 
-    def fits(self, hole: np.ndarray) -> bool:
-        return hole.shape == self._hole.shape and hole.tobytes() == self._hole.tobytes()
+    @classmethod
+    def for_hole(cls, hole: np.ndarray, last: Self | None, reach: int = REACH) -> Self:
+        """The last system again if the hole is the same, or else a new one."""
+        same = last is not None and hole.shape == last._hole.shape and hole.tobytes() == last._hole.tobytes()
+        return last if last is not None and same else cls(hole, reach)
 
     def set_matrix(self, stencil: np.ndarray, weight: np.ndarray | None = None) -> None:
         """Take over A, as the 25 coefficients of each cell, those towards known pixels included."""
@@ -37,40 +43,36 @@ class System:
         values = picture(grid, self._values)
         for channel in range(len(image)):
             values[...] = image[channel]
-            _multiply(grid, self._stencil, self._values, -1.0, self._residual)
+            multiply(grid, self._stencil, self._values, -1.0, self._residual)
             if prior is not None and self._weight is not None:
                 self._residual[grid.cells] += np.where(self._weight > 0, prior[channel][self._hole], 0) * self._weight
-            if self._inverse.exact:
-                self._inverse.apply(self._residual, self._step)
-                self._values += self._step
-            else:
-                iterations = max(iterations, self._conjugate_gradients(tolerance))
+            iterations = max(iterations, self._correct(tolerance))
             image[channel] = values
         return iterations
 
-    def _conjugate_gradients(self, tolerance: float) -> int:
+    def _correct(self, tolerance: float) -> int:
+        """Remove the residual from the values: at once if the inverse is exact, or else by conjugate gradients."""
         grid, residual, step = self.grid, self._residual, self._step
+        if self._inverse.exact:
+            self._inverse.apply(residual, step)
+            self._values += step
+            return 1
         direction, response = np.zeros((2, len(grid.rank)))
         previous = np.inf
-        for cycle in range(1, _MOST_CYCLES + 1):
+        for cycle in range(1, MOST_CYCLES + 1):
             self._inverse.apply(residual, step)
             energy = _turn(grid.cells, residual, step, previous, direction)
-            curvature = _multiply(grid, self._stencil, direction, 1.0, response)
+            curvature = multiply(grid, self._stencil, direction, 1.0, response)
             if not (energy > 0 and curvature > 0):  # solved to the last bit
                 return cycle
             if _advance(grid.cells, energy / curvature, direction, response, self._values, residual) < tolerance:
                 return cycle
             previous = energy
-        return _MOST_CYCLES
-
-
-def system_for(hole: np.ndarray, last: System | None) -> System:
-    """The last system again if the hole is the same, or else a new one."""
-    return last if last is not None and last.fits(hole) else System(hole)
+        return MOST_CYCLES
 
 
 @kernel
-def _multiply(grid: Grid, stencil: np.ndarray, vector: np.ndarray, factor: float, out: np.ndarray) -> float:
+def multiply(grid: Grid, stencil: np.ndarray, vector: np.ndarray, factor: float, out: np.ndarray) -> float:
     """out = factor · A vector. Return vector · out."""
     stride, product = grid.stride, 0.0
     for i in range(len(grid.cells)):
