@@ -1,24 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test lint reference clean
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q pipeline solvers
 	touch $@
 
+# s3fs pins botocore. Naming the boto3 that matches saves pip from trying them all, one by one.
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --editable '.[dev,s3]'
+	$(BIN)/pip install --quiet --editable '.[s3]'
+	$(BIN)/pip install --quiet --editable '.[dev,s3]' "boto3==$$($(BIN)/python -c 'import botocore; print(botocore.__version__)')"
 	touch $@
 
 demo: .venv/installed
 	$(BIN)/python samples/demo.py demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist loadgroup
 
 # mypy follows folders, not package-dir, so it is shown the two trees in their installed shape.
 lint: .venv/installed-dev
@@ -27,6 +30,9 @@ lint: .venv/installed-dev
 	rm -rf build/typed && mkdir -p build/typed/reelmend
 	ln -s "$(CURDIR)"/pipeline/* "$(CURDIR)"/solvers build/typed/reelmend/
 	MYPYPATH=build/typed $(BIN)/mypy -p reelmend
+
+reference: .venv/installed
+	$(BIN)/python docs/make_reference.py
 
 clean:
 	rm -rf .venv build demo *.egg-info

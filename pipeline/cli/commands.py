@@ -33,7 +33,9 @@ def _show_version(wanted: bool) -> None:
     epilog=_examples("restore in.mp4 out.mp4 --mask logo.png", "restore scans restored --detect dust,scratches")
 )
 def overview(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", metavar="", callback=_show_version, help="Print the version.")
+    ] = False,
 ) -> None:
     """Take scratches and dust out of film, and logos and text out of video."""
 
@@ -85,8 +87,8 @@ def preview(
 @app.command(epilog=_examples("run reel1.toml reel2.toml"))
 def run(
     jobs: Annotated[list[Path], typer.Argument(metavar="JOB.toml...", help="Job files.")],
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")] = False,
-    quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", metavar="", help="Replace outputs that exist.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", metavar="", help="Print only warnings and errors.")] = False,
 ) -> None:
     """Restore as job files say. One failure does not stop the rest."""
     from reelmend.cli.console import say
@@ -141,7 +143,7 @@ def studio(
         str | None, typer.Option(metavar="PATH", help="Where the full job writes; default beside the input.")
     ] = None,
     port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="The port; 0 takes a free one.")] = 0,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    no_browser: Annotated[bool, typer.Option("--no-browser", metavar="", help="Only print the address.")] = False,
 ) -> None:
     """Draw masks, try detectors and compare results in the browser, then run the job."""
     from reelmend.studio.server import serve

@@ -41,7 +41,7 @@ def _parameter(name: str, entry: Entry, hidden: bool) -> inspect.Parameter:
     option = typer.Option(
         flag_for(name),
         help=entry.help + " Repeatable." * entry.repeatable,
-        metavar=entry.metavar or None,
+        metavar=entry.metavar,
         rich_help_panel=entry.group,
         show_default=False,
         hidden=hidden,

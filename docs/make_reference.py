@@ -1,0 +1,98 @@
+"""Write reference.md from the code. A test fails when the two differ."""
+
+import inspect
+from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import typer
+
+import reelmend
+import reelmend.solvers
+from reelmend.cli.commands import app
+from reelmend.cli.flags import flag_for
+from reelmend.settings.options import Options
+from reelmend.settings.region import Region
+from reelmend.settings.table import entries
+from reelmend.solvers.registry import describe, method_names
+
+PAGE = Path(__file__).with_name("reference.md")
+
+
+def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [heads, ["---"] * len(heads), *([cell.replace("|", "\\|") for cell in row] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def commands() -> Iterable[str]:
+    yield "## Commands"
+    yield "Exit status: 0 done, 1 failed while running, 2 bad input or usage, 130 interrupted."
+    shared = [flag_for(name) for name, entry in entries(Options).items() if entry.group]
+    group: Any = typer.main.get_command(app)
+    for name, command in group.commands.items():
+        arguments = [param for param in command.params if param.param_type_name == "argument"]
+        flags = {param.opts[0]: param for param in command.params if param not in arguments}
+        yield f"### `{' '.join(['reelmend', name, *(argument.metavar for argument in arguments)])}`"
+        yield command.help
+        own = [(argument.metavar, argument.help) for argument in arguments]
+        own += [(f"{flag} {param.metavar}".strip(), param.help) for flag, param in flags.items() if flag not in shared]
+        if own:
+            yield table(["Argument", "Meaning"], ((f"`{words}`", meaning) for words, meaning in own))
+        if taken := [f"`{flag}`" for flag in shared if flag in flags]:
+            yield "It takes every option below." if len(taken) == len(shared) else f"Options: {', '.join(taken)}."
+
+
+def options() -> Iterable[str]:
+    yield "## Options"
+    yield "The key is the keyword of `reelmend.restore` and the key in a job file. A repeatable option takes a list."
+    flagged = [(name, entry) for name, entry in entries(Options).items() if entry.group]
+    for group, members in groupby(flagged, key=lambda pair: pair[1].group):
+        yield f"### {group}"
+        rows = []
+        for name, entry in members:
+            key = name if entry.metavar else f"{name} = {str(not getattr(Options(), name)).lower()}"
+            words = f"{flag_for(name)} {entry.metavar}".strip()
+            rows.append((f"`{words}`", f"`{key}`", entry.help + " Repeatable." * entry.repeatable))
+        yield table(["Flag", "Key", "Meaning"], rows)
+    yield "### Regions"
+    yield "Each `[[region]]` of a job file, or dictionary in `region=[...]`, takes these keys."
+    yield table(["Key", "Meaning"], ((f"`{name}`", entry.help) for name, entry in entries(Region).items()))
+
+
+def solvers() -> Iterable[str]:
+    yield "## Solver parameters"
+    rows = (
+        (f"`{method.name}`", f"`{parameter.name}`", str(parameter.default), parameter.help)
+        for method in map(describe, method_names())
+        for parameter in method.parameters
+    )
+    yield table(["Solver", "Key", "Default", "Meaning"], rows)
+
+
+def python() -> Iterable[str]:
+    yield "## Python"
+    yield "These names are the whole public interface. Every other module is internal, and may change."
+    for module in (reelmend, reelmend.solvers):
+        for name in module.__all__:
+            member = getattr(module, name)
+            yield f"### `{module.__name__}.{name}`"
+            if inspect.isfunction(member):
+                bare = [p.replace(annotation=p.empty) for p in inspect.signature(member).parameters.values()]
+                yield f"```text\n{name}{inspect.Signature(bare)}\n\n{inspect.getdoc(member)}\n```"
+            else:
+                yield str(inspect.getdoc(member))
+            if member is reelmend.Report:
+                yield table(
+                    ["Field", "Meaning"], ((f"`{field.name}`", field.metadata["help"]) for field in fields(member))
+                )
+
+
+def render() -> str:
+    head = ["# Reference", "`make reference` writes this page from the code."]
+    return "\n\n".join([*head, *commands(), *options(), *solvers(), *python()]) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(render(), encoding="utf-8")

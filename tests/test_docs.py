@@ -1,0 +1,31 @@
+import re
+import runpy
+import shlex
+
+import pytest
+import typer
+
+from reelmend.cli.commands import app
+from reelmend.settings.jobfile import read_job
+from tests.support.footage import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_reference_matches_the_code():
+    script = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["render"](), "run `make reference`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_commands_and_job_files_are_real(page, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists()
+    commands = typer.main.get_command(app).commands
+    for line in re.findall(r"^ *reelmend ([a-z].*)$", text.replace("\\\n", " "), re.MULTILINE):
+        name, *words = shlex.split(line, comments=True)
+        commands[name].make_context(name, words)
+    for job in re.findall(r"```toml\n(version.*?)```", text, re.DOTALL):
+        (tmp_path / "job.toml").write_text(job)
+        assert read_job(tmp_path / "job.toml").options.regions()
