@@ -74,12 +74,24 @@ class Output(Protocol):
     """A checked way of writing one clip. It can be pickled, and writes to local paths only."""
 
     warnings: list[str]
+    is_sequence: bool
+    folder: Path  # where the output's files will go
+    names: Sequence[str]  # what they are called: one name a frame for a sequence, else the one file's
 
     def copyable(self, damaged: np.ndarray) -> list[range]:
-        """The runs that `join` can take from the source as they are, given which frames may be damaged."""
+        """The runs that `join` can take from the source as they are, given which frames may be damaged.
+
+        Call it first: it may add a warning, and it sets up the encoder so that segments fit between those runs.
+        """
+
+    def fingerprint(self) -> str:
+        """A text that changes with everything, besides the frames, that decides a segment's bytes."""
 
     def write_segment(self, folder: Path, repairs: Iterable[Repair], threads: int) -> None:
         """Encode consecutive frames into the empty `folder`. The pixels do not depend on `threads`."""
+
+    def check_segment(self, folder: Path, frames: range) -> None:
+        """Raise JobError unless `folder` holds exactly `frames`. Nothing is decoded."""
 
     def join(self, parts: Sequence[Part], staging: Path) -> Path:
         """Build the whole output inside the empty folder `staging`, leaving the segments as they are.

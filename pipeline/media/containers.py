@@ -1,0 +1,142 @@
+"""The containers that can be written, and what goes into each by default."""
+
+from dataclasses import dataclass, field, replace
+
+_PCM = ("pcm_s16le", "pcm_s24le")
+
+
+@dataclass(frozen=True)
+class Container:
+    label: str
+    format: str
+    lossy: tuple[str, ...]  # encoders to fall back on, in order of preference
+    lossless: tuple[str, ...]
+    audio: str  # the encoder for audio that cannot be copied
+    lossless_audio: str | None = None  # the same, for uncompressed audio
+    # Codecs by the start of their names, where the muxer would accept more than players can read
+    only: tuple[str, ...] | None = None
+    never: tuple[str, ...] = ()
+    options: dict[str, str] = field(default_factory=dict)
+    has_header: bool = True  # for the codec's parameters, which otherwise go before each key frame
+    has_times: bool = True  # else frames are simply counted
+    has_rotation: bool = False
+    has_chapters: bool = False
+    prefers_lossless: bool = False  # for frames that no codec has touched yet
+
+    @property
+    def is_quicktime(self) -> bool:
+        return self.format in ("mp4", "mov")
+
+    @property
+    def is_matroska(self) -> bool:
+        return self.format in ("matroska", "webm")
+
+    def allows(self, codec: str) -> bool:
+        return not codec.startswith(self.never) and (self.only is None or codec.startswith(self.only))
+
+
+_AS_STAMPED = {"avoid_negative_ts": "disabled"}
+_DELIVERY = ("libx264", "libx265", "libvpx-vp9")
+
+MP4 = Container(
+    "MP4",
+    "mp4",
+    lossy=_DELIVERY,
+    lossless=("libx264", "libx264rgb", "libx265", "ffv1"),
+    audio="aac",
+    lossless_audio="alac",
+    never=("pcm_", "vorbis", "vp8"),
+    has_rotation=True,
+    has_chapters=True,
+)
+MOV = replace(
+    MP4,
+    label="MOV",
+    format="mov",
+    lossy=("prores_aw", "libx264", "libx265"),
+    lossless=("ffv1",),
+    lossless_audio="pcm_s24le",
+    never=("vorbis", "opus", "vp8", "pcm_bluray", "pcm_dvd"),
+)
+MATROSKA = Container(
+    "MKV",
+    "matroska",
+    lossy=(*_DELIVERY, "ffv1"),
+    lossless=("ffv1",),
+    audio="flac",
+    options=_AS_STAMPED | {"write_crc32": "0"},
+    has_rotation=True,
+    has_chapters=True,
+    prefers_lossless=True,
+)
+WEBM = replace(MATROSKA, label="WebM", format="webm", lossy=("libvpx-vp9",), lossless=("libvpx-vp9",), audio="libopus")
+AVI = Container(
+    "AVI",
+    "avi",
+    lossy=("libx264", "mpeg4", "ffv1"),
+    lossless=("ffv1",),
+    audio="pcm_s16le",
+    never=("vorbis", "opus", "flac", "alac", "hevc", "pcm_bluray", "pcm_dvd", "pcm_s16be", "pcm_s24be"),
+    has_header=False,
+    has_times=False,
+    prefers_lossless=True,
+)
+TS = Container(
+    "MPEG-TS",
+    "mpegts",
+    lossy=("libx264", "libx265"),
+    lossless=("libx264", "libx264rgb", "libx265"),
+    audio="aac",
+    only=("h264", "hevc", "mpeg", "aac", "mp2", "mp3", "ac3", "eac3", "dts", "truehd", "opus", "s302m", "dvb_", "klv"),
+    options=_AS_STAMPED | {"mpegts_copyts": "1"},
+    has_header=False,
+)
+M2TS = replace(
+    TS, only=(*(TS.only or ()), "pcm_bluray", "hdmv_"), audio="ac3", options=TS.options | {"mpegts_m2ts_mode": "1"}
+)
+PS = Container(
+    "MPEG-PS",
+    "vob",
+    lossy=("mpeg2video",),
+    lossless=(),
+    audio="ac3",
+    only=("mpeg1video", "mpeg2video", "h264", "mp2", "mp3", "ac3", "dts", "pcm_dvd", "dvd_subtitle"),
+    has_header=False,
+)
+MXF = Container(
+    "MXF",
+    "mxf",
+    lossy=("dnxhd", "prores_aw", "mpeg2video"),
+    lossless=("ffv1",),
+    audio="pcm_s24le",
+    only=("dnxhd", "prores", "mpeg2video", "h264", "dvvideo", "ffv1", "jpeg2000", "smpte_436m", *_PCM),
+    has_header=False,
+    has_times=False,
+)
+RAW_H264 = Container(
+    "raw H.264", "h264", ("libx264",), ("libx264", "libx264rgb"), "", only=("h264",), has_header=False, has_times=False
+)
+RAW_HEVC = replace(RAW_H264, label="raw HEVC", format="hevc", lossy=("libx265",), lossless=("libx265",), only=("hevc",))
+
+BY_SUFFIX = {
+    ".mp4": MP4,
+    ".m4v": MP4,
+    ".mov": MOV,
+    ".mkv": MATROSKA,
+    ".webm": WEBM,
+    ".avi": AVI,
+    ".ts": TS,
+    ".mts": M2TS,
+    ".m2ts": M2TS,
+    ".mpg": PS,
+    ".mpeg": PS,
+    ".vob": PS,
+    ".mxf": MXF,
+    ".h264": RAW_H264,
+    ".264": RAW_H264,
+    ".h265": RAW_HEVC,
+    ".hevc": RAW_HEVC,
+}
+# Nobody means a folder by these
+UNWRITABLE_SUFFIXES = {".gif", ".wmv", ".asf", ".flv", ".ogv", ".3gp", ".dv", ".y4m", ".nut", ".m2v", ".avif", ".heic"}
+UNWRITABLE_SUFFIXES |= {".mp3", ".wav", ".m4a", ".txt", ".json", ".toml"}

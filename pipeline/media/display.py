@@ -1,0 +1,56 @@
+"""Frames as RGB: for the eye, and for image formats that know no YUV."""
+
+import cv2
+import numpy as np
+
+from reelmend.media.clip import Clip
+from reelmend.media.frame import Frame, Layout
+from reelmend.media.source import Source
+from reelmend.media.traits import MATRIX_601
+
+# The shares of red and of blue in luma, by the matrix's number in ITU-T H.273
+_LUMA_SHARES = {1: (0.2126, 0.0722), 4: (0.30, 0.11), 7: (0.212, 0.087), 9: (0.2627, 0.0593), 10: (0.2627, 0.0593)}
+_SHARES_601 = (0.299, 0.114)
+_DISPLAY_GAMMA = 2.2
+
+
+def to_rgb8(clip: Clip, frame: Frame) -> np.ndarray:
+    """An (H, W, 3) picture in stored orientation. Float frames count as linear light."""
+    layout = frame.layout
+    if layout.model != "yuv" and layout.depth == 8 and layout.full_range:
+        return np.stack(frame.planes * (3 // len(frame.planes)), axis=-1)
+    values = full_scale(frame, clip.traits.matrix if isinstance(clip, Source) else MATRIX_601)
+    if layout.is_float:
+        values = np.clip(np.nan_to_num(values), 0, 1) ** np.float32(1 / _DISPLAY_GAMMA)
+    codes = np.clip(values * 255 + 0.5, 0, 255).astype(np.uint8)
+    return codes if codes.shape[2] == 3 else codes.repeat(3, axis=2)
+
+
+def full_scale(frame: Frame, matrix: int) -> np.ndarray:
+    """(H, W, 3) RGB or (H, W, 1) grey as float32, with black at 0 and white at 1, unclipped."""
+    layout = frame.layout
+    step = 2 ** (layout.depth - 8)
+    black, luma_span, chroma_span = (0, layout.peak, layout.peak)
+    if not layout.full_range:
+        black, luma_span, chroma_span = 16 * step, 219 * step, 224 * step
+    if layout.model != "yuv":
+        return (np.stack(frame.planes, axis=-1).astype(np.float32) - black) / np.float32(luma_span)
+    red, blue = _LUMA_SHARES.get(matrix, _SHARES_601)
+    green = 1 - red - blue
+    to_rgb = np.array(
+        [[1, 0, 2 - 2 * red], [1, -2 * blue * (1 - blue) / green, -2 * red * (1 - red) / green], [1, 2 - 2 * blue, 0]]
+    ) / (luma_span, chroma_span, chroma_span)
+    offset = to_rgb @ (black, 128 * step, 128 * step)
+    luma, *chroma = (plane.astype(np.float32) for plane in frame.planes)
+    yuv = cv2.merge([luma, *(_upsampled(plane, layout) for plane in chroma)])
+    return cv2.transform(yuv, np.c_[to_rgb, -offset])
+
+
+def _upsampled(plane: np.ndarray, layout: Layout) -> np.ndarray:
+    rows, columns = layout.chroma_shift
+    if not layout.interlaced or not rows or len(plane) < 2:
+        return cv2.resize(plane, None, fx=1 << columns, fy=1 << rows)[layout.box.slices]
+    whole = np.empty(layout.box.shape, np.float32)
+    for field in (0, 1):  # each field has chroma rows of its own
+        whole[field::2] = cv2.resize(plane[field::2], whole[field::2].shape[::-1])
+    return whole

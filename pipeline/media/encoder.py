@@ -1,0 +1,108 @@
+"""An encoder's complete settings, and the step from a Repair to its packets."""
+
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import cast
+
+import av
+import av.filter
+from av.codec.context import Flags
+from av.video.frame import PictureType
+
+from reelmend.media.frame import Repair
+from reelmend.media.pixels import apply_patches
+from reelmend.media.source import Origin
+from reelmend.media.traits import RANGE_FULL, RANGE_LIMITED, TOP_FIRST, Traits, filter_chain
+
+os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 has no option for this, and prints a page for each segment
+
+_SAME_ON_ANY_THREADS = {"ffv1", "prores_ks"}
+_CAREFUL_SCALING = sum(
+    av.video.reformatter.Interpolation[name] for name in ("BICUBIC", "ACCURATE_RND", "FULL_CHR_H_INT")
+)
+
+
+@dataclass(frozen=True)
+class Setup:
+    encoder: str
+    source: Traits
+    target: Traits
+    rate: Fraction
+    options: dict[str, str]
+    has_header: bool
+
+    @property
+    def codec(self) -> str:
+        return av.Codec(self.encoder, "w").canonical_name
+
+    def configure(self, context: av.VideoCodecContext, threads: int = 1) -> None:
+        target = self.target
+        context.width, context.height, context.pix_fmt = target.width, target.height, target.pixels.name
+        # Frames are stamped with their numbers, so the bytes do not depend on the source's timing
+        context.framerate, context.time_base = self.rate, 1 / self.rate
+        context.field_order = target.field_order
+        context.thread_count = threads if self.encoder in _SAME_ON_ANY_THREADS else 1
+        context.thread_type = "SLICE" if context.thread_count > 1 else "NONE"
+        context.flags = Flags.global_header if self.has_header else 0
+        if target.aspect:
+            context.sample_aspect_ratio = target.aspect
+        target.colour.tag(context)
+        context.options = dict(self.options)
+
+    def open(self, threads: int = 1) -> av.VideoCodecContext:
+        context = cast(av.VideoCodecContext, av.CodecContext.create(self.encoder, "w"))
+        self.configure(context, threads)
+        context.open()
+        return context
+
+
+class Encoder:
+    def __init__(self, setup: Setup, threads: int = 1) -> None:
+        self.context = setup.open(threads)
+        self._setup = setup
+        self._graphs: dict[tuple[str, bool], av.filter.Graph] = {}
+        self._reformatter = av.video.reformatter.VideoReformatter()
+
+    def encode(self, repair: Repair) -> list[av.Packet]:
+        picture = self._own(cast(Origin, repair.frame.origin).picture, copy=bool(repair.patches))
+        if repair.patches:
+            apply_patches(picture, repair.patches)
+        return self.encode_picture(picture, repair.frame.number)
+
+    def encode_picture(self, picture: av.VideoFrame, number: int) -> list[av.Packet]:
+        """`picture` has its properties changed, though not its samples."""
+        if picture.format.name != self._setup.target.pixels.name:
+            picture = self._converted(picture)
+        self._setup.target.colour.tag(picture)
+        picture.pts, picture.duration, picture.time_base = number, 1, self.context.time_base
+        picture.pict_type, picture.key_frame = PictureType.NONE, False  # or the encoder repeats the source's choices
+        return self.context.encode(picture)
+
+    def finish(self) -> list[av.Packet]:
+        return self.context.encode(None)
+
+    def _own(self, picture: av.VideoFrame, *, copy: bool) -> av.VideoFrame:
+        """A second handle on `picture` and its side data, or a copy from a pool, made without the interpreter lock."""
+        key = picture.format.name, copy
+        if key not in self._graphs:
+            target = self._setup.target
+            fields = "prog" if not target.interlaced else "tff" if target.field_order in TOP_FIRST else "bff"
+            self._graphs[key] = filter_chain(picture, ("copy" if copy else "null", None), ("setfield", fields))
+        self._graphs[key].push(picture)
+        return self._graphs[key].vpull()
+
+    def _converted(self, picture: av.VideoFrame) -> av.VideoFrame:
+        source, target = self._setup.source, self._setup.target
+        if target.pixels.model == "yuv" and source.pixels.model != "yuv":
+            picture.colorspace = target.matrix  # the result inherits it, and RGB samples are not affected
+        elif target.pixels.model == "rgb" and source.pixels.model == "yuv":
+            picture.colorspace = source.matrix
+        return self._reformatter.reformat(
+            picture,
+            format=target.pixels.name,
+            src_color_range=RANGE_FULL if source.full_range else RANGE_LIMITED,
+            dst_color_range=RANGE_FULL if target.full_range else RANGE_LIMITED,
+            interpolation=_CAREFUL_SCALING,
+            threads=1,
+        )

@@ -1,0 +1,195 @@
+"""Writing a clip as an image or as a sequence of them. A segment is a folder of the finished files."""
+
+import errno
+import hashlib
+import os
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import cast
+
+import av
+import numpy as np
+
+from reelmend.errors import InputError
+from reelmend.media.clip import Encoding, Part
+from reelmend.media.display import full_scale
+from reelmend.media.frame import Frame, Repair
+from reelmend.media.images import FORMATS, exr, identify, jpeg
+from reelmend.media.images.format import Still
+from reelmend.media.naming import Pattern, codec_of, frame_numbers
+from reelmend.media.pixels import PixelFormat, pixel_format, planar_name
+from reelmend.media.segment import incomplete
+from reelmend.media.sequence import ImageSequence, read_file
+from reelmend.media.source import Origin, Source
+from reelmend.media.trial import Refusal, trying
+from reelmend.storage import copy_file
+
+VERSION = 1
+
+_FLOAT = 32
+_TRIAL_SIDE = 16
+
+
+class ImageOutput:
+    def __init__(self, clip: Source, path: Path, encoding: Encoding) -> None:
+        pattern, is_one = Pattern.parse(path.name), codec_of(path.name) is not None
+        self.is_sequence = bool(pattern) or not is_one
+        self.folder = path.parent if is_one else path
+        self._clip, self._options = clip, encoding.options
+        self._codec = _choose_codec(clip, path, encoding)
+        self._format = FORMATS[self._codec]
+        self.names: Sequence[str] = self._name_frames(path, pattern)
+        self._is_native = isinstance(clip, ImageSequence) and clip.codec == self._codec
+        self._copies = self._is_native and not clip.is_recoloured and not encoding.options
+        losses = list(self._losses())
+        if encoding.lossless and (losses or self._codec == "mjpeg" or not self._keeps_model):
+            cause = losses[0] if losses else "JPEG is lossy" if self._codec == "mjpeg" else "its YUV would become RGB"
+            remedy = "Write .mkv, or leave out --lossless: the frames are then converted once, and not compressed."
+            raise InputError(f"{path}: the output cannot be lossless, since {cause}. {remedy}")
+        self.warnings = [f"{path}: {note}." for note in (*losses, *self._omissions())]
+        self._try_out(path)
+
+    def copyable(self, damaged: np.ndarray) -> list[range]:
+        if not self._copies:
+            return []
+        edges = np.flatnonzero(np.diff(np.r_[True, damaged.astype(bool), True])).reshape(-1, 2)
+        return [range(start, stop) for start, stop in edges.tolist()]
+
+    def fingerprint(self) -> str:
+        facts = VERSION, av.__version__, av.library_versions, self._codec, self._options, self._clip.traits
+        return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+    def write_segment(self, folder: Path, repairs: Iterable[Repair], threads: int) -> None:
+        for repair in repairs:
+            file = cast(Origin, repair.frame.origin).coded if self._is_native else None
+            if file and identify(file) != self._codec:  # misnamed
+                file = None
+            if repair.patches or not (file and self._copies):
+                file = self._format.encode(self._still(repair.applied(), file))
+            (folder / self._stored_name(repair.frame.number)).write_bytes(file)
+
+    def check_segment(self, folder: Path, frames: range) -> None:
+        if {entry.name for entry in folder.iterdir() if entry.stat().st_size} != set(map(self._stored_name, frames)):
+            raise incomplete(folder, frames)
+
+    def join(self, parts: Sequence[Part], staging: Path) -> Path:
+        built = staging / "frames"
+        built.mkdir()
+        for frames, folder in parts:
+            for number in frames:
+                target = built / self.names[number]
+                if folder:
+                    _link(folder / self._stored_name(number), target)
+                else:  # never a link, through which a later edit of the output would reach the source
+                    copy_file(cast(ImageSequence, self._clip).folder / self._clip.names[number], target)
+        return built if self.is_sequence else built / self.names[0]
+
+    def _stored_name(self, number: int) -> str:
+        return f"{number:08d}{self._format.suffix}"
+
+    def _name_frames(self, path: Path, pattern: Pattern | None) -> list[str]:
+        clip, suffix = self._clip, self._format.suffix
+        if not self.is_sequence:
+            if clip.frame_count > 1:
+                raise InputError(
+                    f"{path}: one image cannot hold {clip.frame_count} frames. "
+                    f"Give a video, a folder, or a pattern such as {path.stem}_%06d{path.suffix}."
+                )
+            return [path.name]
+        if pattern or not clip.names:
+            pattern = pattern or Pattern("", 6, suffix)
+            return [pattern.name(number) for number in frame_numbers(clip.names) or range(clip.frame_count)]
+        return [name if codec_of(name) == self._codec else name.rpartition(".")[0] + suffix for name in clip.names]
+
+    @property
+    def _keeps_model(self) -> bool:
+        traits = self._clip.traits
+        if self._is_native and self._codec == "mjpeg" and traits.pixels.name in jpeg.NATIVE_FORMATS:
+            return True
+        return traits.pixels.model != "yuv" and traits.full_range
+
+    def _written(self, stored: PixelFormat, has_alpha: bool) -> PixelFormat:
+        if self._keeps_model and stored.model == "yuv":
+            return stored
+        depth = self._format.depth_for(_FLOAT if stored.is_float else stored.depth)
+        model = "grey" if stored.model == "grey" else "rgb"
+        written = pixel_format(planar_name(model, depth, alpha=has_alpha and self._format.has_alpha))
+        return written._replace(depth=stored.depth) if stored.is_float and self._codec == "exr" else written
+
+    def _still(self, frame: Frame, template: bytes | None) -> Still:
+        clip, layout = self._clip, frame.layout
+        traits = replace(clip.traits, pixels=self._written(clip.traits.pixels, frame.alpha is not None))
+        target = traits.layout
+        planes = list(frame.planes)
+        is_same_scale = (layout.peak, layout.is_float) == (target.peak, target.is_float)
+        if not (self._keeps_model and is_same_scale):
+            values = full_scale(frame, clip.traits.matrix)
+            planes = list(np.moveaxis(target.from_unit(values if target.is_float else np.nan_to_num(values)), -1, 0))
+        if frame.alpha is not None and traits.pixels.has_alpha:
+            planes.append(frame.alpha if is_same_scale else target.from_unit(layout.to_unit(frame.alpha)))
+        if not template:  # only the source's own header could tell a viewer to turn the picture
+            planes = [clip.orientation.to_shown(plane) for plane in planes]
+            if traits.aspect and clip.orientation.quarter_turns % 2:
+                traits = replace(traits, aspect=1 / traits.aspect)
+        return Still(planes, traits, template, self._options)
+
+    def _losses(self) -> Iterator[str]:
+        stored, label = self._clip.traits.pixels, self._format.label
+        written = self._written(stored, stored.has_alpha)
+        if stored.is_float and not written.is_float:
+            yield f"{label} holds no floats, so values are rounded and those above 1 are clipped"
+        elif written.depth < stored.depth:
+            yield f"{label} holds only {written.depth} of the source's {stored.depth} bits"
+        if stored.has_alpha and not written.has_alpha:
+            yield f"{label} holds no alpha channel"
+        clip = self._clip
+        if isinstance(clip, ImageSequence) and clip.codec == "exr":
+            if extra := exr.extra_channels(read_file(clip.folder / clip.names[0])):
+                yield f"restored frames lose the channels {', '.join(extra)}"
+
+    def _omissions(self) -> Iterator[str]:
+        if self._clip.traits.icc_profile and not self._format.has_profile:
+            yield f"{self._format.label} holds no colour profile"
+        if getattr(self._clip, "has_audio", False):
+            yield "images hold no sound, so the audio is left out"
+
+    def _try_out(self, path: Path) -> None:
+        traits = self._clip.traits
+        traits = replace(traits, pixels=self._written(traits.pixels, False), width=_TRIAL_SIDE, height=_TRIAL_SIDE)
+        layout = traits.layout
+        planes = [np.zeros(layout.plane_box(i, layout.box).shape, layout.dtype) for i in range(len(layout.channels))]
+        try:
+            with trying():
+                self._format.encode(Still(planes, traits, None, self._options))
+        except Refusal as refusal:
+            raise InputError(
+                f"{path}: cannot write {self._format.label} ({refusal}). Check --encoder-option."
+            ) from None
+
+
+def _choose_codec(clip: Source, path: Path, encoding: Encoding) -> str:
+    """By the output's suffix, or --codec, or the source's format, or else whichever holds the samples."""
+    named = codec_of(path.name)
+    asked = encoding.codec and (codec_of(f".{encoding.codec}") or encoding.codec)
+    if encoding.crf is not None or encoding.preset:
+        raise InputError(f"{path}: this names images, which take no --crf or --preset. For a video, add .mp4 or .mkv.")
+    if named and asked and named != asked:
+        raise InputError(f"{path}: its name and --codec {encoding.codec} disagree. Leave out --codec.")
+    if (codec := named or asked) and codec not in FORMATS:
+        raise InputError(
+            f"{path}: frames cannot be written as {codec}. Choose png, tiff, dpx, exr or jpeg, "
+            "or for a video add .mp4 or .mkv to the name."
+        )
+    own = clip.codec if isinstance(clip, ImageSequence) and clip.codec in FORMATS else None
+    return codec or own or ("exr" if clip.layout.is_float else "png")
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError as error:
+        if error.errno == errno.ENOSPC:
+            raise
+        shutil.copyfile(source, target)

@@ -1,0 +1,58 @@
+"""PNG. FFmpeg compresses the pixels, and the source's other chunks go around them."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+
+from reelmend.media.images.format import ImageFormat, Still, encode_picture
+from reelmend.media.pixels import new_picture
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_PIXEL_FORMATS = {8: ("gray", "ya8", "rgb24", "rgba"), 16: ("gray16be", "ya16be", "rgb48be", "rgba64be")}
+_QUICK = {"compression_level": "2", "pred": "up"}
+_ABOUT_OLD_PIXELS = {b"IHDR", b"PLTE", b"IDAT", b"IEND", b"tRNS", b"hIST", b"acTL", b"fcTL", b"fdAT", b"iDOT"}
+_ABOUT_COLOUR_TYPE = {b"bKGD", b"sBIT"}
+_DEPTH_AND_TYPE = slice(24, 26)
+_HAS_COLOUR = 2
+_HDR_TRANSFERS = (16, 18)
+
+
+def _size(data: bytes) -> tuple[int, int]:
+    return struct.unpack_from(">II", data, 16)
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    at, name = len(_SIGNATURE), b""
+    while at + 12 <= len(data) and name != b"IEND":
+        size, name = struct.unpack_from(">I4s", data, at)
+        yield name, memoryview(data)[at : at + 12 + size]
+        at += 12 + size
+
+
+def _chunk(name: bytes, body: bytes) -> bytes:
+    return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
+
+
+def _encode(still: Still) -> bytes:
+    traits = still.traits
+    picture = new_picture(_PIXEL_FORMATS[traits.pixels.depth][len(still.planes) - 1], still.planes)
+    aspect = traits.aspect if traits.aspect != 1 else None
+    fresh = encode_picture("png", picture, _QUICK | still.options, aspect)
+    header, *rest = _chunks(fresh)
+    extras: list[bytes | memoryview] = []
+    if still.template:
+        stale = _ABOUT_OLD_PIXELS
+        if still.template[_DEPTH_AND_TYPE] != fresh[_DEPTH_AND_TYPE]:
+            stale = stale | _ABOUT_COLOUR_TYPE
+        if (still.template[25] ^ fresh[25]) & _HAS_COLOUR:
+            stale = stale | {b"iCCP"}
+        extras = [chunk for name, chunk in _chunks(still.template) if name not in stale]
+    elif traits.icc_profile:
+        extras = [_chunk(b"iCCP", b"icc\0\0" + zlib.compress(traits.icc_profile))]
+    elif traits.colour.color_trc in _HDR_TRANSFERS:
+        extras = [_chunk(b"cICP", bytes([traits.colour.color_primaries, traits.colour.color_trc, 0, 1]))]
+    wanted = (b"IDAT", b"IEND", b"pHYs") if aspect and not still.template else (b"IDAT", b"IEND")
+    return b"".join([_SIGNATURE, header[1], *extras, *(chunk for name, chunk in rest if name in wanted)])
+
+
+FORMAT = ImageFormat("PNG", ".png", (_SIGNATURE,), (8, 16), _size, _encode)

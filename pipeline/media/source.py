@@ -1,0 +1,114 @@
+"""What videos and image sequences share: traits, times, and the step from a decoded picture to a Frame."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+import av
+import numpy as np
+
+from reelmend.errors import InputError
+from reelmend.media.frame import Frame
+from reelmend.media.pixels import new_picture, pixel_format, planar_name, viewable, views
+from reelmend.media.traits import Traits, read_traits
+
+
+class Origin(NamedTuple):
+    """A Frame's `origin`: the picture that its planes view, and if that stands alone, its file or packet."""
+
+    picture: av.VideoFrame
+    coded: bytes | None = None
+
+
+class Timing(NamedTuple):
+    time_base: Fraction
+    stamps: np.ndarray  # when each frame is shown and, last, when the final one ends
+    rate: Fraction
+
+    @classmethod
+    def steady(cls, frame_count: int, rate: Fraction) -> "Timing":
+        return cls(1 / rate, np.arange(frame_count + 1), rate)
+
+
+@dataclass(eq=False)
+class Source(ABC):
+    """The Clip that `open_clip` returns, with all that an output needs to know of it."""
+
+    path: Path
+    traits: Traits
+    timing: Timing
+    codec: str
+    key_frames: np.ndarray
+    is_lossy: bool
+    names: Sequence[str]
+    warnings: list[str]
+    uniform: bool
+    is_recoloured: bool  # grey on disk, and presented in colour
+
+    def __post_init__(self) -> None:
+        stamps = self.timing.stamps
+        self.layout = self.traits.layout
+        self.orientation = self.traits.orientation
+        self.frame_count = len(stamps) - 1
+        self.rate = self.timing.rate
+        self.seconds = (stamps[:-1] - stamps[0]) * self.timing.time_base.numerator / self.timing.time_base.denominator
+
+    @abstractmethod
+    def read(self, numbers: Iterable[int]) -> Iterator[Frame]: ...
+
+    @abstractmethod
+    def fingerprint(self) -> str: ...
+
+    def describe(self, number: int) -> str:
+        """The start of a message about one frame."""
+        return f"{self.path}: frame {number}"
+
+    def check_number(self, number: int) -> None:
+        if not 0 <= number < self.frame_count:
+            raise InputError(f"{self.path}: there is no frame {number}; the frames are 0 to {self.frame_count - 1}.")
+
+    def frame(self, number: int, picture: av.VideoFrame, coded: bytes | None = None) -> Frame:
+        picture = viewable(picture)
+        layout = self.layout
+        if not self.uniform:
+            layout = read_traits(picture).layout
+        elif (picture.width, picture.height) != (layout.width, layout.height):
+            raise InputError(
+                f"{self.describe(number)} is {picture.width}x{picture.height}, and the first frame is "
+                f"{layout.width}x{layout.height}. Restore the parts of each size separately."
+            )
+        elif picture.format.name != self.traits.pixels.name:
+            picture = self._conformed(number, picture)
+        planes = [view.astype(layout.dtype, copy=False) for view in views(picture)]
+        for plane in planes:
+            plane.flags.writeable = False
+        count = len(layout.channels)
+        alpha = planes[count] if len(planes) > count else None
+        return Frame(number, layout, tuple(planes[:count]), alpha, Origin(picture, coded))
+
+    def _conformed(self, number: int, picture: av.VideoFrame) -> av.VideoFrame:
+        """Grey among colour is widened, since PNG optimisers store a frame without colour so."""
+        found, wanted = pixel_format(picture.format.name), self.traits.pixels
+        if found.samples[:-1] == wanted.samples[:-1]:
+            return picture
+        if (found.model, found.depth, found.is_float) != ("grey", wanted.depth, wanted.is_float):
+            raise InputError(
+                f"{self.describe(number)} has {found.name} pixels, and the first frame has {wanted.name}. "
+                "Convert all frames to one format, or restore the parts separately."
+            )
+        grey, *alpha = views(picture)
+        others = grey
+        if wanted.model == "yuv":
+            others = np.full(self.layout.plane_box(1, self.layout.box).shape, 1 << (wanted.depth - 1), grey.dtype)
+        depth = 32 if wanted.is_float else wanted.depth
+        name = planar_name(wanted.model, depth, wanted.chroma_shift, alpha=found.has_alpha)
+        return new_picture(name, [grey, others, others, *alpha])
+
+
+def as_source(clip: object) -> Source:
+    if not isinstance(clip, Source):
+        raise TypeError(f"expected a clip from open_clip, not {type(clip).__name__}")
+    return clip

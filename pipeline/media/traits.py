@@ -1,0 +1,154 @@
+"""What describes a clip's pictures besides their samples, and has to reach the output."""
+
+import struct
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+import av
+import av.filter
+
+from reelmend.errors import InputError
+from reelmend.media.clip import Orientation
+from reelmend.media.frame import Layout
+from reelmend.media.pixels import PixelFormat, pixel_format
+
+MAX_SIDE = 16384
+MAX_PIXELS = 16384 * 12288  # a full-aperture 16K scan
+
+# FFmpeg's numbers, which for colour are those of ITU-T H.273
+RANGE_LIMITED, RANGE_FULL = 1, 2
+MATRIX_RGB, MATRIX_709, UNSPECIFIED, MATRIX_601, MATRIX_2020 = 0, 1, 2, 6, 9
+PROGRESSIVE, TOP_FIRST, BOTTOM_FIRST = 1, (4, 2), (5, 3)  # of each pair, FFmpeg itself writes the first
+
+_TALLEST_SD = 576
+
+
+class Colour(NamedTuple):
+    """The tags, named as PyAV names them on frames and codec contexts."""
+
+    color_range: int
+    colorspace: int
+    color_primaries: int
+    color_trc: int
+
+    def tag(self, target: av.VideoFrame | av.VideoCodecContext) -> None:
+        for name, value in zip(self._fields, self, strict=True):
+            setattr(target, name, value)
+
+
+@dataclass(frozen=True)
+class Traits:
+    pixels: PixelFormat
+    width: int
+    height: int
+    colour: Colour
+    field_order: int = PROGRESSIVE
+    aspect: Fraction | None = None
+    display_matrix: tuple[int, ...] | None = None
+    mastering: bytes | None = None  # an AVMasteringDisplayMetadata
+    light_level: bytes | None = None  # an AVContentLightMetadata
+    icc_profile: bytes | None = None
+
+    @property
+    def full_range(self) -> bool:
+        if self.pixels.model == "yuv":
+            return self.colour.color_range == RANGE_FULL or self.pixels.name.startswith("yuvj")
+        return self.pixels.model == "rgb" or self.colour.color_range != RANGE_LIMITED
+
+    @property
+    def interlaced(self) -> bool:
+        return self.field_order > PROGRESSIVE
+
+    @property
+    def layout(self) -> Layout:
+        return self.pixels.layout(self.width, self.height, full_range=self.full_range, interlaced=self.interlaced)
+
+    @property
+    def matrix(self) -> int:
+        """The YUV matrix: as tagged, or else as a player would guess it."""
+        if self.pixels.model == "yuv" and self.colour.colorspace not in (MATRIX_RGB, UNSPECIFIED):
+            return self.colour.colorspace
+        if self.colour.color_primaries == MATRIX_2020:
+            return MATRIX_2020
+        return MATRIX_709 if self.height > _TALLEST_SD or self.width >= 1280 else MATRIX_601
+
+    @property
+    def orientation(self) -> Orientation:
+        if self.display_matrix is None:
+            return Orientation()
+        a, b, _, c, d = self.display_matrix[:5]  # a stored (x, y) is shown at (ax + cy, bx + dy), with y downwards
+        mirrored = a * d - b * c < 0
+        if mirrored:
+            a, b = -a, -b
+        return Orientation((0 if a > 0 else 2) if abs(a) >= abs(b) else (3 if b > 0 else 1), mirrored)
+
+    def stored_as(self, name: str) -> "Traits":
+        """The same picture in another pixel format. A change of colour model changes range and matrix."""
+        pixels, colour = pixel_format(name), self.colour
+        if pixels.model == "rgb" and self.pixels.model != "rgb":
+            colour = colour._replace(color_range=RANGE_FULL, colorspace=MATRIX_RGB)
+        elif pixels.model == "yuv" and self.pixels.model != "yuv":
+            colour = colour._replace(color_range=RANGE_LIMITED, colorspace=self.matrix)
+        if name.startswith("yuvj"):
+            colour = colour._replace(color_range=RANGE_FULL)
+        return replace(self, pixels=pixels, colour=colour)
+
+
+def read_traits(picture: av.VideoFrame, aspect: Fraction | None = None, field_order: int = PROGRESSIVE) -> Traits:
+    pixels = pixel_format(picture.format.name)
+    colour = Colour(*(int(getattr(picture, name)) for name in Colour._fields))
+    if pixels.name.startswith("yuvj"):
+        colour = colour._replace(color_range=RANGE_FULL)
+    if pixels.model != "rgb" and colour.colorspace == MATRIX_RGB:  # DPX says so even of grey pictures
+        colour = colour._replace(colorspace=UNSPECIFIED)
+    matrix = _side_data(picture, "DISPLAYMATRIX")
+    return Traits(
+        pixels,
+        picture.width,
+        picture.height,
+        colour,
+        _field_order(picture, field_order),
+        aspect or None,
+        struct.unpack("9i", matrix) if matrix else None,
+        _side_data(picture, "MASTERING_DISPLAY_METADATA"),
+        _side_data(picture, "CONTENT_LIGHT_LEVEL"),
+        _side_data(picture, "ICC_PROFILE"),
+    )
+
+
+def check_size(path: Path, width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+        raise InputError(
+            f"{path}: its pictures are {width}x{height}, and the limit is {MAX_SIDE} pixels a side and "
+            f"{MAX_PIXELS // 10**6} megapixels. Scale them down or cut them into tiles."
+        )
+
+
+def filter_chain(picture: av.VideoFrame, *filters: tuple[str, str | None]) -> av.filter.Graph:
+    """A graph for pictures like `picture`. Filters reach the properties of a frame that PyAV does not expose."""
+    graph = av.filter.Graph()
+    graph.threads = 1
+    source = graph.add_buffer(width=picture.width, height=picture.height, format=picture.format, time_base=Fraction(1))
+    graph.link_nodes(source, *(graph.add(*step) for step in filters), graph.add("buffersink")).configure()
+    return graph
+
+
+def _side_data(picture: av.VideoFrame, name: str) -> bytes | None:
+    found = picture.side_data.get(name)
+    return None if found is None else bytes(found)
+
+
+def _field_order(picture: av.VideoFrame, declared: int) -> int:
+    """The picture's own flags outrank the container's, which many codecs have nothing to add to."""
+    if not picture.interlaced_frame:
+        return declared
+    graph = filter_chain(picture, ("select", "eq(interlace_type,TOPFIRST)"))
+    graph.push(picture)
+    try:
+        graph.pull()
+        orders = TOP_FIRST
+    except BlockingIOError:
+        orders = BOTTOM_FIRST
+    return declared if declared in orders else orders[0]
