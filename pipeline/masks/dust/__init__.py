@@ -1,0 +1,53 @@
+"""Dust, blotches and hairs: whatever shows in one picture and, however it is moved, in neither neighbour."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from reelmend.damage import Damage
+from reelmend.geometry import Box
+from reelmend.masks.confine import confined
+from reelmend.masks.dust.blobs import find_blobs
+from reelmend.masks.dust.compare import align, find_seeds, measure_noise, working_picture
+from reelmend.masks.dust.outline import outline
+from reelmend.masks.dust.verdict import weigh
+from reelmend.masks.neighbours import Neighbourhood, neighbourhoods
+from reelmend.masks.source import MaskSource, Survey
+from reelmend.motion import Motion
+
+_LARGEST_SHARE = 0.01  # of the frame
+
+
+def prepare(survey: Survey, sensitivity: float, within: Box) -> MaskSource:
+    if survey.clip.frame_count < 3:
+        survey.warn(f"{survey.clip.path}: dust is found by comparing three frames, and there are fewer. Use --mask.")
+    return DustDetector(sensitivity, within, survey.clip.is_lossy)
+
+
+@dataclass(frozen=True)
+class DustDetector:
+    sensitivity: float
+    within: Box
+    is_lossy: bool
+    reach = 5
+
+    def may_mark(self, frame_count: int) -> np.ndarray:
+        return np.ones(frame_count, bool)
+
+    def stream(self, frames: Iterator, motion: Motion) -> Iterator[Damage]:
+        for near in neighbourhoods(frames, motion, self.reach, working_picture):
+            yield self._detect(near, motion)
+
+    def _detect(self, near: Neighbourhood[np.ndarray], motion: Motion) -> Damage:
+        is_one_sided = not (near.earlier and near.later)
+        others = (near.earlier or near.later)[:2] if is_one_sided else [near.earlier[0], near.later[0]]
+        if len(others) < 2:
+            return ()
+        trio = align(near.view, others, motion)
+        noise = measure_noise(trio)
+        seeds = find_seeds(trio, max(10, 4 * noise + 4))
+        blobs, labels = find_blobs(trio, seeds, max(16, int(_LARGEST_SHARE * near.view.digest.size)))
+        dirt = blobs[weigh(blobs, noise, is_one_sided) > 8 * (0.5 - self.sensitivity)]
+        holes = (outline(blob, trio, labels, near.frame.layout.box, 1 + self.is_lossy) for blob in dirt)
+        return confined(holes, self.within)

@@ -1,0 +1,81 @@
+"""The whole-frame pass: move two neighbours onto a frame, and list the spots that stand out from both."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from reelmend.masks.neighbours import View
+from reelmend.media.frame import Frame
+from reelmend.motion import Motion
+
+MARGIN = 24  # of mirrored picture all round, so that kernels need no bounds checks
+_WORKING_PIXELS = 600_000
+_FLICKER_CELL = 16
+_MOST_SEEDS = 1500
+
+
+class Trio(NamedTuple):
+    """A frame's brightness at working size, and two others moved and lit to match it. All have the margin."""
+
+    picture: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+
+
+def working_picture(frame: Frame) -> np.ndarray:
+    """The brightness, halved until it is about standard definition: dirt grows with the scan's resolution."""
+    picture = frame.luma8
+    while picture.size > _WORKING_PIXELS:
+        size = (max(1, picture.shape[1] // 2), max(1, picture.shape[0] // 2))
+        picture = cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
+    return picture
+
+
+def align(view: View[np.ndarray], others: list[View[np.ndarray]], motion: Motion) -> Trio:
+    pictures = view.digest, *(_relit(_moved(view, other, motion), view.digest) for other in others)
+    return Trio(*(cv2.copyMakeBorder(picture, *[MARGIN] * 4, cv2.BORDER_REFLECT) for picture in pictures))
+
+
+def measure_noise(trio: Trio) -> float:
+    """The standard deviation of one frame's grain, in 8-bit levels."""
+    picture, first, second = (plane[MARGIN:-MARGIN:5, MARGIN:-MARGIN:5].astype(np.int16) for plane in trio)
+    differences = np.abs(2 * picture - first - second)[picture != first]  # mattes and clipped areas have no grain
+    return float(np.median(differences)) * 1.48 / np.sqrt(5) if differences.size else 0.0
+
+
+def find_seeds(trio: Trio, least: float) -> np.ndarray:
+    """Flat indices of the peaks that pass both neighbours by `least` levels, the highest first."""
+    picture, first, second = trio
+    spike = cv2.max(cv2.subtract(picture, cv2.max(first, second)), cv2.subtract(cv2.min(first, second), picture))
+    spike[:MARGIN] = spike[-MARGIN:] = spike[:, :MARGIN] = spike[:, -MARGIN:] = 0
+    seeds = np.flatnonzero(spike > int(least))
+    heights = spike.ravel()
+    for step in (1, -1, spike.shape[1], -spike.shape[1]):
+        seeds = seeds[heights[seeds] >= heights[seeds + step]]
+    return seeds[np.argsort(~heights[seeds], kind="stable")[:_MOST_SEEDS]]
+
+
+def _moved(view: View[np.ndarray], other: View[np.ndarray], motion: Motion) -> np.ndarray:
+    flow = motion.small_flow(view.frame, other.frame)
+    height, width = view.digest.shape
+    stretched = cv2.multiply(flow, (width / flow.shape[1], height / flow.shape[0], 0, 0))
+    flags = cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
+    return cv2.remap(other.digest, cv2.resize(stretched, (width, height)), None, flags, borderMode=cv2.BORDER_REPLICATE)
+
+
+def _relit(other: np.ndarray, picture: np.ndarray) -> np.ndarray:
+    """`other` without the flicker between the two: one gain, then an offset that varies slowly over the frame."""
+    height, width = picture.shape
+    cells = (-(-width // _FLICKER_CELL), -(-height // _FLICKER_CELL))
+    own, theirs = (
+        cv2.resize(cv2.resize(plane, (4 * cells[0], 4 * cells[1])), cells, interpolation=cv2.INTER_AREA).astype(
+            np.float32
+        )
+        for plane in (picture, other)
+    )
+    gain = float(np.clip((own.std() + 1) / (theirs.std() + 1), 0.5, 2))
+    offset = cv2.medianBlur(own - gain * theirs, 5)
+    if abs(gain - 1) < 0.01 and np.abs(offset + (gain - 1) * theirs).max() < 2:
+        return other
+    return cv2.addWeighted(other, gain, cv2.resize(cv2.convertScaleAbs(offset, beta=128), (width, height)), 1, -128)

@@ -1,0 +1,91 @@
+"""The frames that a detector compares a frame with: those of the same shot that show another picture."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice, repeat
+from typing import Generic, NamedTuple, TypeVar
+
+import cv2
+
+from reelmend.media.frame import Frame, Layout
+from reelmend.motion import Motion
+
+Digest = TypeVar("Digest")
+
+# Transfers of silent film show a picture two or three times, dirt and all.
+_MOST_REPEATS = 2
+_REPEAT_LEVELS = 20  # re-encoding moves no spot of a repeated picture by more than this
+_REPEAT_WIDTH = 480
+
+
+@dataclass(frozen=True, eq=False)
+class View(Generic[Digest]):
+    """What is kept of a frame: its brightness, for `Motion`, and the detector's own `digest`."""
+
+    frame: Frame
+    digest: Digest
+    starts_shot: bool
+    is_repeat: bool
+
+
+class Neighbourhood(NamedTuple, Generic[Digest]):
+    """A frame and its neighbours, the nearest first."""
+
+    frame: Frame
+    view: View[Digest]
+    earlier: list[View[Digest]]
+    later: list[View[Digest]]
+
+
+def neighbourhoods(
+    frames: Iterator[Frame], motion: Motion, reach: int, digest: Callable[[Frame], Digest]
+) -> Iterator[Neighbourhood[Digest]]:
+    """Each of the consecutive `frames`, with its neighbours up to `reach` frames away."""
+    past: deque[View[Digest]] = deque(maxlen=reach)
+    ahead: deque[tuple[Frame, View[Digest]]] = deque()
+    for turn, arrival in enumerate(chain(_views(frames, motion, digest), repeat(None, reach))):
+        if arrival:
+            ahead.append(arrival)
+        if turn >= reach:
+            frame, view = ahead.popleft()
+            future = [coming for _, coming in islice(ahead, reach)]
+            yield Neighbourhood(
+                frame, view, _distinct(list(reversed(past)), [view, *reversed(past)]), _distinct(future, future)
+            )
+            past.append(view)
+
+
+def _views(
+    frames: Iterator[Frame], motion: Motion, digest: Callable[[Frame], Digest]
+) -> Iterator[tuple[Frame, View[Digest]]]:
+    previous = None
+    for frame in frames:
+        grey = Frame(frame.number, Layout(frame.layout.width, frame.layout.height, "grey"), (frame.luma8,))
+        is_repeat = previous is not None and _is_repeat(previous, grey, motion)
+        starts_shot = previous is None or (not is_repeat and motion.is_cut(previous, grey))
+        yield frame, View(grey, digest(frame), starts_shot, is_repeat)
+        previous = grey
+
+
+def _is_repeat(earlier: Frame, later: Frame, motion: Motion) -> bool:
+    """Whether nothing differs by as much as a speck would, so that neither frame can expose the other's dirt."""
+    if cv2.norm(motion.small(earlier), motion.small(later), cv2.NORM_INF) > 2 * _REPEAT_LEVELS:
+        return False
+    shrink = 1 / max(2, later.layout.width // _REPEAT_WIDTH)
+    difference = cv2.subtract(earlier.luma8, later.luma8, dtype=cv2.CV_16S)
+    size = [max(1, int(shrink * side)) for side in difference.shape[::-1]]
+    return cv2.norm(cv2.resize(difference, size, interpolation=cv2.INTER_AREA), cv2.NORM_INF) <= _REPEAT_LEVELS
+
+
+def _distinct(views: list[View[Digest]], joins: list[View[Digest]]) -> list[View[Digest]]:
+    """One of `views` for each new picture, up to the end of the shot. `joins` describe the step to each view."""
+    chosen, repeats = [], 0
+    for view, join in zip(views, joins, strict=False):
+        if join.starts_shot:
+            break
+        repeats += 1
+        if not join.is_repeat or repeats > _MOST_REPEATS:
+            chosen.append(view)
+            repeats = 0
+    return chosen
