@@ -28,8 +28,13 @@ def inline(function: Function) -> Function:
     return _compile(function, "always")
 
 
-def _compile(function: Function, inlining: str) -> Function:
-    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", inline=inlining)(function)
+def ordered(function: Function) -> Function:
+    """A kernel whose sums keep their written order, for recurrences whose speed hangs on what is added last."""
+    return _compile(function, "never", _FAST_MATH - {"reassoc"})
+
+
+def _compile(function: Function, inlining: str, liberties: set[str] = _FAST_MATH) -> Function:
+    compiled = numba.njit(nogil=True, fastmath=liberties, error_model="numpy", inline=inlining)(function)
     try:
         compiled.enable_caching()
     except RuntimeError:  # a read-only install, and no home folder

@@ -12,7 +12,7 @@ import numpy as np
 from reelmend.solvers.jit import kernel
 from reelmend.solvers.linear.energy import EAST, SOUTH, membrane
 from reelmend.solvers.linear.system import System
-from reelmend.solvers.method import Method, Problem, iteration_limit, parameter, tolerance
+from reelmend.solvers.method import Method, Problem, has_settled, iteration_limit, parameter, tolerance
 
 _FLAT_SLOPE = 0.002  # total variation is rounded off below this gradient, half a level of 8 bits
 _SHARPENING = 0.5  # a cold start shrinks that rounding by this factor at each step, from 1
@@ -63,7 +63,7 @@ class LaggedDiffusion(Method):
         before = problem.image[:, problem.hole]
         self._system.set_matrix(membrane(self._system.grid, links), problem.weight)
         self._system.solve(problem.image, self.tolerance * _INNER_TOLERANCE, problem.prior)
-        return bool(np.mean((problem.image[:, problem.hole] - before) ** 2) < self.tolerance**2)
+        return has_settled(problem, before, self.tolerance)
 
     def total_variation(self, problem: Problem) -> int:
         """Relax to the fill of least total variation. A cold start sets out from the harmonic fill."""

@@ -41,6 +41,11 @@ class Method(ABC):
         """Drop whatever was learnt from earlier pictures."""
 
 
+def has_settled(problem: Problem, before: np.ndarray, tolerance: float) -> bool:
+    """Whether the hole's values, (C, N), are within the tolerance of what they were."""
+    return bool(np.mean((problem.image[:, problem.hole] - before) ** 2) < tolerance**2)
+
+
 @dataclass(frozen=True)
 class Parameter:
     """A setting of a method. Its type is that of its default."""
@@ -64,7 +69,11 @@ def parameter(
 
 def tolerance(default: float) -> Any:
     """The parameter that every iterative method has."""
-    return parameter(default, "stop once an iteration changes the fill by less than this (1 is white)", (1e-9, 1))
+    return parameter(
+        default,
+        "stop once an iteration changes the fill by less than this, in the root mean square (1 is white)",
+        (1e-9, 1),
+    )
 
 
 def iteration_limit(default: int) -> Any:

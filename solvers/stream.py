@@ -55,13 +55,13 @@ class Solver:
             raise ValueError(f"expected a float32 image (C, H, W) and a hole (H, W), not {image.shape}, {hole.shape}")
         if (prior is None) != (weight is None):
             raise ValueError("prior and weight must be given together")
-        hole = np.require(hole, np.bool_, "CW")
+        hole = _plain(hole, np.bool_)
         count = np.count_nonzero(hole)
         if count == 0:
             return 0
         if count == hole.size:
             raise ValueError("the mask covers the whole picture, which leaves nothing to fill it from")
-        work = np.require(image, None, "CW")
+        work = _plain(image, np.float32)
         start = _as_float32("init", init, image.shape)
         guide = _as_float32("guide", guide, (len(guide), *hole.shape)) if guide is not None else None
         prior, weight = _as_float32("prior", prior, image.shape), _as_float32("weight", weight, hole.shape)
@@ -78,7 +78,12 @@ def _as_float32(name: str, values: np.ndarray | None, shape: tuple[int, ...]) ->
         return None
     if values.shape != shape:
         raise ValueError(f"{name} must be shaped {shape}, not {values.shape}")
-    return np.require(values, np.float32, "CW")
+    return _plain(values, np.float32)
+
+
+def _plain(values: np.ndarray, dtype: type) -> np.ndarray:
+    """Contiguous and writable, because a kernel would be compiled anew for any other kind of array."""
+    return values if values.dtype == dtype and values.flags.carray else np.array(values, dtype, order="C")
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reelmend.solvers.jit import kernel
+from reelmend.solvers.jit import inline, kernel
 from reelmend.solvers.linear.grid import CENTRE, REACH, SIDE, TAPS, Grid
 
 _index = np.uintp
@@ -30,30 +30,37 @@ def plate(grid: Grid, links: np.ndarray, stiffness: np.ndarray, tension: float =
 
 @kernel
 def _assemble(grid: Grid, links: np.ndarray, stiffness: np.ndarray, tension: float) -> np.ndarray:
+    """Pixel by pixel, the row of L; then its outer product, into the rows of those of its pixels that are unknown."""
     stencil, row = np.zeros((len(grid.cells), TAPS), np.float64), np.zeros(9, np.float64)
-    stride = grid.stride
+    stride, rank = grid.stride, grid.rank
     for y in range(grid.height):
-        for x in range(grid.width):
-            cell, highest = (y + REACH) * stride + x + REACH, -1
-            for a in range(9):
-                highest = max(highest, grid.rank[_index(cell + (a // 3 - 1) * stride + a % 3 - 1)])
-            if highest < 0:
+        previous, current = -1, -1
+        for x in range(-1, grid.width):
+            cell = (y + REACH) * stride + x + REACH
+            following = max(rank[_index(cell + 1 - stride)], rank[_index(cell + 1)], rank[_index(cell + 1 + stride)])
+            near, previous, current = max(previous, current, following) >= 0, current, following
+            own = rank[_index(cell)]
+            if x < 0 or not near or (own < 0 and len(stiffness) == 0):
                 continue
-            row[4] = 0
+            centre = 0.0
             for link in range(4):
                 dy, dx = (link + 5) // 3 - 1, (link + 5) % 3 - 1
-                ahead = links[link, y, x] if y + dy < grid.height and 0 <= x + dx < grid.width else 0.0
-                behind = links[link, y - dy, x - dx] if y >= dy and 0 <= x - dx < grid.width else 0.0
+                ahead = links[link, y, _index(x)] if y + dy < grid.height and 0 <= x + dx < grid.width else 0.0
+                behind = links[link, _index(y - dy), _index(x - dx)] if y >= dy and 0 <= x - dx < grid.width else 0.0
                 row[5 + link], row[3 - link] = -ahead, -behind
-                row[4] += np.float64(ahead) + behind
-            own = grid.rank[_index(cell)]
+                centre += ahead + behind
+            row[4] = centre
             if own >= 0:
-                for b in range(9):
-                    stencil[_index(own), CENTRE + (b // 3 - 1) * SIDE + b % 3 - 1] += tension * row[b]
-            for a in range(9 if len(stiffness) else 0):
-                other = grid.rank[_index(cell + (a // 3 - 1) * stride + a % 3 - 1)]
-                if other >= 0:
-                    factor, corner = stiffness[y, x] * row[a], CENTRE - a // 3 * SIDE - a % 3
-                    for b in range(9):
-                        stencil[_index(other), _index(corner + b // 3 * SIDE + b % 3)] += factor * row[b]
+                _add_block(stencil, own, CENTRE - SIDE - 1, tension, row)
+            if len(stiffness):
+                for a in range(9):
+                    other = rank[_index(cell + (a // 3 - 1) * stride + a % 3 - 1)]
+                    if other >= 0 and row[a] != 0:
+                        _add_block(stencil, other, CENTRE - a // 3 * SIDE - a % 3, stiffness[y, x] * row[a], row)
     return stencil
+
+
+@inline
+def _add_block(stencil: np.ndarray, cell: int, corner: int, factor: float, block: np.ndarray) -> None:
+    for b in range(9):
+        stencil[_index(cell), _index(corner + b // 3 * SIDE + b % 3)] += factor * block[b]

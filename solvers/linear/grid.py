@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reelmend.solvers.jit import kernel
+
 REACH = 2  # every equation couples cells at most this far apart, so its stencil is 5 × 5
 SIDE = 2 * REACH + 1
 TAPS = SIDE * SIDE
@@ -26,13 +28,23 @@ class Grid(NamedTuple):
 def grid_of(unknown: np.ndarray) -> Grid:
     """The grid whose cells are the true pixels."""
     height, width = unknown.shape
-    padded = np.zeros((height + 2 * REACH, width + 2 * REACH), np.bool_)
-    padded[REACH:-REACH, REACH:-REACH] = unknown
-    cells = padded.ravel().nonzero()[0]
-    rank = np.empty(padded.size, np.int32)
+    cells = np.empty(np.count_nonzero(unknown), np.int64)
+    rank = np.empty((height + 2 * REACH) * (width + 2 * REACH), np.int32)
     rank.fill(-1)
-    rank[cells] = np.arange(len(cells))
+    _number(unknown, cells, rank)
     return Grid(height, width, width + 2 * REACH, cells, rank)
+
+
+@kernel
+def _number(unknown: np.ndarray, cells: np.ndarray, rank: np.ndarray) -> None:
+    height, width = unknown.shape
+    count = 0
+    for y in range(height):
+        for x in range(width):
+            if unknown[y, x]:
+                cells[count] = (y + REACH) * (width + 2 * REACH) + x + REACH
+                rank[cells[count]] = count
+                count += 1
 
 
 def picture(grid: Grid, vector: np.ndarray) -> np.ndarray:

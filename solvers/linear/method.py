@@ -14,7 +14,7 @@ from reelmend.solvers.method import Method, Problem, tolerance
 class LinearMethod(Method):
     """The matrix, with its factors or its multigrid levels, is built once for as long as the hole stays the same."""
 
-    tolerance: float = tolerance(5e-4)
+    tolerance: float = tolerance(1e-4)
 
     def __post_init__(self) -> None:
         self._system: System | None = None

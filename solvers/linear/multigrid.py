@@ -6,12 +6,13 @@ Galerkin product Pᵀ A P of a 5 × 5 stencil is 5 × 5 again, so one smoother s
 
 import numpy as np
 
-from reelmend.solvers.jit import kernel
+from reelmend.solvers.jit import kernel, ordered
 from reelmend.solvers.linear.cholesky import Cholesky, scan_order
 from reelmend.solvers.linear.grid import CENTRE, REACH, SIDE, TAPS, Grid, grid_of, picture
 
 _index = np.uintp
 _NEAR, _FAR = 0.75, 0.25  # a fine cell's share in the coarse cell that holds it, and in the next nearest
+_SPAN = 4  # coarse cells that a stencil reaches along one axis
 _WIDEST_DIRECT_BAND = 44  # cells; beyond this a factorisation costs more than the cycles that it saves
 
 
@@ -68,7 +69,7 @@ def _parents(grid: Grid, coarse: Grid) -> np.ndarray:
     return np.stack([row * coarse.stride + column for row in rows for column in columns], axis=1).astype(np.uint32)
 
 
-@kernel
+@ordered
 def _descend(
     grid: Grid, stencil: np.ndarray, parents: np.ndarray, right: np.ndarray, out: np.ndarray, coarse: np.ndarray
 ) -> None:
@@ -76,21 +77,22 @@ def _descend(
     stride = grid.stride
     for i in range(len(grid.cells)):
         cell = grid.cells[i]
-        total = right[_index(cell)]
-        for tap in range(CENTRE):
-            total -= stencil[i, tap] * out[_index(cell + (tap // SIDE - REACH) * stride + tap % SIDE - REACH)]
+        total = right[_index(cell)] - _line(stencil, i, 0, out, cell - 2 * stride)
+        total -= _line(stencil, i, 1, out, cell - stride)
+        total -= stencil[i, CENTRE - 2] * out[_index(cell - 2)]
+        total -= stencil[i, CENTRE - 1] * out[_index(cell - 1)]  # last, because it has only just been written
         out[_index(cell)] = total * (1 / stencil[i, CENTRE])
     for i in range(len(grid.cells)):
-        cell, total = grid.cells[i], 0.0
-        for tap in range(CENTRE + 1, TAPS):
-            total -= stencil[i, tap] * out[_index(cell + (tap // SIDE - REACH) * stride + tap % SIDE - REACH)]
+        cell = grid.cells[i]
+        total = -_line(stencil, i, 3, out, cell + stride) - _line(stencil, i, 4, out, cell + 2 * stride)
+        total -= stencil[i, CENTRE + 1] * out[_index(cell + 1)] + stencil[i, CENTRE + 2] * out[_index(cell + 2)]
         coarse[parents[i, 0]] += _NEAR * _NEAR * total
         coarse[parents[i, 1]] += _NEAR * _FAR * total
         coarse[parents[i, 2]] += _NEAR * _FAR * total
         coarse[parents[i, 3]] += _FAR * _FAR * total
 
 
-@kernel
+@ordered
 def _ascend(
     grid: Grid, stencil: np.ndarray, parents: np.ndarray, right: np.ndarray, out: np.ndarray, coarse: np.ndarray
 ) -> None:
@@ -104,44 +106,73 @@ def _ascend(
         )
     for i in range(len(grid.cells) - 1, -1, -1):
         cell = grid.cells[i]
-        total = right[_index(cell)]
-        for tap in range(TAPS):
-            total -= stencil[i, tap] * out[_index(cell + (tap // SIDE - REACH) * stride + tap % SIDE - REACH)]
-        out[_index(cell)] += total * (1 / stencil[i, CENTRE])
+        above = _line(stencil, i, 0, out, cell - 2 * stride) + _line(stencil, i, 1, out, cell - stride)
+        below = _line(stencil, i, 3, out, cell + stride) + _line(stencil, i, 4, out, cell + 2 * stride)
+        before = stencil[i, CENTRE - 2] * out[_index(cell - 2)] + stencil[i, CENTRE - 1] * out[_index(cell - 1)]
+        total = right[_index(cell)] - before - above - below
+        total -= stencil[i, CENTRE + 2] * out[_index(cell + 2)]
+        total -= stencil[i, CENTRE + 1] * out[_index(cell + 1)]
+        out[_index(cell)] = total * (1 / stencil[i, CENTRE])
+
+
+@kernel
+def _line(stencil: np.ndarray, i: int, line: int, vector: np.ndarray, middle: int) -> float:
+    """One line of cell i's stencil, times the five values around `middle`."""
+    total = 0.0
+    for dx in range(SIDE):
+        total += stencil[_index(i), _index(line * SIDE + dx)] * vector[_index(middle + dx - REACH)]
+    return total
 
 
 @kernel
 def _galerkin(grid: Grid, stencil: np.ndarray, coarse: Grid, out: np.ndarray) -> None:
-    """Pᵀ A P: each row of A is carried to the coarse grid, then shared among the rows of its four parents."""
-    carried = np.zeros(TAPS, np.float64)
+    """Pᵀ A P: each row of A is carried to the coarse grid, one axis at a time, and shared among its four parents."""
+    lines, carried = np.zeros((SIDE, _SPAN), np.float64), np.zeros((_SPAN, _SPAN), np.float64)
+    down, across = _interpolation(grid.height), _interpolation(grid.width)
     for i in range(len(grid.cells)):
         cell = grid.cells[i]
         y, x = cell // grid.stride - REACH, cell % grid.stride - REACH
-        for tap in range(TAPS):
-            carried[tap] = 0
-        for dy in range(-REACH, REACH + 1):
-            near_y, far_y = _parent_steps(y, dy, coarse.height)
-            for dx in range(-REACH, REACH + 1):
-                value = stencil[i, _index(CENTRE + dy * SIDE + dx)]
-                if grid.rank[_index(cell + dy * grid.stride + dx)] >= 0:
-                    near_x, far_x = _parent_steps(x, dx, coarse.width)
-                    carried[_index(CENTRE + near_y * SIDE + near_x)] += _NEAR * _NEAR * value
-                    carried[_index(CENTRE + near_y * SIDE + far_x)] += _NEAR * _FAR * value
-                    carried[_index(CENTRE + far_y * SIDE + near_x)] += _NEAR * _FAR * value
-                    carried[_index(CENTRE + far_y * SIDE + far_x)] += _FAR * _FAR * value
-        step_y, step_x = _parent_steps(y, 0, coarse.height)[1], _parent_steps(x, 0, coarse.width)[1]
+        for dy in range(SIDE):
+            a = b = c = d = 0.0
+            for dx in range(SIDE):
+                unknown = grid.rank[_index(cell + (dy - REACH) * grid.stride + dx - REACH)] >= 0
+                value = stencil[i, dy * SIDE + dx] if unknown else 0.0
+                at = _index(x)
+                a, b = a + value * across[at, dx, 0], b + value * across[at, dx, 1]
+                c, d = c + value * across[at, dx, 2], d + value * across[at, dx, 3]
+            lines[dy, 0], lines[dy, 1], lines[dy, 2], lines[dy, 3] = a, b, c, d
+        for row in range(_SPAN):
+            for column in range(_SPAN):
+                total = 0.0
+                for dy in range(SIDE):
+                    total += down[_index(y), dy, row] * lines[dy, column]
+                carried[row, column] = total
+        top, left = _first_parent(y), _first_parent(x)
         for parent in range(4):
-            dy, dx = step_y * (parent >> 1), step_x * (parent & 1)
-            row = coarse.rank[((y >> 1) + dy + REACH) * coarse.stride + (x >> 1) + dx + REACH]
-            if row >= 0:
-                share, shift = (_FAR if parent >> 1 else _NEAR) * (_FAR if parent & 1 else _NEAR), dy * SIDE + dx
-                for tap in range(max(0, shift), min(TAPS, TAPS + shift)):
-                    out[_index(row), _index(tap - shift)] += share * carried[_index(tap)]
+            row, column = 1 + (parent >> 1), 1 + (parent & 1)
+            target = coarse.rank[_index((top + row + REACH) * coarse.stride + left + column + REACH)]
+            if target >= 0:
+                share = down[_index(y), REACH, row] * across[_index(x), REACH, column]
+                corner = CENTRE - row * SIDE - column
+                for dy in range(_SPAN):
+                    for dx in range(_SPAN):
+                        out[_index(target), _index(corner + dy * SIDE + dx)] += share * carried[dy, dx]
 
 
 @kernel
-def _parent_steps(own: int, offset: int, size: int) -> tuple[int, int]:
-    """Where the two parents of the cell at own + offset lie, counted from the nearest parent of own."""
-    fine = own + offset
-    near = fine >> 1
-    return near - (own >> 1), min(max(near + 2 * (fine & 1) - 1, 0), size - 1) - (own >> 1)
+def _first_parent(position: int) -> int:
+    """The first of the coarse cells that a stencil at this position reaches, along one axis."""
+    return (position - REACH - 1) >> 1
+
+
+@kernel
+def _interpolation(size: int) -> np.ndarray:
+    """P along one axis: for each position and each tap there, the weights of the coarse cells from the first parent."""
+    weights = np.zeros((size, SIDE, _SPAN), np.float64)
+    for position in range(size):
+        for fine in range(max(position - REACH, 0), min(position + REACH + 1, size)):
+            near = fine >> 1
+            far = min(max(near + 2 * (fine & 1) - 1, 0), (size - 1) >> 1)
+            weights[position, fine - position + REACH, near - _first_parent(position)] += _NEAR
+            weights[position, fine - position + REACH, far - _first_parent(position)] += _FAR
+    return weights

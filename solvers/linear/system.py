@@ -21,7 +21,8 @@ class System:
         self._hole = hole.copy()
         self._inverse = Multigrid(self.grid, reach)
         self._weight: np.ndarray | None = None
-        self._values, self._residual, self._step = np.zeros((3, len(self.grid.rank)))
+        size = len(self.grid.rank)
+        self._values, self._residual, self._step = np.zeros(size), np.zeros(size), np.zeros(size)
 
     @classmethod
     def for_hole(cls, hole: np.ndarray, last: Self | None, reach: int = REACH) -> Self:
@@ -99,10 +100,10 @@ def _turn(cells: np.ndarray, residual: np.ndarray, step: np.ndarray, previous: f
 def _advance(
     cells: np.ndarray, length: float, direction: np.ndarray, response: np.ndarray, values: np.ndarray, rest: np.ndarray
 ) -> float:
-    """Move the values along `direction`, and their residual `rest` with them. Return the largest move."""
-    largest = 0.0
+    """Move the values along `direction`, and their residual `rest` with them. Return the root mean square move."""
+    squares = 0.0
     for cell in cells:
         values[_index(cell)] += length * direction[_index(cell)]
         rest[_index(cell)] -= length * response[_index(cell)]
-        largest = max(largest, abs(direction[_index(cell)]))
-    return length * largest
+        squares += direction[_index(cell)] ** 2
+    return length * np.sqrt(squares / len(cells))

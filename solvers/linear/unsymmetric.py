@@ -23,7 +23,7 @@ class UnsymmetricSystem(System):
         error = self._step[cells]
         directions, responses = np.zeros((2, _REMEMBERED, len(cells)))
         for cycle in range(MOST_CYCLES):
-            if np.abs(error).max() < tolerance:
+            if np.mean(error**2) < tolerance**2:
                 break
             self._step[cells] = error
             multiply(self.grid, self._stencil, self._step, 1.0, self._residual)

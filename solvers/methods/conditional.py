@@ -31,7 +31,7 @@ class Conditional(Method):
         choices=("neighbourhood", "differences"),
     )
     contrast: float = parameter(0.03, "a step in the guide of about this height is an edge (1 is white)", (1e-4, 10))
-    tolerance: float = tolerance(5e-4)
+    tolerance: float = tolerance(5e-5)
 
     def __post_init__(self) -> None:
         self._system: UnsymmetricSystem | None = None
@@ -60,7 +60,7 @@ def _differences(grid: Grid, guide: np.ndarray, contrast: float) -> np.ndarray:
         y, x = grid.cells[i] // grid.stride - REACH, grid.cells[i] % grid.stride - REACH
         row, share = level_line(guide, y, x, contrast)
         for arm in range(8):
-            # Knight's moves alone would split the grid into lattices that never meet, so a faint upright cross is added.
+            # Knight's moves alone split the grid into lattices that never meet, so a faint upright cross is added.
             dy, dx, weight = arm_of_cross(row, share, arm) if arm < 4 else arm_of_cross(0, 1.0, arm - 4)
             weight *= 1.0 if arm < 4 else _LEAK
             dy, dx = min(max(y + dy, 0), grid.height - 1) - y, min(max(x + dx, 0), grid.width - 1) - x

@@ -1,0 +1,103 @@
+"""A material that is stiff along the picture's edges and limp across them, read from its structure tensor."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from reelmend.solvers.jit import kernel
+from reelmend.solvers.linear.energy import EAST, SOUTH, SOUTH_EAST, SOUTH_WEST
+
+_index = np.uintp
+
+# Fitted on real footage.
+_NOISE_SLOPE = 0.002  # gradients below this have no direction
+_CALM_SLOPE = 0.004  # the plate softens where gradients exceed this, since busy areas bend more
+_LEAST_ACROSS = 0.005  # what conducts across the cleanest edge; less is no better, and slows the multigrid
+_DIAGONAL_SHARE = 0.7  # 1 is sharpest for diagonal edges, 0 for the others
+_WINDOW_RADIUS = 2.5  # deviations
+_LEAST_EVIDENCE = 1e-4  # far from any trusted pixel, the tensor fades to none
+
+
+class Material(NamedTuple):
+    links: np.ndarray  # as `linear.energy` takes them
+    stiffness: np.ndarray
+
+
+def steered_material(image: np.ndarray, hole: np.ndarray, trust: np.ndarray, window: float) -> Material:
+    """The material around a hole.
+
+    Args:
+        image: (C, H, W); the channels' tensors are averaged.
+        hole: where the material is needed.
+        trust: how much a 2 × 2 block counts, by the number of its pixels in the hole, from 0 to 4.
+        window: the deviation in pixels of the Gaussian that averages the tensor.
+    """
+    taps = _gaussian(round(4 * window) / 4)
+    tensors = cv2.sepFilter2D(_gradient_products(image, hole, trust), -1, taps, taps, borderType=cv2.BORDER_CONSTANT)
+    material = Material(np.empty((4, *hole.shape), np.float32), np.empty(hole.shape, np.float32))
+    _onto_pixels(_block_material(tensors.ravel()).reshape(4, *hole.shape), *material)
+    return material
+
+
+@lru_cache(maxsize=64)
+def _gaussian(deviation: float) -> np.ndarray:
+    return cv2.getGaussianKernel(2 * round(_WINDOW_RADIUS * deviation) + 1, deviation, cv2.CV_32F)
+
+
+@kernel
+def _gradient_products(image: np.ndarray, hole: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """Weighted xx, xy, yy and the weight, for the block whose top left pixel is each pixel."""
+    channels, height, width = image.shape
+    products = np.zeros((height, width, 4), np.float32)
+    for channel in range(channels):
+        u = image[channel]
+        for y in range(height - 1):
+            for x in range(width - 1):
+                weight = trust[0 + hole[y, x] + hole[y, x + 1] + hole[y + 1, x] + hole[y + 1, x + 1]]
+                falling, rising = u[y + 1, x + 1] - u[y, x], u[y, x + 1] - u[y + 1, x]
+                dx, dy = np.float32(0.5) * (falling + rising), np.float32(0.5) * (falling - rising)
+                products[y, x, 0] += weight * dx * dx
+                products[y, x, 1] += weight * dx * dy
+                products[y, x, 2] += weight * dy * dy
+                products[y, x, 3] += weight
+    return products
+
+
+@kernel
+def _block_material(tensors: np.ndarray) -> np.ndarray:
+    """For each block D's xx, xy and yy, and the stiffness. D is the inverse of the tensor, scaled to norm 1."""
+    material = np.zeros((4, len(tensors) // 4), np.float32)
+    half, calm = np.float32(0.5), np.float32(_CALM_SLOPE)
+    for i in range(len(tensors) // 4):
+        scale = np.float32(1) / (tensors[4 * i + 3] + np.float32(_LEAST_EVIDENCE))
+        xx, xy, yy = tensors[4 * i] * scale, tensors[4 * i + 1] * scale, tensors[4 * i + 2] * scale
+        blur = np.float32(_NOISE_SLOPE**2) + np.float32(_LEAST_ACROSS) * (xx + yy)
+        xx, yy = xx + blur, yy + blur
+        mean, spread = half * (xx + yy), np.sqrt(half * half * (xx - yy) * (xx - yy) + xy * xy)
+        norm = np.float32(1) / (mean + spread)
+        material[0, i], material[1, i], material[2, i] = yy * norm, -xy * norm, xx * norm
+        material[3, i] = calm / np.sqrt((mean - spread) * norm * (xx + yy + calm * calm))
+    return material
+
+
+@kernel
+def _onto_pixels(blocks: np.ndarray, links: np.ndarray, stiffness: np.ndarray) -> None:
+    """Write each block's energy ∇uᵀ D ∇u as six links, and give a pixel the mean stiffness of its four blocks."""
+    height, width = stiffness.shape
+    half, share = np.float32(0.5), np.float32(_DIAGONAL_SHARE)
+    for y in range(height):
+        up = max(y - 1, 0)
+        share_up, share_down = share * np.float32(y > 0), share * np.float32(y < height - 1)  # no block past the border
+        for x in range(width):
+            left = _index(max(x - 1, 0))
+            mixed, beside = blocks[1, y, x], abs(blocks[1, y, left]) * np.float32(x > 0)
+            taken = share_up * abs(blocks[1, up, x]) + share_down * abs(mixed)
+            links[EAST, y, x] = half * (blocks[0, up, x] + blocks[0, y, x] - taken)
+            taken = share * (beside + abs(mixed) * np.float32(x < width - 1))
+            links[SOUTH, y, x] = half * (blocks[2, y, left] + blocks[2, y, x] - taken)
+            links[SOUTH_EAST, y, x] = half * (share * abs(mixed) + mixed)
+            links[SOUTH_WEST, y, x] = half * (share * beside - blocks[1, y, left])
+            around = blocks[3, up, left] + blocks[3, up, x] + blocks[3, y, left] + blocks[3, y, x]
+            stiffness[y, x] = half * half * around
