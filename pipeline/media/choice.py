@@ -1,6 +1,6 @@
 """Which encoder and pixel format a clip gets: the source's own where the container takes it, or else the nearest."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from reelmend.media.containers import Container
 from reelmend.media.encoder import Setup
 from reelmend.media.pixels import PixelFormat, pixel_format
 from reelmend.media.source import Source
+from reelmend.media.traits import MATRIX_2020
 from reelmend.media.trial import Refusal, Sample, check_exact, encode_sample
 from reelmend.media.video import Video
 
@@ -28,17 +29,23 @@ class Choice(NamedTuple):
     setup: Setup
     sample: Sample
     is_lossless: bool
+    trial_file: bytes
 
 
 class Chooser:
     """Tries encoders in order of preference. `try_mux` raises Refusal if the container will not take one."""
 
     def __init__(
-        self, clip: Source, path: Path, container: Container, encoding: Encoding, try_mux: Callable[[Choice], None]
+        self,
+        clip: Source,
+        path: Path,
+        container: Container,
+        encoding: Encoding,
+        try_mux: Callable[[Setup, Sample], bytes],
     ) -> None:
         self._clip, self._path, self._container, self._encoding = clip, path, container, encoding
         self._try_mux = try_mux
-        self._own = own_encoder(clip)
+        self._own = _own_encoder(clip)
         self._refusals: dict[tuple[str, str], str] = {}
 
     def choose(self) -> Choice:
@@ -119,20 +126,21 @@ class Chooser:
             return None
         clip, container, is_lossless = self._clip, self._container, self._is_lossless(encoder)
         _check_quality(self._path, encoder, self._encoding)
-        target = clip.traits.stored_as(pixels.name)
+        is_free = encoder == self._own or clip.traits.matrix == MATRIX_2020
+        target = clip.traits.stored_as(pixels.name, None if is_free else tuning.IMPLIED_MATRIX.get(encoder))
         options = tuning.options_for(tuning.Request(encoder, clip, target, container, self._encoding, is_lossless))
         setup = Setup(encoder, clip.traits, target, clip.rate, options, container.has_header)
         try:
             if not container.allows(setup.codec):
                 raise Refusal(f"{container.label} does not hold {setup.codec}")
-            choice = Choice(setup, encode_sample(setup), is_lossless or encoder in tuning.ALWAYS_LOSSLESS)
-            self._try_mux(choice)
+            sample = encode_sample(setup)
+            trial_file = self._try_mux(setup, sample)
             if self._encoding.lossless:
                 check_exact(setup, container.format)
         except Refusal as refusal:
             self._refusals[encoder, pixels.name] = str(refusal)
             return None
-        return choice
+        return Choice(setup, sample, is_lossless or encoder in tuning.ALWAYS_LOSSLESS, trial_file)
 
     def _failure(self, encoders: list[str]) -> InputError:
         traits, is_lossless = self._clip.traits, self._encoding.lossless
@@ -146,7 +154,7 @@ class Chooser:
         return InputError(f"{self._path}: {who} cannot hold {what}. {remedy}")
 
 
-def own_encoder(clip: Source) -> str | None:
+def _own_encoder(clip: Source) -> str | None:
     if not isinstance(clip, Video):
         return None
     is_rgb_h264 = clip.codec == "h264" and clip.traits.pixels.model == "rgb"
@@ -179,17 +187,3 @@ def _check_quality(path: Path, encoder: str, encoding: Encoding) -> None:
         raise InputError(f"{path}: --crf {crf:g} is out of range. {encoder} takes 0 to {tuning.HIGHEST_CRF[encoder]}.")
     if preset and preset not in tuning.PRESETS and (encoder.startswith("libx26") or not preset.isdecimal()):
         raise InputError(f"{path}: there is no preset {preset!r}. Give one of {', '.join(tuning.PRESETS)}.")
-
-
-def changes(clip: Source, choice: Choice, container: Container, encoding: Encoding) -> Iterator[str]:
-    """What will differ from the source, though the user did not ask for it."""
-    setup, traits = choice.setup, clip.traits
-    stored, written = traits.pixels, setup.target.pixels
-    if isinstance(clip, Video) and setup.codec != clip.codec and not (encoding.codec or choice.is_lossless):
-        yield f"the video is written as {setup.codec}, not as {clip.codec}. --codec chooses another."
-    if written.samples != stored.samples:
-        lost = " The alpha channel is lost." if stored.has_alpha and not written.has_alpha else ""
-        lost += " Values above 1 are clipped." if stored.is_float else ""
-        yield f"{stored.name} pixels are converted to {written.name} for {setup.codec}.{lost}"
-    if any(traits.orientation) and not container.has_rotation:
-        yield f"{container.label} cannot say that the picture is turned or mirrored. MP4, MOV and MKV can."

@@ -9,7 +9,7 @@ from reelmend.media.traits import RANGE_FULL, RANGE_LIMITED
 
 
 def in_colour(clip: Clip) -> Clip:
-    """Grey images as RGB and grey video as YUV, with the same brightness codes. Other clips are returned as they are."""
+    """Grey images as RGB and grey video as YUV, with the same brightness codes. Other clips stay as they are."""
     if clip.layout.model != "grey":
         return clip
     source = as_source(clip)

@@ -19,7 +19,6 @@ class Container:
     options: dict[str, str] = field(default_factory=dict)
     has_header: bool = True  # for the codec's parameters, which otherwise go before each key frame
     has_times: bool = True  # else frames are simply counted
-    has_rotation: bool = False
     has_chapters: bool = False
     prefers_lossless: bool = False  # for frames that no codec has touched yet
 
@@ -46,7 +45,6 @@ MP4 = Container(
     audio="aac",
     lossless_audio="alac",
     never=("pcm_", "vorbis", "vp8"),
-    has_rotation=True,
     has_chapters=True,
 )
 MOV = replace(
@@ -65,7 +63,6 @@ MATROSKA = Container(
     lossless=("ffv1",),
     audio="flac",
     options=_AS_STAMPED | {"write_crc32": "0"},
-    has_rotation=True,
     has_chapters=True,
     prefers_lossless=True,
 )
@@ -100,7 +97,7 @@ PS = Container(
     lossy=("mpeg2video",),
     lossless=(),
     audio="ac3",
-    only=("mpeg1video", "mpeg2video", "h264", "mp2", "mp3", "ac3", "dts", "pcm_dvd", "dvd_subtitle"),
+    only=("mpeg1video", "mpeg2video", "mp2", "mp3", "ac3", "dts", "pcm_dvd", "dvd_subtitle"),
     has_header=False,
 )
 MXF = Container(

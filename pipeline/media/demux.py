@@ -81,16 +81,20 @@ def packets_of(container: InputContainer, *streams: Stream) -> Iterator[av.Packe
     return (packet for packet in container.demux(*streams) if packet.size)
 
 
-def open_decoder(stream: av.VideoStream, threads: int = 1) -> av.VideoCodecContext:
+def open_decoder(stream: av.VideoStream) -> av.VideoCodecContext:
     decoder = stream.codec_context
     tags = {key.lower(): value for key, value in stream.metadata.items()}
     if tags.get("alpha_mode") == "1" and decoder.name in ("vp8", "vp9"):  # FFmpeg's own decoders ignore the alpha
         name = "libvpx" if decoder.name == "vp8" else "libvpx-vp9"
         decoder = cast(av.VideoCodecContext, av.CodecContext.create(name, "r"))
-    decoder.thread_count = threads
-    decoder.thread_type = "AUTO"
+    decoder.thread_count = 1
     decoder.options = dict(DECODER_LIMITS)
     return decoder
+
+
+def first_picture(container: InputContainer, stream: av.VideoStream) -> av.VideoFrame | None:
+    decoder = open_decoder(stream)
+    return next((picture for packet in container.demux(stream) for picture in decoder.decode(packet)), None)
 
 
 def _prominence(stream: av.VideoStream) -> tuple[bool, bool, int]:

@@ -9,6 +9,7 @@ import av
 import av.filter
 from av.codec.context import Flags
 from av.video.frame import PictureType
+from av.video.reformatter import Interpolation, VideoReformatter
 
 from reelmend.media.frame import Repair
 from reelmend.media.pixels import apply_patches
@@ -18,9 +19,8 @@ from reelmend.media.traits import RANGE_FULL, RANGE_LIMITED, TOP_FIRST, Traits, 
 os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 has no option for this, and prints a page for each segment
 
 _SAME_ON_ANY_THREADS = {"ffv1", "prores_ks"}
-_CAREFUL_SCALING = sum(
-    av.video.reformatter.Interpolation[name] for name in ("BICUBIC", "ACCURATE_RND", "FULL_CHR_H_INT")
-)
+_CAREFUL_SCALING = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+_SCALER_MATRICES = {1: 1, 4: 4, 6: 5, 7: 7, 9: 9, 10: 9}  # from the numbers of ITU-T H.273 to swscale's
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Setup:
         if target.aspect:
             context.sample_aspect_ratio = target.aspect
         target.colour.tag(context)
-        context.options = dict(self.options)
+        context.options = ({"chroma_sample_location": target.chroma_site} if target.chroma_site else {}) | self.options
 
     def open(self, threads: int = 1) -> av.VideoCodecContext:
         context = cast(av.VideoCodecContext, av.CodecContext.create(self.encoder, "w"))
@@ -62,7 +62,7 @@ class Encoder:
         self.context = setup.open(threads)
         self._setup = setup
         self._graphs: dict[tuple[str, bool], av.filter.Graph] = {}
-        self._reformatter = av.video.reformatter.VideoReformatter()
+        self._reformatter = VideoReformatter()
 
     def encode(self, repair: Repair) -> list[av.Packet]:
         picture = self._own(cast(Origin, repair.frame.origin).picture, copy=bool(repair.patches))
@@ -72,9 +72,10 @@ class Encoder:
 
     def encode_picture(self, picture: av.VideoFrame, number: int) -> list[av.Packet]:
         """`picture` has its properties changed, though not its samples."""
-        if picture.format.name != self._setup.target.pixels.name:
+        source, target = self._setup.source, self._setup.target
+        if picture.format.name != target.pixels.name or source.matrix != target.matrix:
             picture = self._converted(picture)
-        self._setup.target.colour.tag(picture)
+        target.colour.tag(picture)
         picture.pts, picture.duration, picture.time_base = number, 1, self.context.time_base
         picture.pict_type, picture.key_frame = PictureType.NONE, False  # or the encoder repeats the source's choices
         return self.context.encode(picture)
@@ -94,13 +95,11 @@ class Encoder:
 
     def _converted(self, picture: av.VideoFrame) -> av.VideoFrame:
         source, target = self._setup.source, self._setup.target
-        if target.pixels.model == "yuv" and source.pixels.model != "yuv":
-            picture.colorspace = target.matrix  # the result inherits it, and RGB samples are not affected
-        elif target.pixels.model == "rgb" and source.pixels.model == "yuv":
-            picture.colorspace = source.matrix
         return self._reformatter.reformat(
             picture,
             format=target.pixels.name,
+            src_colorspace=_SCALER_MATRICES.get(source.matrix) if source.pixels.model == "yuv" else None,
+            dst_colorspace=_SCALER_MATRICES.get(target.matrix) if target.pixels.model == "yuv" else None,
             src_color_range=RANGE_FULL if source.full_range else RANGE_LIMITED,
             dst_color_range=RANGE_FULL if target.full_range else RANGE_LIMITED,
             interpolation=_CAREFUL_SCALING,

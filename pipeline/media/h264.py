@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-SLICE, IDR_SLICE, SEI, SPS, PPS, DELIMITER = 1, 5, 6, 7, 8, 9
-HIGH_444 = 244
+SLICE, IDR_SLICE, SEI, SPS, PPS = 1, 5, 6, 7, 8
 
 _START_CODE = re.compile(b"\0\0\1")
 _X264_BUILD = re.compile(rb"x264 - core (\d+)")
@@ -128,8 +127,11 @@ class Survey:
 
     header: Header
     idr_packets: list[int] = field(default_factory=list)
-    changes_sets: bool = False  # some packet brings a parameter set that the header lacks
+    new_sets: list[int] = field(default_factory=list)  # the packets that bring a parameter set not met before
     x264_build: int | None = None
+
+    def __post_init__(self) -> None:
+        self._known_sets = {unit.rstrip(b"\0") for unit in self.header.sets}
 
     @property
     def sequences(self) -> list[Sequence]:
@@ -138,8 +140,9 @@ class Survey:
     def add(self, position: int, packet: memoryview) -> None:
         for unit in units(packet, self.header.length_size):
             found = kind(unit)
-            if found in (SPS, PPS):
-                self.changes_sets |= bytes(unit).rstrip(b"\0") not in (s.rstrip(b"\0") for s in self.header.sets)
+            if found in (SPS, PPS) and (content := bytes(unit).rstrip(b"\0")) not in self._known_sets:
+                self._known_sets.add(content)
+                self.new_sets.append(position)
             elif found == SEI and position == 0:
                 self.x264_build = self.x264_build or x264_build(unit)
             elif found in (SLICE, IDR_SLICE):

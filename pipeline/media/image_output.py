@@ -16,7 +16,7 @@ from reelmend.errors import InputError
 from reelmend.media.clip import Encoding, Part
 from reelmend.media.display import full_scale
 from reelmend.media.frame import Frame, Repair
-from reelmend.media.images import FORMATS, exr, identify, jpeg
+from reelmend.media.images import FORMATS, identify, jpeg
 from reelmend.media.images.format import Still
 from reelmend.media.naming import Pattern, codec_of, frame_numbers
 from reelmend.media.pixels import PixelFormat, pixel_format, planar_name
@@ -24,6 +24,7 @@ from reelmend.media.segment import incomplete
 from reelmend.media.sequence import ImageSequence, read_file
 from reelmend.media.source import Origin, Source
 from reelmend.media.trial import Refusal, trying
+from reelmend.media.video import Video
 from reelmend.storage import copy_file
 
 VERSION = 1
@@ -145,14 +146,15 @@ class ImageOutput:
         if stored.has_alpha and not written.has_alpha:
             yield f"{label} holds no alpha channel"
         clip = self._clip
-        if isinstance(clip, ImageSequence) and clip.codec == "exr":
-            if extra := exr.extra_channels(read_file(clip.folder / clip.names[0])):
-                yield f"restored frames lose the channels {', '.join(extra)}"
+        if isinstance(clip, ImageSequence) and clip.codec in FORMATS:
+            find_surplus = FORMATS[clip.codec].surplus
+            if find_surplus and (surplus := find_surplus(read_file(clip.folder / clip.names[0]))):
+                yield f"a restored frame loses {surplus}"
 
     def _omissions(self) -> Iterator[str]:
         if self._clip.traits.icc_profile and not self._format.has_profile:
             yield f"{self._format.label} holds no colour profile"
-        if getattr(self._clip, "has_audio", False):
+        if isinstance(self._clip, Video) and self._clip.has_audio:
             yield "images hold no sound, so the audio is left out"
 
     def _try_out(self, path: Path) -> None:

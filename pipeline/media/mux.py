@@ -8,24 +8,26 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import BinaryIO, NamedTuple, cast
 
 import av
 import numpy as np
 from av.container import InputContainer, OutputContainer
 from av.stream import Discard
 
-from reelmend.media import carry, hdr
+from reelmend.media import carry, hdr, matroska
 from reelmend.media.containers import MOV, MP4, Container
 from reelmend.media.demux import TAG_ERRORS, open_container, packets_of
 from reelmend.media.encoder import Setup
 from reelmend.media.segment import Coded
-from reelmend.media.source import Source, Timing
+from reelmend.media.source import Source
+from reelmend.media.timing import Timing
 from reelmend.media.trial import Sample, trying
 from reelmend.media.video import Video
 
 _PACKETS_IN_TRIAL = 12
-_LONGEST_TIMESCALE = 2**31 - 1
+_HAVE_SAMPLE_ENTRIES = {"h264", "hevc", "av1", "vp9", "prores", "dnxhd", "ffv1"}
+_PS_PRELOAD, _PS_REORDER_ROOM = 0.5, 0.1  # seconds
 # What QuickTime's classic tag list holds. The other kind of list takes any key, and fewer players read it.
 _CLASSIC_TAGS = {"title", "artist", "album_artist", "album", "composer", "date", "comment", "genre", "copyright"}
 _CLASSIC_TAGS |= {"description", "synopsis", "show", "episode_id", "network", "keywords", "creation_time", "timecode"}
@@ -48,19 +50,41 @@ class Muxing:
     sample: Sample
     others: dict[int, carry.Way]  # by the index of the source's stream
 
+    @property
+    def timing(self) -> Timing:
+        """The times as the container can hold them. AVI can leave a frame's place empty, and MXF not even that."""
+        timing = self.clip.timing
+        if self.container.has_times:
+            return timing
+        return timing.in_slots() if self.container.format == "avi" else Timing.steady(len(timing.seconds), timing.rate)
+
     def write(self, path: Path, track: Track) -> None:
-        self._write(f"file:{path}", track)
+        self._write(f"file:{path}", track, self.timing)
+        with path.open("r+b") as file:
+            self._finish(file)
 
     def try_out(self) -> bytes:
         """Write the sample frame and the start of the other streams to memory, or raise Refusal."""
         file = io.BytesIO()
         with trying():
             track = Track(np.zeros(1, int), [self.sample.coded], self.sample.extradata)
-            self._write(file, track, _PACKETS_IN_TRIAL)
+            first = self.clip.timing._replace(stamps=self.clip.timing.stamps[:2])
+            self._write(file, track, first if self.container.has_times else first.in_slots(), _PACKETS_IN_TRIAL)
+        self._finish(file)
         return file.getvalue()
 
-    def _write(self, file: str | io.BytesIO, track: Track, limit: int | None = None) -> None:
-        container, timing = self.container, written_timing(self.clip.timing, self.container)
+    @property
+    def _lacks_display_size(self) -> bool:
+        return self.container.is_matroska and self.setup.target.aspect not in (None, 1)
+
+    def _finish(self, file: BinaryIO) -> None:
+        if self._lacks_display_size:
+            target = self.setup.target
+            width = target.width * cast(Fraction, target.aspect)
+            matroska.write_display_size(file, width, target.height, may_be_ratio=self.container.format != "webm")
+
+    def _write(self, file: str | io.BytesIO, track: Track, timing: Timing, limit: int | None = None) -> None:
+        container = self.container
         with ExitStack() as stack:
             is_video = isinstance(self.clip, Video)
             source = stack.enter_context(open_container(self.clip.path)) if is_video else None
@@ -71,6 +95,8 @@ class Muxing:
             else:
                 video, carriers = self._add_video(output, track.extradata), {}
             video.time_base = timing.time_base
+            if self._lacks_display_size:
+                video.metadata["title"] = video.metadata.get("title", "") + matroska.TITLE_PADDING
             output.container_options.update(self._options(timing, output))
             output.start_encoding()
             others = _carried(source, carriers, limit) if source and carriers else ()
@@ -80,19 +106,21 @@ class Muxing:
     def _options(self, timing: Timing, output: OutputContainer) -> dict[str, str]:
         options = dict(self.container.options)
         if self.container.is_quicktime:  # edit lists count in the movie's timescale, and would round the start
-            options["video_track_timescale"] = str(min(timing.time_base.denominator, _LONGEST_TIMESCALE))
+            options["video_track_timescale"] = str(timing.time_base.denominator)
             if timing.stamps[0]:
                 options["movie_timescale"] = options["video_track_timescale"]
             has_cover = any(map(carry.is_cover, output.streams))
             if not has_cover and not {key.lower() for key in output.metadata} <= _CLASSIC_TAGS:
                 options["movflags"] = "use_metadata_tags"
+        elif self.container.format == "vob":  # a preload longer than the start time would delay everything
+            options["preload"] = str(round(1e6 * min(max(timing.start - _PS_REORDER_ROOM, 0), _PS_PRELOAD)))
         return options
 
     def _add_streams(
         self, source: InputContainer, output: OutputContainer, extradata: bytes
     ) -> tuple[av.VideoStream, dict[int, carry.Carrier]]:
-        own, timing = cast(Video, self.clip).table.stream, self.clip.timing
-        shift = Fraction(0) if self.container.has_times else int(timing.stamps[0]) * timing.time_base
+        own = cast(Video, self.clip).table.stream
+        shift = Fraction(0) if self.container.has_times else self.clip.timing.start
         carriers = {}
         # MXF wants the video first, and Matroska's muxer wants the attachments last
         is_first = {own: self.container.format == "mxf"}
@@ -124,8 +152,7 @@ class Muxing:
         context.extradata = extradata or None
         if setup.codec == "hevc" and container.is_quicktime:
             context.codec_tag = "hvc1"  # the only tag that Apple's players take
-        if container.has_rotation:
-            stream.set_display_matrix(setup.target.display_matrix)
+        stream.set_display_matrix(setup.target.display_matrix)
         return stream
 
     def _add_hdr_video(self, output: OutputContainer) -> av.VideoStream:
@@ -143,30 +170,10 @@ class Muxing:
         return stream
 
 
-_HAVE_SAMPLE_ENTRIES = {"h264", "hevc", "av1", "vp9", "prores", "dnxhd", "ffv1"}
-
-
-def written_timing(timing: Timing, container: Container) -> Timing:
-    """The times as the container can hold them. AVI can leave a frame's place empty, and MXF not even that."""
-    if container.has_times:
-        return timing
-    if container.format != "avi":
-        return Timing.steady(len(timing.stamps) - 1, timing.rate)
-    from_zero = timing._replace(stamps=timing.stamps - timing.stamps[0])
-    return Timing(1 / timing.rate, _rescaled(from_zero, 1 / timing.rate), timing.rate)
-
-
-def _rescaled(timing: Timing, time_base: Fraction) -> np.ndarray:
-    """Rounded to the nearest tick, and at least a tick apart."""
-    factor, count = timing.time_base / time_base, np.arange(len(timing.stamps))
-    ticks = (2 * timing.stamps.astype(object) * factor.numerator + factor.denominator) // (2 * factor.denominator)
-    return np.maximum.accumulate(ticks.astype(np.int64) - count) + count
-
-
 def _timed(track: Track, timing: Timing, stream: av.VideoStream) -> Iterator[av.Packet]:
     """Decoding times are the show times in order, held back as far as the deepest reordering in any segment needs."""
     time_base = cast(Fraction, stream.time_base)
-    stamps = _rescaled(timing, time_base)
+    stamps = timing.in_base(time_base).stamps
     delay = int((np.arange(len(track.numbers)) - track.numbers).max())
     lead = stamps[0] - (stamps[1] - stamps[0]) * np.arange(delay, 0, -1)
     for dts, coded in zip(np.r_[lead, stamps].tolist(), track.packets, strict=False):

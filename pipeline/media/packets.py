@@ -4,22 +4,27 @@ from array import array
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import av
+import av.logging
 import numpy as np
 from av.container import InputContainer
 
 from reelmend.errors import InputError
 from reelmend.media import h264
 from reelmend.media.demux import only_stream, open_container, packets_of
+from reelmend.media.log import listening
 
 MISSING = np.iinfo(np.int64).min
-# These have no index, so a seek by time lands late, while a seek by byte is exact
-STREAMED_FORMATS = {"mpegts", "mpeg", "h264", "hevc", "mpegvideo", "m4v"}
 
+_RAW_FORMATS = {"h264", "hevc", "mpegvideo", "m4v", "obu", "mjpeg", "jpeg_pipe"}
+_STREAMED_FORMATS = {"mpegts", "mpeg", "h264", "hevc", "mpegvideo", "m4v"}
+_FORMATS_WITHOUT_SHOW_TIMES = {"avi", "asf", *_RAW_FORMATS}
 _KEY, _HIDDEN, _CORRUPT = 1, 2, 4
+_VP8_SHOW_FRAME = 0x10
+_COLUMNS = 6
 _PACKETS_TO_FIND_PLACE = 64
 
 
@@ -28,17 +33,33 @@ class PacketTable:
     """One row a packet, in the order stored. A row's number is the packet's *position*."""
 
     path: Path
+    format: str
     stream: int
+    avc: h264.Survey | None
+    complaint: str | None  # the demuxer's first, after which it may have skipped a part of the file
     pts: np.ndarray
     dts: np.ndarray
     duration: np.ndarray
     offset: np.ndarray
     size: np.ndarray
     flags: np.ndarray
-    avc: h264.Survey | None = None
 
     def __len__(self) -> int:
         return len(self.size)
+
+    @property
+    def is_raw(self) -> bool:
+        """Whether this is a codec's bare stream, which has no timestamps."""
+        return self.format in _RAW_FORMATS
+
+    @property
+    def is_streamed(self) -> bool:
+        """Whether the file has no index, so that a seek by time lands late, and a lost end leaves no trace."""
+        return self.format in _STREAMED_FORMATS
+
+    @property
+    def has_show_times(self) -> bool:
+        return self.format not in _FORMATS_WITHOUT_SHOW_TIMES
 
     @property
     def is_key(self) -> np.ndarray:
@@ -62,23 +83,43 @@ class PacketTable:
 
 
 def scan(path: Path, container: InputContainer, stream: av.VideoStream) -> PacketTable:
-    codec = stream.codec_context.codec.canonical_name
-    avc = h264.Survey(h264.Header.parse(stream.codec_context.extradata)) if codec == "h264" else None
-    rows = array("q")
-    try:
-        for position, packet in enumerate(packets_of(container, stream)):
-            hidden = packet.is_discard or (codec == "vp8" and not memoryview(packet)[0] & 0x10)
-            flags = _KEY * packet.is_keyframe + _HIDDEN * hidden + _CORRUPT * packet.is_corrupt
-            rows.extend((_known(packet.pts), _known(packet.dts), packet.duration or 0, _known(packet.pos)))
-            rows.extend((packet.size, flags))
-            if avc:
-                avc.add(position, memoryview(packet))
-    except av.FFmpegError as error:
-        raise InputError(
-            f"{path}: it is damaged after {len(rows) // 6} frames ({error.strerror}). Copy it again, or remux it."
-        ) from None
-    pts, dts, duration, offset, size, flag_column = np.array(rows, np.int64).reshape(-1, 6).T.copy()
-    return PacketTable(path, stream.index, pts, dts, duration, offset, size, flag_column.astype(np.uint8), avc)
+    context, format_name = stream.codec_context, container.format.name
+    avc = h264.Survey(h264.Header.parse(context.extradata)) if context.name == "h264" else None
+    with listening(av.logging.ERROR) as log:
+        try:
+            rows = _from_index(container, stream) or _from_packets(container, stream, avc)
+        except av.FFmpegError as error:
+            raise InputError(f"{path}: it is damaged ({error.strerror}). Copy it again, or remux it.") from None
+    complaint = next((text.strip().rstrip(".") for _, sender, text in log if sender == format_name), None)
+    columns = np.array(rows, np.int64).reshape(-1, _COLUMNS).T.copy()
+    return PacketTable(path, format_name, stream.index, avc, complaint, *columns)
+
+
+def _from_packets(container: InputContainer, stream: av.VideoStream, avc: h264.Survey | None) -> array:
+    rows, is_vp8 = array("q"), stream.codec_context.name == "vp8"
+    for position, packet in enumerate(packets_of(container, stream)):
+        is_hidden = packet.is_discard or (is_vp8 and not memoryview(packet)[0] & _VP8_SHOW_FRAME)
+        flags = _KEY * packet.is_keyframe + _HIDDEN * is_hidden + _CORRUPT * packet.is_corrupt
+        times = _known(packet.pts), _known(packet.dts), packet.duration or 0
+        rows.extend((*times, _known(packet.pos), packet.size, flags))
+        if avc:
+            avc.add(position, memoryview(packet))
+    return rows
+
+
+def _from_index(container: InputContainer, stream: av.VideoStream) -> array | None:
+    """An hour of ProRes takes minutes to read. QuickTime's index says all there is to know of such a stream."""
+    if "mov" not in container.format.name.split(",") or stream.codec_context.name not in ("prores", "dnxhd", "v210"):
+        return None
+    rows, file_size = array("q"), container.size or 0
+    for entry in stream.index_entries:
+        if not entry.size or entry.is_discard or entry.pos + entry.size > file_size:
+            return None
+        rows.extend((entry.timestamp, entry.timestamp, 0, entry.pos, entry.size, _KEY))
+    if len(rows) != _COLUMNS * stream.frames or not rows or rows[0] != stream.start_time:
+        return None
+    rows[2 - _COLUMNS] = rows[0] + (stream.duration or 0) - rows[-_COLUMNS]  # only the last duration is ever used
+    return rows
 
 
 def _known(value: int | None) -> int:
@@ -130,14 +171,14 @@ class Cursor:
 
     def _seek(self, key: int) -> bool:
         table = self._table
-        if self._container.format.name in STREAMED_FORMATS:
+        if table.is_streamed:
             offset = max(int(table.offset[: key + 1].max()), 0)
             self._container.seek(offset, stream=self.stream, unsupported_byte_offset=True)
         else:
-            time = table.dts[key] if table.pts[key] == MISSING else table.pts[key]
-            self._container.seek(int(time), stream=self.stream)
+            times = table.pts if table.has_show_times and table.pts[key] != MISSING else table.dts
+            self._container.seek(int(times[key]), stream=self.stream)
         packets = packets_of(self._container, self.stream)
-        for _, packet in zip(range(_PACKETS_TO_FIND_PLACE), packets, strict=False):
+        for packet in islice(packets, _PACKETS_TO_FIND_PLACE):
             if (found := table.find(packet)) is not None:
                 self._packets, self.position = chain([packet], packets), found
                 return True

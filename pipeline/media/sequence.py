@@ -17,16 +17,16 @@ from reelmend.media.demux import DECODER_LIMITS, unreadable
 from reelmend.media.frame import Frame
 from reelmend.media.images import FORMATS, identify
 from reelmend.media.naming import codec_of
-from reelmend.media.order import DEFAULT_RATE
 from reelmend.media.pixels import viewable
-from reelmend.media.source import Source, Timing
+from reelmend.media.source import Source
+from reelmend.media.timing import DEFAULT_RATE, Timing
 from reelmend.media.traits import check_size, read_traits
 from reelmend.storage import is_local
 
 _REMOTE_FILES_TO_STAT = 16
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class ImageSequence(Source):
     folder: Path
 
@@ -61,7 +61,6 @@ def open_sequence(path: Path, folder: Path, names: list[str], fps: Fraction | No
         names=names,
         warnings=[],
         uniform=uniform,
-        is_recoloured=False,
         folder=folder,
     )
     if len(names) > 1:  # a copy that broke off, or two scans in one folder, shows in the last frame

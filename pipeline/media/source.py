@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 from reelmend.errors import InputError
 from reelmend.media.frame import Frame
 from reelmend.media.pixels import new_picture, pixel_format, planar_name, viewable, views
+from reelmend.media.timing import Timing
 from reelmend.media.traits import Traits, read_traits
 
 
@@ -23,17 +23,7 @@ class Origin(NamedTuple):
     coded: bytes | None = None
 
 
-class Timing(NamedTuple):
-    time_base: Fraction
-    stamps: np.ndarray  # when each frame is shown and, last, when the final one ends
-    rate: Fraction
-
-    @classmethod
-    def steady(cls, frame_count: int, rate: Fraction) -> "Timing":
-        return cls(1 / rate, np.arange(frame_count + 1), rate)
-
-
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class Source(ABC):
     """The Clip that `open_clip` returns, with all that an output needs to know of it."""
 
@@ -43,18 +33,17 @@ class Source(ABC):
     codec: str
     key_frames: np.ndarray
     is_lossy: bool
-    names: Sequence[str]
     warnings: list[str]
     uniform: bool
-    is_recoloured: bool  # grey on disk, and presented in colour
+    names: Sequence[str] = ()
+    is_recoloured: bool = False  # grey on disk, and presented in colour
 
     def __post_init__(self) -> None:
-        stamps = self.timing.stamps
         self.layout = self.traits.layout
         self.orientation = self.traits.orientation
-        self.frame_count = len(stamps) - 1
+        self.frame_count = len(self.timing.stamps) - 1
         self.rate = self.timing.rate
-        self.seconds = (stamps[:-1] - stamps[0]) * self.timing.time_base.numerator / self.timing.time_base.denominator
+        self.seconds = self.timing.seconds
 
     @abstractmethod
     def read(self, numbers: Iterable[int]) -> Iterator[Frame]: ...

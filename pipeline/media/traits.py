@@ -1,5 +1,6 @@
 """What describes a clip's pictures besides their samples, and has to reach the output."""
 
+import re
 import struct
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -8,11 +9,13 @@ from typing import NamedTuple
 
 import av
 import av.filter
+import av.logging
 
 from reelmend.errors import InputError
 from reelmend.media.clip import Orientation
 from reelmend.media.frame import Layout
-from reelmend.media.pixels import PixelFormat, pixel_format
+from reelmend.media.log import listening
+from reelmend.media.pixels import PixelFormat, pixel_format, viewable
 
 MAX_SIDE = 16384
 MAX_PIXELS = 16384 * 12288  # a full-aperture 16K scan
@@ -22,7 +25,9 @@ RANGE_LIMITED, RANGE_FULL = 1, 2
 MATRIX_RGB, MATRIX_709, UNSPECIFIED, MATRIX_601, MATRIX_2020 = 0, 1, 2, 6, 9
 PROGRESSIVE, TOP_FIRST, BOTTOM_FIRST = 1, (4, 2), (5, 3)  # of each pair, FFmpeg itself writes the first
 
+_MATRIX_601_PAL = 5
 _TALLEST_SD = 576
+_UNKEPT = {"DOVI_RPU_BUFFER": "Dolby Vision", "DYNAMIC_HDR_PLUS": "HDR10+", "SPHERICAL": "360° video"}
 
 
 class Colour(NamedTuple):
@@ -50,6 +55,8 @@ class Traits:
     mastering: bytes | None = None  # an AVMasteringDisplayMetadata
     light_level: bytes | None = None  # an AVContentLightMetadata
     icc_profile: bytes | None = None
+    chroma_site: str | None = None
+    unkept: tuple[str, ...] = ()  # kinds of metadata that no output gets
 
     @property
     def full_range(self) -> bool:
@@ -69,7 +76,7 @@ class Traits:
     def matrix(self) -> int:
         """The YUV matrix: as tagged, or else as a player would guess it."""
         if self.pixels.model == "yuv" and self.colour.colorspace not in (MATRIX_RGB, UNSPECIFIED):
-            return self.colour.colorspace
+            return MATRIX_601 if self.colour.colorspace == _MATRIX_601_PAL else self.colour.colorspace
         if self.colour.color_primaries == MATRIX_2020:
             return MATRIX_2020
         return MATRIX_709 if self.height > _TALLEST_SD or self.width >= 1280 else MATRIX_601
@@ -84,8 +91,8 @@ class Traits:
             a, b = -a, -b
         return Orientation((0 if a > 0 else 2) if abs(a) >= abs(b) else (3 if b > 0 else 1), mirrored)
 
-    def stored_as(self, name: str) -> "Traits":
-        """The same picture in another pixel format. A change of colour model changes range and matrix."""
+    def stored_as(self, name: str, matrix: int | None = None) -> "Traits":
+        """The same picture in another pixel format, and if it is YUV, perhaps with a `matrix` that a codec imposes."""
         pixels, colour = pixel_format(name), self.colour
         if pixels.model == "rgb" and self.pixels.model != "rgb":
             colour = colour._replace(color_range=RANGE_FULL, colorspace=MATRIX_RGB)
@@ -93,7 +100,10 @@ class Traits:
             colour = colour._replace(color_range=RANGE_LIMITED, colorspace=self.matrix)
         if name.startswith("yuvj"):
             colour = colour._replace(color_range=RANGE_FULL)
-        return replace(self, pixels=pixels, colour=colour)
+        if matrix and pixels.model == "yuv":
+            colour = colour._replace(colorspace=matrix)
+        site = self.chroma_site if pixels.chroma_shift == self.pixels.chroma_shift else None
+        return replace(self, pixels=pixels, colour=colour, chroma_site=site)
 
 
 def read_traits(picture: av.VideoFrame, aspect: Fraction | None = None, field_order: int = PROGRESSIVE) -> Traits:
@@ -118,6 +128,12 @@ def read_traits(picture: av.VideoFrame, aspect: Fraction | None = None, field_or
     )
 
 
+def video_traits(first: av.VideoFrame, stream: av.VideoStream) -> Traits:
+    traits = read_traits(viewable(first), stream.sample_aspect_ratio, stream.codec_context.field_order)
+    unkept = tuple(label for name, label in _UNKEPT.items() if name in first.side_data)
+    return replace(traits, chroma_site=_chroma_site(first) if any(traits.pixels.chroma_shift) else None, unkept=unkept)
+
+
 def check_size(path: Path, width: int, height: int) -> None:
     if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
         raise InputError(
@@ -138,6 +154,15 @@ def filter_chain(picture: av.VideoFrame, *filters: tuple[str, str | None]) -> av
 def _side_data(picture: av.VideoFrame, name: str) -> bytes | None:
     found = picture.side_data.get(name)
     return None if found is None else bytes(found)
+
+
+def _chroma_site(picture: av.VideoFrame) -> str | None:
+    graph = filter_chain(picture, ("showinfo", "checksum=0"))
+    with listening(av.logging.INFO) as log:
+        graph.push(picture)
+        graph.pull()
+    found = re.search(r" cl:(left|center|topleft|top|bottomleft|bottom) ", "".join(text for _, _, text in log))
+    return found[1] if found else None
 
 
 def _field_order(picture: av.VideoFrame, declared: int) -> int:

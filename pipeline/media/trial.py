@@ -1,7 +1,6 @@
 """Small trial runs, since only FFmpeg knows for sure what an encoder or a container will take."""
 
 import io
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,13 +10,14 @@ import av
 import av.logging
 import numpy as np
 
-from reelmend.media.demux import open_decoder
+from reelmend.media.demux import first_picture
 from reelmend.media.encoder import Encoder, Setup
-from reelmend.media.pixels import views
+from reelmend.media.log import listening
+from reelmend.media.pixels import viewable, views
 from reelmend.media.segment import Coded
+from reelmend.media.traits import Traits
 
 _SMALL_SIDE = 96
-_LOG_LOCK = threading.RLock()
 
 
 class Refusal(Exception):
@@ -34,20 +34,14 @@ class Sample(NamedTuple):
 
 @contextmanager
 def trying() -> Iterator[list[tuple[int, str, str]]]:
-    """Turns FFmpeg's errors into a Refusal. The cause is only in its log, which is silent at other times."""
-    with _LOG_LOCK, av.logging.Capture(local=False) as log:
-        level, skips = av.logging.get_level(), av.logging.get_skip_repeated()
-        av.logging.set_level(av.logging.WARNING)
-        av.logging.set_skip_repeated(False)
+    """Turns FFmpeg's errors into a Refusal. Their cause is only in its log."""
+    with listening(av.logging.WARNING) as log:
         try:
             yield log
         except (av.FFmpegError, ValueError) as error:
-            causes = [message for severity, _, message in log if severity <= av.logging.ERROR]
+            causes = [message for severity, _, message in log if severity <= av.logging.ERROR and message.strip()]
             cause = causes[0] if causes else getattr(error, "strerror", None) or str(error)
             raise Refusal(cause.strip().splitlines()[0].rstrip(".")) from None
-        finally:
-            av.logging.set_level(level)
-            av.logging.set_skip_repeated(skips)
 
 
 def encode_sample(setup: Setup) -> Sample:
@@ -68,16 +62,15 @@ def encode_sample(setup: Setup) -> Sample:
     return Sample(Coded.of(packets[0]), encoder.context.extradata or b"", bool(early))
 
 
-def small(setup: Setup) -> Setup:
-    """The same settings for a picture that costs nothing, and is as odd in size."""
-    size = {side: getattr(setup.source, side) for side in ("width", "height")}
-    size = {side: min(length, _SMALL_SIDE + length % 16) for side, length in size.items()}
-    return replace(setup, source=replace(setup.source, **size), target=replace(setup.target, **size))  # type: ignore[arg-type]
+def _small(traits: Traits) -> Traits:
+    """A picture that costs nothing, and is as odd in size."""
+    width, height = (min(side, _SMALL_SIDE + side % 16) for side in (traits.width, traits.height))
+    return replace(traits, width=width, height=height)
 
 
 def check_exact(setup: Setup, format_name: str) -> None:
     """Send noise through conversion, encoder, container and decoder, and refuse unless every sample returns."""
-    setup = small(setup)
+    setup = replace(setup, source=_small(setup.source), target=_small(setup.target))
     source = setup.source
     noise = av.VideoFrame(source.width, source.height, source.pixels.name)
     random = np.random.default_rng(0)
@@ -95,8 +88,7 @@ def check_exact(setup: Setup, format_name: str) -> None:
                 muxer.mux(packet)
         file.seek(0)
         with av.open(file, "r", format=format_name) as demuxer:
-            decoder = open_decoder(demuxer.streams.video[0])
-            decoded = [picture for packet in demuxer.demux(video=0) for picture in decoder.decode(packet)]
-    found = views(decoded[0]) if decoded else []
+            decoded = first_picture(demuxer, demuxer.streams.video[0])
+    found = views(viewable(decoded)) if decoded else []
     if len(found) < len(views(noise)) or not all(map(np.array_equal, views(noise), found)):
         raise Refusal("a trial frame did not come back exactly")

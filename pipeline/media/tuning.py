@@ -7,7 +7,7 @@ from reelmend.media import hdr
 from reelmend.media.clip import Encoding
 from reelmend.media.containers import Container
 from reelmend.media.source import Source
-from reelmend.media.traits import Traits
+from reelmend.media.traits import MATRIX_601, MATRIX_709, Traits
 from reelmend.media.video import Video
 
 Options = dict[str, str]
@@ -31,6 +31,7 @@ ENCODERS = {
 ALWAYS_LOSSLESS = {"ffv1", "huffyuv", "ffvhuff", "utvideo", "magicyuv", "png", "qtrle", "rawvideo", "r210", "r10k"}
 ALWAYS_LOSSLESS |= {"v210", "v410", "zlib", "jpegls"}
 OPTIONALLY_LOSSLESS = {"libx264", "libx264rgb", "libx265", "libvpx-vp9", "jpeg2000"}
+IMPLIED_MATRIX = {"dnxhd": MATRIX_709, "mjpeg": MATRIX_601, "libvpx": MATRIX_601}  # whatever the tags say
 DEFAULT_CRF = {"libx264": 16, "libx264rgb": 16, "libx265": 17, "libsvtav1": 18, "libvpx-vp9": 15, "libvpx": 6}
 HIGHEST_CRF = {"libx264": 51, "libx264rgb": 51, "libx265": 51, "libsvtav1": 63, "libvpx-vp9": 63, "libvpx": 63}
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
@@ -58,8 +59,7 @@ class Request(NamedTuple):
     def own_profile(self) -> str | None:
         """The source's profile, if the source's codec is being written."""
         clip = self.clip
-        is_same = isinstance(clip, Video) and self.encoder.startswith(clip.codec)
-        return clip.profile if is_same and isinstance(clip, Video) else None
+        return clip.profile if isinstance(clip, Video) and self.encoder.startswith(clip.codec) else None
 
     @property
     def rate_factor(self) -> Options:
@@ -96,7 +96,7 @@ def _x264(request: Request) -> Options:
     quality = {"qp": "0", "preset": "ultrafast"} if request.is_lossless else request.rate_factor | {"preset": "fast"}
     if request.encoding.preset:
         quality["preset"] = request.encoding.preset
-    if request.container.format == "avi":  # which could not say when a B-frame is shown
+    if request.container.format in ("avi", "mxf"):  # which would not say when a B-frame is shown
         quality["bf"] = "0"
     return quality | {"x264-params": _parameters(hdr.parameters(request.target, "mastering-display", "cll"))}
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -12,35 +13,35 @@ import numpy as np
 
 from reelmend.errors import JobError
 from reelmend.media import carry, segment
-from reelmend.media.choice import Choice, Chooser, changes
+from reelmend.media.changes import changes
+from reelmend.media.choice import Choice, Chooser
 from reelmend.media.clip import Encoding, Part
 from reelmend.media.containers import Container
 from reelmend.media.demux import is_cover, open_container
-from reelmend.media.encoder import Encoder
+from reelmend.media.encoder import Encoder, Setup
 from reelmend.media.frame import Repair
-from reelmend.media.mux import Muxing, Track, written_timing
+from reelmend.media.mux import Muxing, Track
+from reelmend.media.packets import Cursor
 from reelmend.media.segment import Coded, Segment
 from reelmend.media.source import Origin, Source
-from reelmend.media.splice import Splice, cuts_of, plan_splice, wants_copies
-from reelmend.media.trial import Refusal
+from reelmend.media.splice import Splice, plan_splice, safe_cuts, undamaged_runs, wants_copies
+from reelmend.media.trial import Refusal, Sample
 from reelmend.media.video import Video
-
-_NOTICEABLE_SECONDS = 0.002
 
 
 class VideoOutput:
     is_sequence = False
 
     def __init__(self, clip: Source, path: Path, container: Container, encoding: Encoding) -> None:
-        def muxing(choice: Choice) -> Muxing:
-            return Muxing(clip, container, choice.setup, choice.sample, {})
+        def try_mux(setup: Setup, sample: Sample) -> bytes:
+            return Muxing(clip, container, setup, sample, {}).try_out()
 
         self.folder = path.parent
         self.names: Sequence[str] = [path.name]
         self._clip, self._encoding = clip, encoding
-        self._choice = Chooser(clip, path, container, encoding, lambda choice: muxing(choice).try_out()).choose()
-        notes = [*changes(clip, self._choice, container, encoding), *_retiming(clip, container)]
-        self._muxing = muxing(self._choice)
+        self._choice = Chooser(clip, path, container, encoding, try_mux).choose()
+        self._muxing = Muxing(clip, container, self._choice.setup, self._choice.sample, {})
+        notes = list(changes(self._muxing, self._choice, encoding))
         if isinstance(clip, Video):
             self._muxing = _with_others(self._muxing, clip, notes)
         self.warnings = [f"{path}: {note}" for note in notes]
@@ -50,24 +51,29 @@ class VideoOutput:
         clip, self._splice = self._clip, None
         if not isinstance(clip, Video) or not wants_copies(clip, self._choice, self._encoding):
             return []
-        runs = Splice(clip, self._choice, cuts_of(clip)).runs(damaged)
-        if not runs and clip.table.avc:
-            return []
+        runs = undamaged_runs(clip.index, damaged, safe_cuts(clip.index))
         try:
-            self._splice = plan_splice(clip, self._choice, self._muxing.container)
+            if runs or not clip.table.avc:  # frames that turn out to be undamaged may yet be copied one by one
+                self._splice = plan_splice(clip, self._choice, self._muxing.container)
+            elif clip.table.is_key.sum() > len(clip.table.avc.idr_packets):
+                raise Refusal("its groups of pictures are open")
         except Refusal as refusal:
             warning = f"{clip.path}: its undamaged frames are encoded again, not copied, because {refusal}."
-            if runs and warning not in self.warnings:
+            if not damaged.all() and warning not in self.warnings:
                 self.warnings.append(warning)
             return []
         return runs
+
+    @property
+    def _in_use(self) -> Choice:
+        return self._splice.choice if self._splice else self._choice
 
     def fingerprint(self) -> str:
         facts = segment.VERSION, av.__version__, av.library_versions, self._choice.setup, self._choice.sample.extradata
         return hashlib.sha256(repr((facts, self._muxing.container.format)).encode()).hexdigest()
 
     def write_segment(self, folder: Path, repairs: Iterable[Repair], threads: int) -> None:
-        encoder = Encoder((self._splice.choice if self._splice else self._choice).setup, threads)
+        encoder = Encoder(self._in_use.setup, threads)
         segment.write_segment(folder, self._encoded(encoder, repairs), encoder.context.extradata)
 
     def _encoded(self, encoder: Encoder, repairs: Iterable[Repair]) -> Iterator[Coded]:
@@ -89,39 +95,30 @@ class VideoOutput:
     def join(self, parts: Sequence[Part], staging: Path) -> Path:
         if [number for part in parts for number in part.frames] != list(range(self._clip.frame_count)):
             raise JobError(f"{self.names[0]}: the parts to join are not the frames of {self._clip.path}.")
-        numbers, packets = zip(*map(self._piece, parts), strict=True)
-        choice = self._splice.choice if self._splice else self._choice
-        extradata = self._splice.extradata() if self._splice else choice.sample.extradata
-        muxing = replace(self._muxing, setup=choice.setup, sample=choice.sample)
+        extradata = self._splice.extradata() if self._splice else self._choice.sample.extradata
+        muxing = replace(self._muxing, setup=self._in_use.setup, sample=self._in_use.sample)
         path = staging / self.names[0]
         try:
-            muxing.write(path, Track(np.concatenate(numbers), chain.from_iterable(packets), extradata))
+            with closing(Cursor(self._splice.index.table)) if self._splice else nullcontext() as cursor:
+                numbers, packets = zip(*(self._piece(part, cursor) for part in parts), strict=True)
+                muxing.write(path, Track(np.concatenate(numbers), chain.from_iterable(packets), extradata))
         except av.FFmpegError as error:
             if isinstance(error, OSError):
                 raise OSError(error.errno, error.strerror, str(path)) from None
             raise JobError(f"{self.names[0]}: joining failed ({error.strerror}). Try writing .mkv.") from error
         return path
 
-    def _piece(self, part: Part) -> tuple[Sequence[int], Iterable[Coded]]:
+    def _piece(self, part: Part, cursor: Cursor | None) -> tuple[np.ndarray, Iterable[Coded]]:
         """The frame of each of a part's packets, and the packets, which are read only when their turn comes."""
         splice = self._splice
         if part.folder is None:
-            if splice is None:
+            if splice is None or cursor is None:
                 raise JobError(f"{self.names[0]}: frame {part.frames.start} was not offered for copying.")
-            positions = splice.positions(part.frames)
-            numbers = splice.video.numbers[positions.start : positions.stop].tolist()
-            return numbers, map(splice.restated, splice.copied(part.frames))
+            return splice.index.numbers[splice.positions(part.frames)], splice.copied(part.frames, cursor)
         stored = Segment(part.folder, part.frames)
-        if stored.extradata != (splice.choice if splice else self._choice).sample.extradata:
+        if stored.extradata != self._in_use.sample.extradata:
             raise JobError(f"{part.folder}: another encoder wrote it. Give every worker the same version of PyAV.")
-        return stored.numbers, map(splice.fitted, stored) if splice else stored
-
-
-def _retiming(clip: Source, container: Container) -> Iterator[str]:
-    written = written_timing(clip.timing, container)
-    seconds = (written.stamps[:-1] - written.stamps[0]) * float(written.time_base)
-    if (shift := abs(seconds - clip.seconds).max()) > _NOTICEABLE_SECONDS:
-        yield f"{container.label} has a constant frame rate, so frames move by up to {shift:.3f} s. MKV keeps their times."
+        return np.array(stored.numbers), map(splice.fitted, stored) if splice else stored
 
 
 def _with_others(muxing: Muxing, clip: Video, notes: list[str]) -> Muxing:

@@ -33,14 +33,14 @@ def _size(data: bytes) -> tuple[int, int]:
     return right - left + 1, bottom - top + 1
 
 
-def extra_channels(data: bytes) -> list[str]:
-    """The channels that are neither colour nor alpha."""
+def _surplus(data: bytes) -> str | None:
     listing, names = _attributes(data)[0][b"channels"][1], []
     while listing[0]:
         name, _, rest = listing.partition(b"\0")
         names.append(name.decode(errors="replace"))
         listing = rest[_CHANNEL_RECORD:]
-    return [name for name in names if name.upper() not in ("R", "G", "B", "A", "Y")]
+    others = [name for name in names if name.upper() not in ("R", "G", "B", "A", "Y")]
+    return f"the channels {', '.join(others)}" if others else None
 
 
 def _encode(still: Still) -> bytes:
@@ -61,4 +61,4 @@ def _encode(still: Still) -> bytes:
     return header + offsets.astype("<i8").tobytes() + fresh[first_block:]
 
 
-FORMAT = ImageFormat("EXR", ".exr", (_SIGNATURE,), (32,), _size, _encode, has_profile=False)
+FORMAT = ImageFormat("EXR", ".exr", (_SIGNATURE,), (32,), _size, _encode, _surplus, has_profile=False)

@@ -26,6 +26,7 @@ class ImageFormat(NamedTuple):
     depths: tuple[int, ...]  # ascending; 32 is float
     size: Callable[[bytes], tuple[int, int]]  # raises struct.error, ValueError or LookupError on a broken header
     encode: Callable[[Still], bytes]
+    surplus: Callable[[bytes], str | None] | None = None  # names what a file holds besides the picture that is read
     has_alpha: bool = True
     has_profile: bool = True
 

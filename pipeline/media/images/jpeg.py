@@ -1,4 +1,4 @@
-"""JPEG. FFmpeg compresses the pixels at its finest setting, and the source's Exif, profile and comments precede them."""
+"""JPEG. FFmpeg compresses the pixels at its finest, and the source's Exif, profile and comments precede them."""
 
 import struct
 from collections.abc import Iterator

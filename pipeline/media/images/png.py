@@ -33,6 +33,10 @@ def _chunk(name: bytes, body: bytes) -> bytes:
     return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
 
 
+def _surplus(data: bytes) -> str | None:
+    return "all but the first picture of an animation" if b"acTL" in dict(_chunks(data)) else None
+
+
 def _encode(still: Still) -> bytes:
     traits = still.traits
     picture = new_picture(_PIXEL_FORMATS[traits.pixels.depth][len(still.planes) - 1], still.planes)
@@ -55,4 +59,4 @@ def _encode(still: Still) -> bytes:
     return b"".join([_SIGNATURE, header[1], *extras, *(chunk for name, chunk in rest if name in wanted)])
 
 
-FORMAT = ImageFormat("PNG", ".png", (_SIGNATURE,), (8, 16), _size, _encode)
+FORMAT = ImageFormat("PNG", ".png", (_SIGNATURE,), (8, 16), _size, _encode, _surplus)

@@ -27,6 +27,14 @@ def _size(data: bytes) -> tuple[int, int]:
     return values[_WIDTH], values[_LENGTH]
 
 
+def _surplus(data: bytes) -> str | None:
+    import tifffile
+
+    with tifffile.TiffFile(io.BytesIO(data)) as file:
+        count = sum(page.shape == file.pages.first.shape for page in file.pages)  # which leaves out thumbnails
+    return f"all but the first of {count} pages" if count > 1 else None
+
+
 def _encode(still: Still) -> bytes:
     import tifffile
 
@@ -70,4 +78,4 @@ def _inherited(template: bytes, has_alpha: bool) -> dict[str, Any]:
     return settings
 
 
-FORMAT = ImageFormat("TIFF", ".tif", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), (8, 16, 32), _size, _encode)
+FORMAT = ImageFormat("TIFF", ".tif", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), (8, 16, 32), _size, _encode, _surplus)

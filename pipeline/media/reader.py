@@ -1,0 +1,120 @@
+"""Decoding chosen frames of a video, by the shortest way and without ever skipping one unnoticed."""
+
+from collections import deque
+from typing import NamedTuple
+
+import av
+import numpy as np
+
+from reelmend.media.demux import open_decoder
+from reelmend.media.order import stamped
+from reelmend.media.packets import Cursor, PacketTable
+
+_SKIPS_UNREFERENCED = {"h264", "mpeg2video"}  # in HEVC, a higher layer may refer to an "unreferenced" picture
+_EARLIER_KEYS_TO_TRY = 2
+
+
+class FrameIndex(NamedTuple):
+    """Frames and packets, each found from the other."""
+
+    table: PacketTable
+    shown: np.ndarray  # the position of each frame's packet
+    numbers: np.ndarray  # the frame of each packet, or -1
+    key_frames: np.ndarray
+    key_packets: np.ndarray  # where decoding starts for each of `key_frames`
+    is_predicted: bool  # each packet is one whole frame, and its timestamp gave its place
+
+    @classmethod
+    def of(cls, table: PacketTable, shown: np.ndarray, is_predicted: bool, *, may_seek: bool) -> "FrameIndex":
+        numbers = np.full(len(table), -1)
+        numbers[shown] = np.arange(len(shown))
+        keys = np.flatnonzero(table.is_key & may_seek)
+        # A key packet that is not shown leads to the earliest frame after it
+        upcoming = _least_from_here(np.where(numbers < 0, len(shown), numbers))
+        frames, keys = np.r_[0, np.where(numbers[keys] < 0, upcoming[keys], numbers[keys])], np.r_[0, keys]
+        is_useful = frames < _least_from_here(np.r_[frames[1:], len(shown)])
+        return cls(table, shown, numbers, frames[is_useful], keys[is_useful], is_predicted)
+
+
+def _least_from_here(values: np.ndarray) -> np.ndarray:
+    return np.minimum.accumulate(values[::-1])[::-1]
+
+
+class Reader:
+    def __init__(self, index: FrameIndex) -> None:
+        self._index = index
+        self._cursor = Cursor(index.table)
+        self._stream = self._cursor.stream
+        self._decoder = open_decoder(self._stream)
+        self._ready: deque[tuple[int, av.VideoFrame]] = deque()
+        self._packet: av.Packet | None = None  # the last one decoded
+        self._latest = -1  # the last frame handed out
+        self._is_drained = False
+        self._may_skip = self._decoder.name in _SKIPS_UNREFERENCED and index.is_predicted
+
+    def close(self) -> None:
+        self._cursor.close()
+
+    def picture(self, number: int) -> av.VideoFrame | None:
+        """None if the frame cannot be decoded."""
+        index = self._index
+        key = int(np.searchsorted(index.key_frames, number, "right")) - 1
+        start = int(index.key_packets[key])
+        is_waiting = any(found == number for found, _ in self._ready)
+        if not is_waiting and (self._is_drained or number < self._latest or start > self._cursor.position):
+            self._restart(start)
+        is_lone_key = 0 <= self._latest < number - 1 and index.shown[number] == self._cursor.position == start
+        picture = self._decode_until(number, at_once=is_lone_key and index.is_predicted)
+        # A key frame may be a mere recovery point, after which the picture is whole only some frames later
+        for earlier in index.key_packets[key::-1][: 1 + _EARLIER_KEYS_TO_TRY]:
+            if picture is not None:
+                break
+            self._may_skip, self._decoder.skip_frame = False, "DEFAULT"
+            self._restart(int(earlier))
+            picture = self._decode_until(number)
+        self._latest = number
+        return picture
+
+    def coded(self, number: int) -> bytes | None:
+        """The packet of the frame just decoded, if it is a key frame that the decoder did not hold back."""
+        packet = self._packet
+        return bytes(packet) if packet and packet.is_keyframe and packet.pts == self._index.shown[number] else None
+
+    def _restart(self, position: int) -> None:
+        self._cursor.move_to(position)
+        if self._cursor.stream is self._stream:
+            self._decoder.flush_buffers()
+        else:
+            self._stream = self._cursor.stream
+            self._decoder = open_decoder(self._stream)
+        self._ready.clear()
+        self._is_drained = False
+
+    def _decode_until(self, number: int, *, at_once: bool = False) -> av.VideoFrame | None:
+        """With `at_once`, the decoder is drained after one packet, and not fed more until it lets the picture go."""
+        numbers = self._index.numbers
+        while True:
+            while self._ready:
+                found, picture = self._ready.popleft()
+                if found >= number:
+                    return picture if found == number else None
+            if self._is_drained:
+                return None
+            position = self._cursor.position
+            if position < len(numbers):
+                if self._may_skip:
+                    self._decoder.skip_frame = "NONREF" if 0 <= numbers[position] < number else "DEFAULT"
+                self._feed(stamped(self._cursor.take(), position))
+            if position == len(numbers) or (at_once and not self._ready):
+                self._feed(None)
+
+    def _feed(self, packet: av.Packet | None) -> None:
+        self._packet, self._is_drained = packet, packet is None
+        try:
+            pictures = self._decoder.decode(packet)
+        except av.FFmpegError as error:
+            if isinstance(error, MemoryError):
+                raise
+            return  # if the packet's frame is wanted, it will be missed and named
+        numbers = self._index.numbers
+        self._ready.extend((numbers[picture.pts], picture) for picture in pictures if picture.pts is not None)
