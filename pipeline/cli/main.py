@@ -1,5 +1,6 @@
 """The entry point: errors become one message and an exit status."""
 
+import logging
 import os
 import signal
 import sys
@@ -14,6 +15,8 @@ def main() -> None:
     # Dask owns the cores, and a BLAS pool costs time just to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as batch systems ask a job to stop
+    if not os.environ.get("REELMEND_TRACEBACK"):
+        logging.disable(logging.ERROR)  # Dask logs tracebacks for faults that the job explains itself
     status = run(sys.argv[1:])
     sys.stdout.flush()
     sys.stderr.flush()

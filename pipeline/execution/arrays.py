@@ -31,7 +31,9 @@ def restore_arrays(
     waiting: deque[np.ndarray] = deque()
 
     def damaged() -> Iterator[tuple[Frame, Damage]]:
-        is_still = isinstance(masks, np.ndarray) and masks.shape in (layout.box.shape, first.shape)
+        is_still = isinstance(masks, np.ndarray) and (
+            masks.ndim < 3 or masks.shape[:2] == layout.box.shape != masks.shape[1:]
+        )
         damages = _damages(repeat(masks) if is_still else masks, layout, options.grow or 0)  # type: ignore[arg-type]
         count = 0
         for count, given in enumerate(chain([first], pictures), start=1):

@@ -48,7 +48,7 @@ class LocalRunner:
         from dask.threaded import get
 
         # Dask starts independent tasks from the last key, so they count down to run from the clip's start.
-        graph = {(name, len(items) - index): (partial(run, label),) for index, label in enumerate(items)}
+        graph = {f"{name}-{len(items) - index:07d}": (partial(run, label),) for index, label in enumerate(items)}
         pool = ThreadPoolExecutor(self.workers, thread_name_prefix="reelmend")
         try:
             return list(get(graph, list(graph), pool=pool))
