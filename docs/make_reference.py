@@ -5,14 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
-import typer
+import click
 
 import reelmend
 import reelmend.solvers
 from reelmend.cli.commands import app
-from reelmend.cli.flags import flag_for
+from reelmend.cli.flags import Argument, TableFlag, flag_for
 from reelmend.settings.options import Options
 from reelmend.settings.region import Region
 from reelmend.settings.table import entries
@@ -29,19 +28,17 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def commands() -> Iterable[str]:
     yield "## Commands"
     yield "Exit status: 0 done, 1 failed while running, 2 bad input or usage, 130 interrupted."
-    shared = [flag_for(name) for name, entry in entries(Options).items() if entry.group]
-    group: Any = typer.main.get_command(app)
-    for name, command in group.commands.items():
-        arguments = [param for param in command.params if param.param_type_name == "argument"]
-        flags = {param.opts[0]: param for param in command.params if param not in arguments}
-        yield f"### `{' '.join(['reelmend', name, *(argument.metavar for argument in arguments)])}`"
+    every = [entry for entry in entries(Options).values() if entry.group]
+    for name, command in app.commands.items():
+        arguments = {p.human_readable_name: p.meaning for p in command.params if isinstance(p, Argument)}
+        flags = [param for param in command.params if isinstance(param, click.Option)]
+        own = {f"{p.opts[0]} {p.metavar or ''}".strip(): p.help for p in flags if not isinstance(p, TableFlag)}
+        yield f"### `{' '.join(['reelmend', name, *arguments])}`"
         yield command.help
-        own = [(argument.metavar, argument.help) for argument in arguments]
-        own += [(f"{flag} {param.metavar}".strip(), param.help) for flag, param in flags.items() if flag not in shared]
-        if own:
-            yield table(["Argument", "Meaning"], ((f"`{words}`", meaning) for words, meaning in own))
-        if taken := [f"`{flag}`" for flag in shared if flag in flags]:
-            yield "It takes every option below." if len(taken) == len(shared) else f"Options: {', '.join(taken)}."
+        if arguments:
+            yield table(["Argument", "Meaning"], ((f"`{words}`", text) for words, text in (arguments | own).items()))
+        if taken := [f"`{param.opts[0]}`" for param in flags if isinstance(param, TableFlag)]:
+            yield "Options: all of those below." if len(taken) == len(every) else f"Options: {', '.join(taken)}."
 
 
 def options() -> Iterable[str]:

@@ -1,12 +1,13 @@
 """How kernels are compiled."""
 
-import os
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
+
+from reelmend.solvers.cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,21 +36,20 @@ def ordered(function: Function) -> Function:
 
 def _compile(function: Function, inlining: str, liberties: set[str] = _FAST_MATH) -> Function:
     compiled = numba.njit(nogil=True, fastmath=liberties, error_model="numpy", inline=inlining)(function)
-    try:
-        compiled.enable_caching()
-    except RuntimeError:  # a read-only install, and no home folder
-        if folder := _private_temporary_folder():
-            numba.config.CACHE_DIR = str(folder)
-            compiled.enable_caching()
+    keep_on_disk(compiled)
     return compiled
 
 
-def _private_temporary_folder() -> Path | None:
-    """Cached kernels are code, so a folder that another user could write to is of no use."""
-    try:
-        folder = Path(tempfile.gettempdir()) / f"reelmend-kernels-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-    except (OSError, AttributeError):
-        return None
-    return folder if status.st_uid == os.getuid() and not status.st_mode & 0o077 else None
+def on_first_compilation(notify: Callable[[], None]) -> AbstractContextManager[object]:
+    """Within this context, call `notify` once if some kernel is not found on disk."""
+    waiting = [notify]
+
+    class Listener(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            if waiting:
+                waiting.pop()()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Listener())

@@ -3,7 +3,6 @@ import runpy
 import shlex
 
 import pytest
-import typer
 
 from reelmend.cli.commands import app
 from reelmend.settings.jobfile import read_job
@@ -22,10 +21,9 @@ def test_links_commands_and_job_files_are_real(page, tmp_path):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists()
-    commands = typer.main.get_command(app).commands
     for line in re.findall(r"^ *reelmend ([a-z].*)$", text.replace("\\\n", " "), re.MULTILINE):
         name, *words = shlex.split(line, comments=True)
-        commands[name].make_context(name, words)
+        app.commands[name].make_context(name, words)
     for job in re.findall(r"```toml\n(version.*?)```", text, re.DOTALL):
         (tmp_path / "job.toml").write_text(job)
         assert read_job(tmp_path / "job.toml").options.regions()

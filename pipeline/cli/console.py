@@ -1,31 +1,51 @@
-"""What the command prints. File names and tags in messages stay plain text."""
+"""What the command says: progress, warnings, the summary, and errors with their exit status."""
 
-import threading
+import os
+import sys
 from collections import Counter
-from types import TracebackType
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Self
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, ProgressColumn, SpinnerColumn, Task, TextColumn, TimeRemainingColumn
-from rich.text import Text
+import click
 
+from reelmend.errors import InputError, JobError
 from reelmend.execution.observer import Observer
 from reelmend.report import Report
 
-_console = Console(stderr=True, highlight=False, soft_wrap=True)
+if TYPE_CHECKING:
+    from reelmend.cli.bar import Bar
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-def say(message: str, label: str = "", style: str = "") -> None:
+def say(message: str, label: str = "", colour: str | None = None) -> None:
+    """File names and tags in `message` stay text: nothing in them can steer the terminal."""
     printable = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in message)
-    _console.print(Text.assemble((f"{label}: " if label else "", style), printable))
+    click.echo(click.style(f"{label}: ", fg=colour) + printable if label else printable, file=sys.stderr)
 
 
-class _PaceColumn(ProgressColumn):
-    def render(self, task: Task) -> Text:
-        if task.total is None:
-            return Text()
-        reused = task.fields["reused"]
-        count = f"{min(task.completed, task.total) + reused:,.0f}/{task.total + reused:,.0f} {task.fields['unit']}"
-        return Text(f"{count}  {task.speed:.1f} fps" if task.speed and task.fields["unit"] == "frames" else count)
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def wants_tracebacks() -> bool:
+    return bool(os.environ.get("REELMEND_TRACEBACK"))
+
+
+def explain(error: BaseException, prefix: str = "") -> int:
+    """Tell the user what went wrong, and return the exit status."""
+    if wants_tracebacks():
+        sys.excepthook(type(error), error, error.__traceback__)
+    advice = getattr(error, "__notes__", [])
+    if isinstance(error, KeyboardInterrupt):
+        say(" ".join(["Stopped.", *(advice or ["Nothing was written. Run the same command again to start over."])]))
+        return INTERRUPTED
+    if isinstance(error, InputError):  # running it again would not help
+        say(f"{prefix}{error}", "error", "red")
+        return BAD_INPUT
+    cause = str(error) if isinstance(error, JobError | OSError) else f"{error!r}. REELMEND_TRACEBACK=1 shows where."
+    say("\n".join([f"{prefix}{cause}", *advice]), "error", "red")
+    return FAILED
 
 
 class Display(Observer):
@@ -33,40 +53,31 @@ class Display(Observer):
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
-        self._lock = threading.Lock()
-        self._progress = Progress(
-            SpinnerColumn(),
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            _PaceColumn(),
-            TimeRemainingColumn(),
-            console=_console,
-            transient=True,
-            refresh_per_second=4,
-            disable=quiet or not _console.is_terminal,
-        )
+        self._bar: Bar | None = None
+        self._stack = ExitStack()
 
-    def __enter__(self) -> "Display":
-        self._progress.start()
+    def __enter__(self) -> Self:
+        from reelmend.solvers.jit import on_first_compilation
+
+        notice = "Compiling the kernels that this job uses. They are kept for later runs."
+        self._stack.enter_context(on_first_compilation(lambda: self.inform(notice)))
+        if sys.stderr.isatty() and not self._quiet:
+            from reelmend.cli.bar import Bar
+
+            self._bar = Bar()
+            self._stack.callback(self._bar.close)
         return self
 
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        if not self._progress.disable:  # a disabled bar would print a blank line
-            self._progress.stop()
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
 
     def begin(self, stage: str, total: int | None = None, unit: str = "frames") -> None:
-        with self._lock:
-            for task in self._progress.task_ids:
-                self._progress.remove_task(task)
-            self._progress.add_task(stage, total=total, unit=unit, reused=0)
+        if self._bar:
+            self._bar.begin(stage, total, unit)
 
     def advance(self, steps: int, *, reused: bool = False) -> None:
-        with self._lock:
-            task = self._progress.tasks[0]
-            if reused and task.total is not None:  # these took no time, so they must not sway the pace
-                self._progress.update(task.id, total=task.total - steps, reused=task.fields["reused"] + steps)
-            else:
-                self._progress.advance(task.id, steps)
+        if self._bar:
+            self._bar.advance(steps, reused)
 
     def inform(self, message: str) -> None:
         if not self._quiet:
@@ -77,17 +88,15 @@ class Display(Observer):
 
     def summarise(self, report: Report, *, detectors: tuple[str, ...], filled: bool) -> None:
         seconds = report.seconds["total"]
-        facts = [f"{report.frames:,} frame{'s' * (report.frames != 1)} in {seconds:.1f} s"]
-        facts[0] += f" ({report.frames / seconds:.1f} fps)"
+        facts = [f"{counted(report.frames, 'frame')} in {seconds:.1f} s ({report.frames / seconds:.1f} fps)"]
         if detectors:
             facts.append(_findings(report, detectors))
-        facts.append(
-            f"{report.pixels_filled:,} pixels filled" if filled else f"{report.frames_damaged:,} masks not empty"
-        )
-        if report.frames_copied:
-            facts.append(f"{report.frames_copied:,} frames copied as they were")
+        if filled:
+            facts.append(f"{counted(report.pixels_filled, 'pixel')} filled")
+        if report.frames_copied and filled:
+            facts.append(f"{counted(report.frames_copied, 'frame')} copied as they were")
         if report.frames_reused:
-            facts.append(f"{report.frames_reused:,} frames reused from an earlier run")
+            facts.append(f"{counted(report.frames_reused, 'frame')} reused from an earlier run")
         self.inform(f"Wrote {report.output}: {'; '.join(facts)}.")
 
 
@@ -95,5 +104,5 @@ def _findings(report: Report, detectors: tuple[str, ...]) -> str:
     frames = Counter(entry["kind"] for entry in report.found)
     if not frames:
         return f"found nothing (looked for {', '.join(detectors)})"
-    kinds = (f"{kind} in {frames[kind]:,} frames" if frames[kind] else f"no {kind}" for kind in detectors)
+    kinds = (f"{kind} in {counted(frames[kind], 'frame')}" if frames[kind] else f"no {kind}" for kind in detectors)
     return f"found {', '.join(kinds)}"

@@ -1,14 +1,44 @@
-"""Give a Typer command the flags of the options table."""
+"""Give a command the flags of the options table, and help that is grouped as the table is."""
 
-import inspect
 from collections.abc import Callable, Collection
 from functools import wraps
-from typing import Annotated, Any
+from itertools import groupby
+from typing import Any
 
-import typer
+import click
 
 from reelmend.settings.options import Options
 from reelmend.settings.table import Entry, entries, flag, read_table
+
+Callback = Callable[..., None]
+
+
+class Argument(click.Argument):
+    def __init__(self, names: list[str], help: str, **settings: Any) -> None:
+        super().__init__(names, **settings)
+        self.meaning = help
+
+
+class TableFlag(click.Option):
+    def __init__(self, names: list[str], entry: Entry, **settings: Any) -> None:
+        help = entry.help + " Repeatable." * entry.repeatable
+        super().__init__(
+            names, help=help, metavar=entry.metavar, is_flag=not entry.metavar, multiple=entry.repeatable, **settings
+        )
+        self.group = entry.group
+
+
+class Command(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = [
+            ("Arguments", (param.make_metavar(ctx), param.meaning))
+            if isinstance(param, Argument)
+            else (param.group if isinstance(param, TableFlag) else "Options", param.get_help_record(ctx))
+            for param in self.params
+        ]
+        for title, members in groupby((row for row in rows if row[1]), key=lambda row: row[0]):
+            with formatter.section(title):
+                formatter.write_dl([record for _, record in members if record])
 
 
 def flag_for(name: str) -> str:
@@ -16,38 +46,25 @@ def flag_for(name: str) -> str:
     return flag(f"no_{name}" if getattr(Options(), name) is True else name)
 
 
-def takes_options(*groups: str, also: Collection[str] = (), without: Collection[str] = (), hidden: bool = False) -> Any:
-    """Replace the command's `options` parameter by the flags of `groups`; with `hidden`, accept the rest unlisted."""
-    listed = {name for name, entry in entries(Options).items() if entry.group in groups or name in also} - set(without)
-    accepted = {name: entry for name, entry in entries(Options).items() if name in listed or (hidden and entry.group)}
+def takes_options(
+    *groups: str, also: Collection[str] = (), without: Collection[str] = (), and_hidden: bool = False
+) -> Callable[[Callback], Callback]:
+    """Add the flags of `groups`, and pass them on as one `options`. `and_hidden` accepts all others, unlisted."""
+    table = {name: entry for name, entry in entries(Options).items() if entry.group}
+    listed = {name for name, entry in table.items() if entry.group in groups or name in also} - set(without)
+    accepted = {name: entry for name, entry in table.items() if name in listed or and_hidden}
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @wraps(command)
-        def with_flags(**given: Any) -> None:
+    def decorate(callback: Callback) -> Callback:
+        @wraps(callback)
+        def command(**given: Any) -> None:
             values = {name: _value(name, entry, given.pop(name)) for name, entry in accepted.items()}
-            command(**given, options=read_table(Options, values, flag))
+            callback(**given, options=read_table(Options, values, flag))
 
-        own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"]
-        parameters = [*own, *(_parameter(name, entry, name not in listed) for name, entry in accepted.items())]
-        with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        return with_flags
+        for name, entry in reversed(accepted.items()):
+            click.option(flag_for(name), name, cls=TableFlag, entry=entry, hidden=name not in listed)(command)
+        return command
 
     return decorate
-
-
-def _parameter(name: str, entry: Entry, hidden: bool) -> inspect.Parameter:
-    kind: Any = bool if not entry.metavar else list[str] | None if entry.repeatable else str | None
-    option = typer.Option(
-        flag_for(name),
-        help=entry.help + " Repeatable." * entry.repeatable,
-        metavar=entry.metavar,
-        rich_help_panel=entry.group,
-        show_default=False,
-        hidden=hidden,
-    )
-    default = None if entry.metavar else False
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
 
 
 def _value(name: str, entry: Entry, given: Any) -> Any:

@@ -3,7 +3,6 @@
 import cv2
 import numpy as np
 
-from reelmend.cli.startup import announcing_compilation
 from reelmend.errors import InputError
 from reelmend.execution.destination import Destination
 from reelmend.execution.observer import Observer
@@ -32,7 +31,7 @@ def write_preview(source: str, target: str, at: str, options: Options, observer:
     clip = open_clip(locate(source), stream=options.stream, fps=options.fps)
     number = frame_at(moment, clip, "--at")
     destination.check_apart_from([clip.path, *paths_read(options)])
-    with destination.claimed() as staging, announcing_compilation(observer):
+    with destination.claimed() as staging:
         if not options.overwrite:
             destination.check_free()
         recipe = prepare_recipe(clip, options, observer)

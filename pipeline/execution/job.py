@@ -135,6 +135,8 @@ class _Job:
             runner = ClusterRunner(client, work.path / "parcels", self._observer)
             runner.check_workers([self.clip.path, *self.marking.streamed_paths])
             return runner
+        if self.clip.frame_count == 1:  # nothing to share out, and importing Dask would be a tenth of the job
+            return LocalRunner(1, self._observer)
         layout, output = self.clip.layout, self.results.output
         window = (sum(fill_reach(self.fill, layout)) if self.fill else 0) + _DETECTOR_FRAMES
         need = worker_bytes(layout, window, encodes_video=output is not None and not output.is_sequence)

@@ -43,7 +43,7 @@ class LocalRunner:
             except Exception as error:
                 raise task_failure(name, label, error)  # noqa: B904  (it sets the cause itself)
 
-        if len(items) < 2:  # nothing to schedule, and importing Dask is a tenth of a small job's time
+        if len(items) < 2:
             return [run(label) for label in items]
         from dask.threaded import get
 
