@@ -112,8 +112,8 @@ def colorize(input: str, hints: str, output: str, options: Options) -> None:
     display.inform(f"Wrote {output}: {counted(frames, 'frame')}.")
 
 
-@_command("studio in.mp4", "studio in.mp4 --job logo.toml --output clean.mp4")
-@_input
+@_command("studio in.mp4", "studio in.mp4 --job logo.toml --output clean.mp4", "studio logo.toml")
+@_argument("input", help="A video, an image or a frame sequence; or a job file to reopen.")
 @click.option("--job", metavar="JOB.toml", help="The job file to open and save; default beside the input.")
 @click.option("--output", metavar="PATH", help="Where the full job writes; default beside the input.")
 @click.option("--port", metavar="N", type=click.IntRange(0, 65535), default=0, help="The port; default a free one.")

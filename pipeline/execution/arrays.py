@@ -2,7 +2,7 @@
 
 import sys
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from itertools import chain, repeat
 
 import numpy as np
@@ -48,7 +48,7 @@ def restore_arrays(
             waiting.append(picture)
             planes = tuple(plane.astype(layout.dtype, copy=False) for plane in _planes(picture, layout))
             yield Frame(count - 1, layout, planes), damage
-        if not is_still and hasattr(masks, "__len__") and len(masks) > count:
+        if not is_still and isinstance(masks, Sized) and len(masks) > count:
             raise InputError(f"There are {len(masks)} masks and {count} frames. Give one mask, or one for each frame.")
 
     for repair in fill_frames(damaged(), range(sys.maxsize), settings, Motion(layout), Tally()):

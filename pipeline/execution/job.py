@@ -145,6 +145,9 @@ class _Job:
     def plan(self, recipe: Recipe, survey: SpreadSurvey) -> Plan:
         clip, output = self.clip, self.results.output
         copies = output.copyable(recipe.masks.may_mark(clip.frame_count)) if output else []
+        if len(clip.key_frames) == clip.frame_count:
+            # Chunks copy such frames too, and ending a chunk for a short run would only add a lead-in.
+            copies = [run for run in copies if len(run) > sum(recipe.reach)]
         for message in self.warnings():  # the output has now said why it copies less than it might
             if message not in survey.warnings:
                 survey.warn(message)

@@ -19,7 +19,9 @@ class Stopped(Exception):
 class Seat(Protocol):
     """A running task's link to its runner."""
 
-    threads: int  # its share of the cores
+    @property
+    def threads(self) -> int:
+        """Its share of the cores."""
 
     def check(self) -> None:
         """Raise Stopped if the job was given up."""

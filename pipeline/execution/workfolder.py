@@ -63,6 +63,8 @@ class WorkFolder:
             stored = Plan(*([range(*ends) for ends in record[key]] for key in Plan._fields))
             if stored.copies == proposed.copies and _covered(stored) == _covered(proposed):
                 return stored
+            for receipt in self._chunks.glob("*.json"):  # their segments were encoded to fit other neighbours
+                receipt.unlink()
         _store(file, {key: [[run.start, run.stop] for run in runs] for key, runs in proposed._asdict().items()})
         return proposed
 

@@ -42,8 +42,10 @@ def marks(strength: np.ndarray, peak: float, is_noisy: bool = False) -> np.ndarr
         marked = height > height.max() / 4  # ringing stays below this
     count, labels = cv2.connectedComponents(marked.view(np.uint8))
     tops = np.zeros(count, np.float32)
-    np.maximum.at(tops, labels[marked], height[marked])
-    return marked & (2 * height >= tops[labels])
+    owners = labels[marked].astype(np.intp)
+    np.maximum.at(tops, owners, height[marked])
+    marked[marked.copy()] = 2 * height[marked] >= tops[owners]
+    return marked
 
 
 def _colour_strength(clip: Clip, frame: Frame) -> tuple[np.ndarray, float]:
