@@ -37,7 +37,7 @@ def read_document(path: Path) -> dict[str, Any]:
             f"{path}: this is not valid TOML: {error}. Put text in straight quotes, and Windows paths in single ones."
         ) from None
     version = document.get("version", 1)  # a file with no version is of the first, for ever
-    if isinstance(version, bool) or version != JOB_VERSION:
+    if str(version) != str(JOB_VERSION):
         raise InputError(
             f"{path}: its version is {version!r}, and this Reelmend reads version {JOB_VERSION}. "
             "Correct the number, or upgrade Reelmend."
@@ -55,7 +55,7 @@ def parse_job(document: Mapping[str, Any], path: Path) -> Job:
                 known = ["version", "input", "output", *entries(Options)]
                 raise InputError(f"There is no key {key!r}. {suggestion(key.replace('-', '_'), known)}")
         for key in ("input", "output"):
-            if key not in document:
+            if not isinstance(document.get(key), str) or not document[key]:
                 raise InputError(f'It names no {key}. Add a line such as {key} = "{key}.mp4" above any [[region]].')
         source, target = (_anchored(file_name(document[key]), folder) for key in ("input", "output"))
         return Job(source, target, read_table(Options, _with_anchored_paths(given, Options, folder)))
