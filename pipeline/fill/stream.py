@@ -1,79 +1,80 @@
 """Fill a stream of frames."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
 
-import numpy as np
-
-from reelmend.damage import Damage, paint
-from reelmend.errors import InputError
+from reelmend.damage import Damage
+from reelmend.fill.fields import fill_by_fields, has_fields
+from reelmend.fill.filler import Filler, Tally
+from reelmend.fill.lost import rebuild
+from reelmend.fill.marks import plane_groups
 from reelmend.fill.settings import FillSettings
-from reelmend.geometry import Box
-from reelmend.media.frame import Frame, Layout, Patch, Repair
+from reelmend.fill.temporal import EFFORTS
+from reelmend.fill.window import Window
+from reelmend.media.frame import Frame, Layout, Repair
 from reelmend.motion import Motion
-from reelmend.solvers.stream import Solver
 
-_SPATIAL_ERROR = 8 / 255
-_LOOK_BACK = 12
+__all__ = ["Tally", "fill_frames", "fill_reach"]
 
-
-@dataclass
-class Tally:
-    """What the fill did in the wanted frames."""
-
-    pixels_filled: int = 0
-    solver_iterations: int = 0
+_WARM_UP = 2  # frames that the solvers run before a chunk
+_DETECTORS_LOOK_BACK = 12
+_HD_PIXELS = 2048 * 1152
+_WINDOW_BYTES_HD, _WINDOW_BYTES_BEYOND = 260e6, 1.8e9
 
 
 def fill_reach(settings: FillSettings, layout: Layout) -> tuple[int, int]:
     """How many frames the fill must see before a chunk, and after it."""
-    return int(settings.warm_start), 0
+    reach = _temporal_reach(settings, layout)
+    return max(reach, _WARM_UP * settings.warm_start), reach
 
 
 def fill_frames(
     damaged: Iterator[tuple[Frame, Damage]], wanted: range, settings: FillSettings, motion: Motion, tally: Tally
 ) -> Iterator[Repair]:
     """Yield the repair of each of the `wanted` frames among the consecutive `damaged` ones."""
-    solvers: dict[tuple[Box, int], Solver] = {}
-    results: dict[tuple[Box, int], np.ndarray] = {}
-    for frame, damage in damaged:
-        layout, patches, earlier, results = frame.layout, [], results, {}
-        counted = tally if frame.number in wanted else Tally()
-        for hole in damage:
-            box = layout.aligned(hole.box.padded(8))
-            own, unknown = paint([hole], box), paint(damage, box)
-            if unknown.all():
-                raise InputError(f"frame {frame.number} is wholly masked; check the mask, or use --invert-mask")
-            counted.pixels_filled += int(own.sum())
-            for plane in settings.planes or range(len(layout.channels)):
-                solver = solvers.setdefault((box, plane), Solver(settings.solver, settings.parameters))
-                image = np.nan_to_num(frame.unit(plane, box))[None]
-                init = earlier.get((box, plane)) if settings.warm_start else None
-                counted.solver_iterations += solver.solve(image, _shrink(unknown, layout, plane), init=init)
-                results[box, plane] = image
-                values, area = image[0].copy(), layout.plane_box(plane, box)
-                if hole.estimate and (given := hole.estimate.values[plane]) is not None:
-                    rows, columns = layout.shift(plane)
-                    source = layout.plane_box(plane, hole.estimate.box)
-                    error = np.full(box.shape, np.inf, np.float32)
-                    common = box & hole.estimate.box
-                    error[common.slices_in(box)] = hole.estimate.error[common.slices_in(hole.estimate.box)]
-                    common = area & source
-                    share = (1 / (1 + (error[:: 1 << rows, :: 1 << columns] / _SPATIAL_ERROR) ** 2))[
-                        common.slices_in(area)
-                    ]
-                    part = values[common.slices_in(area)]
-                    part += share * np.nan_to_num(given[common.slices_in(source)] - part)
-                patches.append(Patch(plane, area, _shrink(own, layout, plane), layout.from_unit(values)))
-        solvers = {key: solvers[key] for key in results}
-        motion.forget_before(frame.number - _LOOK_BACK)
-        if frame.number in wanted:
-            yield Repair(frame, tuple(patches))
-        if frame.number + 1 >= wanted.stop:
-            return
+    first = next(damaged, None)
+    if first is None:
+        return
+    layout, damaged = first[0].layout, chain([first], damaged)
+    wanted = range(max(wanted.start, first[0].number), wanted.stop)
+    job = _Job(wanted, settings, *fill_reach(settings, layout), tally)
+    if has_fields(layout):
+        for repair in fill_by_fields(damaged, layout, lambda fields, half: job.run(fields, half, Motion(half))):
+            yield repair
+            motion.forget_before(repair.frame.number - _DETECTORS_LOOK_BACK)
+    else:
+        yield from job.run(damaged, layout, motion)
 
 
-def _shrink(mask: np.ndarray, layout: Layout, plane: int) -> np.ndarray:
-    rows, columns = layout.shift(plane)
-    mask = np.logical_or.reduceat(mask, np.arange(0, mask.shape[0], 1 << rows), axis=0)
-    return np.logical_or.reduceat(mask, np.arange(0, mask.shape[1], 1 << columns), axis=1)
+class _Job(NamedTuple):
+    wanted: range
+    settings: FillSettings
+    before: int
+    reach: int
+    tally: Tally
+
+    def run(self, damaged: Iterator[tuple[Frame, Damage]], layout: Layout, motion: Motion) -> Iterator[Repair]:
+        window = Window(damaged, plane_groups(layout, self.settings.planes), motion)
+        filler = Filler(window, self.settings, self.reach)
+        for number in range(self.wanted.start - _WARM_UP * self.settings.warm_start, self.wanted.start):
+            if (view := window.get(number)) and not view.is_lost:
+                filler.warm_up(view)
+        for number in self.wanted:
+            if not (view := window.get(number)):
+                return
+            self.tally.pixels_filled += view.area
+            self.tally.frames_rebuilt += view.is_lost
+            yield rebuild(view, window, self.settings, self.reach) if view.is_lost else filler.repair(view, self.tally)
+            window.forget_before(number + 1 - self.before)
+            motion.forget_before(number - max(self.before, _DETECTORS_LOOK_BACK))
+
+
+def _temporal_reach(settings: FillSettings, layout: Layout) -> int:
+    if not settings.temporal:
+        return 0
+    effort, pixels = EFFORTS[settings.quality], layout.width * layout.height
+    budget = effort.memory * (_WINDOW_BYTES_HD if pixels <= _HD_PIXELS else _WINDOW_BYTES_BEYOND)
+    # A frame, its plates, and the pyramid, whose base is one of the plates only at 8 bits.
+    frame = 2 * layout.frame_bytes + pixels * (0.4 if layout.depth == 8 and layout.model != "rgb" else 2.4)
+    return max(1, min(effort.distances[-1], int(budget / frame - 1) // 2))

@@ -8,18 +8,18 @@ from reelmend.media.frame import Frame, Layout
 
 _SMALL_PIXELS = 200_000
 _SMALLEST_SIDE = 32  # DIS refuses pictures that are not much larger than its patches
-_CUT_CORRELATION = 0.6
+_THUMBNAIL_PIXELS = 16_000
+_DETAIL_CODES = 3  # detail is clipped to this, so that a logo or a blotch counts by its area and not by its contrast
+_SURELY_ALIKE = 0.5  # correlation of detail, even before motion is allowed for
+_CUT_DETAIL, _CUT_TONE, _CUT_CODES = 0.28, 0.8, 4
 
 
 class Motion:
     """One chunk's store of motion. Every answer depends on the two frames alone, and is computed once."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self.scale = 1
-        while layout.width * layout.height > _SMALL_PIXELS * self.scale**2:
-            self.scale *= 2
-        self._size = (max(layout.width // self.scale, _SMALLEST_SIDE), max(layout.height // self.scale, _SMALLEST_SIDE))
+        self.scale, self._size = reduction(layout, _SMALL_PIXELS)
+        self._thumbnail_size = reduction(layout, _THUMBNAIL_PIXELS)[1]
         self._step = np.array([layout.width / self._size[0], layout.height / self._size[1]], np.float32)
         self._estimator = cv2.DISOpticalFlow.create(cv2.DISOpticalFlow_PRESET_ULTRAFAST)
         self._estimator.setFinestScale(1)
@@ -30,7 +30,7 @@ class Motion:
     def small(self, frame: Frame) -> np.ndarray:
         """The frame's 8-bit brightness, `scale` times smaller."""
         if frame.number not in self._small:
-            self._small[frame.number] = cv2.resize(frame.luma8, self._size, interpolation=cv2.INTER_AREA)
+            self._small[frame.number] = shrink(frame.luma8, self._size)
         return self._small[frame.number]
 
     def small_flow(self, frame: Frame, other: Frame) -> np.ndarray:
@@ -50,15 +50,17 @@ class Motion:
             small, to_small, box.shape[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE
         )
 
+    def flow_at(self, frame: Frame, other: Frame, size: tuple[int, int]) -> np.ndarray:
+        """The whole frame's flow, for copies of the frames that are (width, height) in size."""
+        return cv2.resize(self.small_flow(frame, other) * np.divide(size, self._size, dtype=np.float32), size)
+
     def is_cut(self, earlier: Frame, later: Frame) -> bool:
         """Whether two neighbouring frames belong to different shots. Flicker and fades do not count."""
         pair = earlier.number, later.number
         if pair not in self._cuts:
-            flow = self.small_flow(later, earlier)
-            flags = cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
-            moved = cv2.remap(self.small(earlier), flow, None, flags, borderMode=cv2.BORDER_REPLICATE)
-            correlation = cv2.matchTemplate(moved, self.small(later), cv2.TM_CCOEFF_NORMED).item()
-            self._cuts[pair] = correlation < _CUT_CORRELATION and cv2.absdiff(moved, self.small(later)).mean() > 4
+            self._cuts[pair] = self._differ(
+                *(shrink(self.small(frame), self._thumbnail_size) for frame in (earlier, later))
+            )
         return self._cuts[pair]
 
     def forget_before(self, number: int) -> None:
@@ -66,3 +68,40 @@ class Motion:
         self._small = {key: small for key, small in self._small.items() if key >= number}
         self._flows = {pair: flow for pair, flow in self._flows.items() if max(pair) >= number}
         self._cuts = {pair: cut for pair, cut in self._cuts.items() if max(pair) >= number}
+
+    def _differ(self, earlier: np.ndarray, later: np.ndarray) -> bool:
+        detail = _detail(later)
+        if cv2.absdiff(earlier, later).mean() <= _CUT_CODES or _correlation(_detail(earlier), detail) > _SURELY_ALIKE:
+            return False
+        moved = warp(earlier, self._estimator.calc(later, earlier, None))  # type: ignore[call-overload]
+        return _correlation(_detail(moved), detail) < _CUT_DETAIL and _correlation(moved, later) < _CUT_TONE
+
+
+def reduction(layout: Layout, pixels: int) -> tuple[int, tuple[int, int]]:
+    """The least power of two that brings a frame down to `pixels`, and the (width, height) that it gives."""
+    scale = 1
+    while layout.width * layout.height > pixels * scale**2:
+        scale *= 2
+    return scale, (max(layout.width // scale, _SMALLEST_SIDE), max(layout.height // scale, _SMALLEST_SIDE))
+
+
+def shrink(picture: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """Average down to (width, height). OpenCV halves eight times as fast as it does anything else."""
+    while picture.shape[1] >= 4 * size[0] and picture.shape[0] >= 4 * size[1]:
+        picture = cv2.resize(picture, (picture.shape[1] // 2, picture.shape[0] // 2), interpolation=cv2.INTER_AREA)
+    return cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
+
+
+def warp(picture: np.ndarray, flow: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
+    """Fetch each pixel from where its (x, y) step in `flow` leads."""
+    return cv2.remap(picture, flow, None, interpolation | cv2.WARP_RELATIVE_MAP, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+
+
+def _detail(picture: np.ndarray) -> np.ndarray:
+    values = picture.astype(np.float32)
+    return np.clip(values - cv2.blur(values, (5, 5)), -_DETAIL_CODES, _DETAIL_CODES)
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    first, second = first - first.mean(dtype=np.float32), second - second.mean(dtype=np.float32)
+    return float((first * second).sum() / (cv2.norm(first) * cv2.norm(second) + 1e-6))

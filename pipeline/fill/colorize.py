@@ -1,0 +1,92 @@
+"""Spread colour strokes over a grey picture, and carry the colour through the shot."""
+
+from collections.abc import Iterator, Mapping
+
+import cv2
+import numpy as np
+
+from reelmend.damage import widen
+from reelmend.media.frame import Frame, Layout, Patch, Repair
+from reelmend.motion.coarse import Motion, reduction, shrink, warp
+from reelmend.solvers.stream import Solver
+
+_WORKING_PIXELS = 150_000  # colour is solved for at this size at most, and then fitted to the full picture's edges
+_CHANGED = 0.04  # a pixel whose brightness moves this much has lost track of its colour
+_COLOUR_EDGE = 0.03
+_FIT_WINDOW, _FIT_CONTRAST = (3, 3), 0.02
+_TALLEST_STANDARD_DEFINITION = 576
+
+
+def colorize_frames(frames: Iterator[Frame], hints: Mapping[int, np.ndarray], motion: Motion) -> Iterator[Repair]:
+    """Colour consecutive frames from RGBA stroke layers. A layer holds until the next layer or the next cut."""
+    solver, earlier, colour = Solver("conditional"), None, None
+    for frame in frames:
+        layout = frame.layout
+        size = reduction(layout, _WORKING_PIXELS)[1]
+        luma = np.nan_to_num(frame.luma(layout.box), posinf=1, neginf=0)
+        guide, unknown = shrink(luma, size), None
+        if frame.number in hints and (hints[frame.number][..., 3] > 0).any():
+            colour, unknown = _strokes(hints[frame.number], layout, size)
+        elif colour is not None and earlier is not None and not motion.is_cut(earlier[0], frame):
+            colour, unknown = _carried(colour, guide, earlier[1], motion.flow_at(frame, earlier[0], size))
+        if colour is None or unknown is None:
+            colour = None
+            yield Repair(frame)
+        else:
+            if not unknown.all():
+                solver.solve(colour, unknown, init=None if frame.number in hints else colour.copy(), guide=guide[None])
+            yield Repair(frame, _patches(layout, luma, guide, colour))
+        earlier = frame, guide
+        motion.forget_before(frame.number)
+
+
+def _to_differences(layout: Layout) -> np.ndarray:
+    """The matrix from RGB to brightness, Cb and Cr: BT.709 for high-definition YUV, and otherwise BT.601."""
+    is_709 = layout.model == "yuv" and layout.height > _TALLEST_STANDARD_DEFINITION
+    red, blue = (0.2126, 0.0722) if is_709 else (0.299, 0.114)
+    luma = np.array([red, 1 - red - blue, blue])
+    return np.array([luma, ([0, 0, 1] - luma) / (2 - 2 * blue), ([1, 0, 0] - luma) / (2 - 2 * red)], np.float32)
+
+
+def _strokes(layer: np.ndarray, layout: Layout, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """The strokes' colour differences (2, H, W), and where there is no stroke."""
+    drawn = (layer[..., 3] >= layer[..., 3].max() / 2).astype(np.float32)
+    cover = shrink(drawn, size)
+    differences = np.moveaxis(cv2.transform(np.ascontiguousarray(layer[..., :3]), _to_differences(layout)[1:]), -1, 0)
+    return np.array([shrink(plane * drawn, size) / np.maximum(cover, 1e-6) for plane in differences]), cover < 1e-6
+
+
+def _carried(
+    colour: np.ndarray, guide: np.ndarray, earlier: np.ndarray, flow: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move the colour along the flow. It is solved anew where the flow fails, and at edges, which would blur."""
+    moved = np.array([warp(plane, flow) for plane in colour])
+    change = guide - warp(earlier, flow)
+    spans = [cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) for plane in moved]
+    return moved, widen(np.abs(change - np.median(change)) > _CHANGED, 1) | (np.hypot(*spans) > _COLOUR_EDGE)
+
+
+def _enlarged(colour: np.ndarray, guide: np.ndarray, luma: np.ndarray) -> np.ndarray:
+    """The colour at the size of `luma`, as a local linear function of brightness (He's guided filter)."""
+    mean = cv2.blur(guide, _FIT_WINDOW)
+    variance = cv2.blur(guide * guide, _FIT_WINDOW) - mean * mean + _FIT_CONTRAST**2
+    size, planes = luma.shape[::-1], []
+    for plane in colour:
+        slope = (cv2.blur(plane * guide, _FIT_WINDOW) - mean * cv2.blur(plane, _FIT_WINDOW)) / variance
+        planes.append(cv2.resize(slope, size) * luma + cv2.resize(plane - slope * guide, size))
+    return np.array(planes)
+
+
+def _patches(layout: Layout, luma: np.ndarray, guide: np.ndarray, colour: np.ndarray) -> tuple[Patch, ...]:
+    box = layout.plane_box(1, layout.box)
+    differences = _enlarged(colour, guide, shrink(luma, box.shape[::-1]))
+    if layout.model == "rgb":
+        first, planes = (
+            0,
+            np.einsum("ij,jhw->ihw", np.linalg.inv(_to_differences(layout)), [luma, *differences]).clip(0),
+        )
+    else:
+        code = (layout.peak + 1) / 256 / layout.peak
+        first, planes = 1, 128 * code + differences * (1 if layout.full_range else 224 * code)
+    everywhere = np.ones(box.shape, bool)
+    return tuple(Patch(plane, box, everywhere, layout.from_unit(values)) for plane, values in enumerate(planes, first))
