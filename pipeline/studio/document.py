@@ -1,0 +1,119 @@
+"""The job file while it is open: read it, lay the page's edits over it, save it."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from reelmend.errors import InputError
+from reelmend.execution.job import encoding
+from reelmend.execution.recipe import fill_settings
+from reelmend.media.output import plan_output
+from reelmend.media.probe import open_clip
+from reelmend.media.stills import encode_png
+from reelmend.settings.jobfile import JOB_VERSION, Job, parse_job, read_document
+from reelmend.settings.options import Options
+from reelmend.settings.textfile import read_text
+from reelmend.storage import locate, write_whole
+from reelmend.studio.edits import SETTINGS, Edit, plain
+from reelmend.studio.places import Places, is_same_place
+from reelmend.studio.regions import Regions
+from reelmend.studio.tables import dumps, put, put_regions, region_tables
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """The job as it would be saved: its text, its meaning, and the painted masks that it names."""
+
+    text: str
+    job: Job
+    painted: dict[Path, np.ndarray]
+
+    def unsaved_options(self) -> Options:
+        """The job's options with the painted masks in them, and not the names of their files."""
+        masks = {str(path): mask for path, mask in self.painted.items()}
+        regions = (replace(region, mask=masks.get(region.mask, region.mask)) for region in self.job.options.region)
+        return replace(self.job.options, region=tuple(regions))
+
+
+class Document:
+    def __init__(self, places: Places) -> None:
+        self.places = places
+        self._on_disk, self._text, self.job = self._read()
+        self.clip = open_clip(places.input, stream=self.job.options.stream, fps=self.job.options.fps)
+        self.regions = Regions(self.clip, places)
+        self.reopen()  # refuses a missing mask before the page is up
+        if places.output:  # the page cannot change it, so a slip is better heard of now
+            plan_output(self.clip, places.output, encoding(self.job.options))
+
+    @property
+    def is_saved(self) -> bool:
+        return self._on_disk == self._text
+
+    def reopen(self) -> dict[str, Any]:
+        """Read the job file again, and describe it for the page."""
+        on_disk, text, job = self._read()
+        options = job.options
+        if (options.stream, options.fps) != (self.job.options.stream, self.job.options.fps):
+            raise InputError(f"{self.places.job}: its stream or fps has changed. Start the studio again.")
+        settings = self._settings(options)
+        regions = list(map(self.regions.adopt, region_tables(tomlkit.parse(text), options), options.regions()))
+        self._on_disk, self._text, self.job = on_disk, text, job
+        return {"regions": regions, "settings": settings}
+
+    def draft(self, edit: Edit) -> Draft:
+        document, options = tomlkit.parse(self._text), self.job.options
+        written, defaults = self._settings(options), self._settings(Options())
+        for name, value in self._settings(edit.settings).items():
+            if value != written[name]:
+                put(document, name, None if value == defaults[name] else value)
+        painted: dict[Path, np.ndarray] = {}
+        tables = [table for region in edit.regions if (table := self.regions.write(region, painted))]
+        if [table.unwrap() for table in tables] != [table.unwrap() for table in region_tables(document, options)]:
+            put_regions(document, tables)
+        text = dumps(document)
+        return Draft(text, self._parse(text), painted)
+
+    def save(self, edit: Edit) -> Job:
+        draft, path = self.draft(edit), self.places.job
+        if path.exists() and read_text(path) != self._on_disk:
+            raise InputError(f"{path}: something else has changed it. Reopen it; Undo then brings your edits back.")
+        try:
+            for file, mask in draft.painted.items():
+                file.parent.mkdir(exist_ok=True)
+                write_whole(file, encode_png(mask * np.uint8(255)))
+            write_whole(path.resolve(), draft.text.encode())
+        except OSError as error:
+            raise InputError(f"{path}: cannot save it ({error.strerror or error}). Mend that, and try again.") from None
+        self._on_disk, self._text, self.job = draft.text, draft.text, draft.job
+        return draft.job
+
+    def _read(self) -> tuple[str | None, str, Job]:
+        """The file's text if there is a file, the text that edits start from, and what that means."""
+        places, on_disk = self.places, None
+        if places.job.exists():
+            read_document(places.job)  # for its messages about syntax and version
+            on_disk = read_text(places.job)
+            document = tomlkit.parse(on_disk)
+        else:
+            document = tomlkit.document()
+            document.update(version=JOB_VERSION, input=places.written(places.input))
+        if places.output or on_disk is None:
+            put(document, "output", places.written(places.output or places.default_output))
+        text = tomlkit.dumps(document)
+        if any("\ud800" <= letter <= "\udfff" for letter in text):
+            raise InputError(f"{places.input}: a job file cannot hold a name that is not UTF-8. Rename the file.")
+        job = self._parse(text)
+        if not is_same_place(locate(job.input), places.input):
+            raise InputError(f"{places.job}: this is a job for {job.input}. Open that, or name another with --job.")
+        return on_disk, text, job
+
+    def _settings(self, options: Options) -> dict[str, Any]:
+        """What the page edits, checked, and with the solver's parameters in their own types."""
+        parameters = fill_settings(options, self.clip.layout).parameters
+        return {name: plain(getattr(options, name)) for name in SETTINGS} | {"set": parameters}
+
+    def _parse(self, text: str) -> Job:
+        return parse_job(tomlkit.parse(text).unwrap(), self.places.job)

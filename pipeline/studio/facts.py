@@ -1,0 +1,52 @@
+"""What the page is told once: about the clip, the detectors and the solvers."""
+
+from dataclasses import asdict
+from typing import Any
+
+from reelmend.media.clip import Clip
+from reelmend.media.demux import open_container
+from reelmend.media.source import as_source
+from reelmend.settings.options import DETECTORS
+from reelmend.solvers.registry import describe, method_names
+from reelmend.studio.overlay import COLOURS
+from reelmend.studio.previews import loop_length
+
+
+def describe_studio(clip: Clip) -> dict[str, Any]:
+    return {
+        "clip": _describe_clip(clip),
+        "detectors": DETECTORS,
+        "colours": COLOURS,
+        "solvers": [_describe_solver(name) for name in method_names()],
+    }
+
+
+def _describe_solver(name: str) -> dict[str, Any]:
+    solver = asdict(describe(name))
+    for parameter in solver["parameters"]:
+        parameter["isWhole"] = isinstance(parameter["default"], int)  # JSON does not tell 1 from 1.0
+    return solver
+
+
+def _describe_clip(clip: Clip) -> dict[str, Any]:
+    source = as_source(clip)
+    height, width = clip.orientation.shown_shape(clip.layout)
+    aspect = float(source.traits.aspect or 1)
+    return {
+        "name": clip.path.name,
+        "width": width,
+        "height": height,
+        "pixelAspect": 1 / aspect if clip.orientation.quarter_turns % 2 else aspect,
+        "frameCount": clip.frame_count,
+        "rate": float(clip.rate),
+        "seconds": clip.seconds.round(3).tolist(),
+        "loopLength": loop_length(clip),
+        "format": f"{source.codec} {source.traits.pixels.name}",
+        "tags": {} if clip.names else _read_tags(clip),
+        "warnings": clip.warnings,
+    }
+
+
+def _read_tags(clip: Clip) -> dict[str, str]:
+    with open_container(clip.path) as container:
+        return dict(container.metadata)

@@ -1,0 +1,70 @@
+"""Which files a studio works on. They are settled at the start, and the page cannot name others."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from reelmend.errors import InputError
+from reelmend.media.containers import BY_SUFFIX
+from reelmend.media.naming import Pattern, codec_of
+from reelmend.settings.jobfile import read_job
+from reelmend.storage import is_local, locate
+
+
+@dataclass(frozen=True)
+class Places:
+    input: Path
+    job: Path
+    output: Path | None  # only if the command line names one, which then replaces the job file's
+
+    @property
+    def masks(self) -> Path:
+        """The folder of painted masks."""
+        return self.job.with_name(f"{self.job.stem}.masks")
+
+    @property
+    def default_output(self) -> Path:
+        if _is_pattern(self.input):
+            return _beside(self.input, ".restored") / self.input.name
+        if self.input.is_dir():
+            return _beside(self.input, ".restored")
+        is_writable = self.input.suffix.lower() in BY_SUFFIX or codec_of(self.input.name)
+        return _beside(self.input, f".restored{self.input.suffix if is_writable else '.mkv'}")
+
+    def written(self, path: Path) -> str:
+        """`path` as the job file names it: relative if it lies in that file's folder, so that both can be moved."""
+        is_inside = is_local(path) and path.is_relative_to(self.job.parent)
+        return path.relative_to(self.job.parent).as_posix() if is_inside else str(path)
+
+
+def find_places(input: str, job: str | None, output: str | None) -> Places:
+    if input.lower().endswith(".toml") and job is None:
+        job, input = input, read_job(Path(input)).input
+    source = locate(input)
+    if source.name == "..":
+        source = source.resolve()
+    path = locate(job) if job else _beside(source, ".reelmend.toml")
+    places = Places(source, path, locate(output) if output else None)
+    if not is_local(path) or path.suffix.lower() != ".toml" or path == places.output:
+        raise InputError(f"{path}: a job needs a local file of its own, whose name ends in .toml. Name one with --job.")
+    if source.parent.exists() and not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: its folder is missing or not writable. Choose another place with --job.")
+    if places.output and is_same_place(places.output, source):
+        raise InputError(f"{source}: the input is never written. Choose another --output.")
+    return places
+
+
+def is_same_place(one: Path, other: Path) -> bool:
+    return one.resolve() == other.resolve() if is_local(one) and is_local(other) else str(one) == str(other)
+
+
+def _is_pattern(source: Path) -> bool:
+    return not source.exists() and Pattern.parse(source.name) is not None
+
+
+def _beside(source: Path, ending: str) -> Path:
+    """A name next to the input, and never among its frames. For a URL it is in the working folder."""
+    whole = source.parent if _is_pattern(source) else source
+    return (whole.parent if is_local(source) else Path.cwd()) / (
+        (whole.name if whole.is_dir() else whole.stem) + ending
+    )

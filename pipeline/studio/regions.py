@@ -1,0 +1,115 @@
+"""Regions between the job file and the page. What the page leaves alone stays as it was written."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from hashlib import sha256
+from pathlib import Path, PurePath
+from typing import Any
+
+import cv2
+import numpy as np
+import tomlkit
+from tomlkit.items import Table
+
+from reelmend.errors import InputError
+from reelmend.masks.marking import frame_at
+from reelmend.masks.supplied import MaskFiles, open_drawing
+from reelmend.media.clip import Clip
+from reelmend.settings.region import Region
+from reelmend.studio.edits import RegionEdit, Stroke, plain
+from reelmend.studio.places import Places
+from reelmend.studio.tables import put
+
+_NAME_DIGITS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Origin:
+    """A region as it was read from the job file."""
+
+    table: Table
+    edit: RegionEdit
+
+
+class Regions:
+    """Remembers every region that the job file has held, so that undo reaches back past a reopening."""
+
+    def __init__(self, clip: Clip, places: Places) -> None:
+        self._clip, self._places = clip, places
+        self._whole = ((0, clip.frame_count - 1),)
+        self._origins: list[_Origin] = []
+        self._masks: dict[int, np.ndarray] = {}
+
+    def adopt(self, table: Table, region: Region) -> dict[str, Any]:
+        """Take in a region of the job file, and describe it for the page."""
+        number, seconds = len(self._origins), self._clip.seconds.tolist()
+        runs = (span.frames(seconds) for span in region.during)
+        spans = tuple((run[0], run[-1]) for run in runs if run) or self._whole
+        anchor = frame_at(region.track_from, self._clip, "track_from") if region.track_from else min(spans)[0]
+        drawing = open_drawing(region, self._clip)
+        self._origins.append(_Origin(table, RegionEdit(number, region.box, (), spans, region.track, anchor)))
+        if region.mask and not isinstance(drawing, MaskFiles):
+            self._masks[number] = np.ascontiguousarray(self._clip.orientation.to_shown(drawing))
+        is_painted = region.mask and Path(region.mask).parent == self._places.masks
+        return {
+            "origin": number,
+            "box": plain(region.box),
+            "spans": spans,
+            "track": region.track,
+            "anchor": anchor,
+            "file": PurePath(region.mask).name if region.mask and not is_painted else None,
+            "times": region.times and PurePath(region.times).name,
+            "hasMask": number in self._masks,
+            "isSequence": isinstance(drawing, MaskFiles),
+        }
+
+    def mask(self, origin: int) -> np.ndarray | None:
+        """The one picture that a region of the job file names, as shown."""
+        return self._masks.get(origin)
+
+    def write(self, edit: RegionEdit, painted: dict[Path, np.ndarray]) -> Table | None:
+        """The region's table, or None if nothing is left of it. A mask that it needs is added to `painted`."""
+        if edit.origin is not None and edit.origin >= len(self._origins):
+            raise InputError("The page names a region that the job file never held. Reload the page.")
+        origin = None if edit.origin is None else self._origins[edit.origin]
+        table, was = (deepcopy(origin.table), origin.edit) if origin else (tomlkit.table(), RegionEdit())
+        if edit.box != was.box:
+            put(table, "box", plain(edit.box))
+        if (mask := self._painted_over(edit)) is not None:
+            if not mask.any():
+                return None
+            path = self._places.masks / f"{sha256(np.packbits(mask).tobytes()).hexdigest()[:_NAME_DIGITS]}.png"
+            painted[path] = mask
+            for key, value in {"mask": self._places.written(path), "box": None, "invert_mask": None}.items():
+                put(table, key, value)
+        if replace(edit, box=was.box, strokes=()) != was:
+            self._write_times(table, edit, was)
+        return table if "mask" in table or "box" in table else None
+
+    def _write_times(self, table: Table, edit: RegionEdit, was: RegionEdit) -> None:
+        if edit.spans != was.spans:
+            spans = [f"{first}-{last}" for first, last in edit.spans if edit.spans != self._whole]
+            put(table, "during", spans[0] if len(spans) == 1 else spans or None)
+        put(table, "track", edit.track or None)
+        put(table, "track_from", edit.anchor if edit.track else None)
+
+    def _painted_over(self, edit: RegionEdit) -> np.ndarray | None:
+        """The region with its strokes, or None if they change nothing."""
+        if not edit.strokes:
+            return None
+        base = None if edit.origin is None else self.mask(edit.origin)
+        if base is None:
+            base = np.zeros(self._clip.orientation.shown_shape(self._clip.layout), bool)
+            if edit.box:
+                base[edit.box.slices] = True
+        mask = draw_strokes(base, edit.strokes)
+        return None if np.array_equal(mask, base) else mask
+
+
+def draw_strokes(base: np.ndarray, strokes: tuple[Stroke, ...]) -> np.ndarray:
+    canvas = base.astype(np.uint8)
+    for stroke in strokes:
+        if stroke.points:
+            path = np.array([stroke.points[0], *stroke.points], np.int32)  # a dab is a line of no length
+            cv2.polylines(canvas, [path], False, int(not stroke.erase), max(2 * stroke.radius, 1))
+    return canvas.view(bool)

@@ -1,0 +1,75 @@
+// Tie the actions to their buttons and keys.
+
+import { actions } from "./actions.js";
+import { byId, element } from "./dom.js";
+import { complain } from "./messages.js";
+import { state, watch } from "./store.js";
+
+const KEY_NAMES = { ArrowLeft: "←", ArrowRight: "→", " ": "Space" };
+const WHILE_TYPING = ["Ctrl+S", "Ctrl+Enter"];
+
+async function perform({ run, isEnabled }) {
+  const isDragging = state.draft || state.draftArea;
+  if (isDragging || (isEnabled && !isEnabled())) return;
+  try {
+    await run();
+  } catch (error) {
+    complain(error);
+  }
+}
+
+function keyName(event) {
+  const key = KEY_NAMES[event.key] ?? (event.key.length === 1 ? event.key.toUpperCase() : event.key);
+  const isSign = /^[^A-Z←→]$/.test(key); // which some keyboards type with Shift or AltGr
+  if (isSign) return event.metaKey || (event.ctrlKey && !event.altKey) ? null : key;
+  const held = [(event.ctrlKey || event.metaKey) && "Ctrl", event.altKey && "Alt", event.shiftKey && "Shift"];
+  return [...held.filter(Boolean), key].join("+");
+}
+
+/** A control that was reached by Tab keeps its own keys. One that was clicked has given up the focus. */
+function belongsToControl(key, target) {
+  if (target.matches("input:not([type]), input[type=number], select")) return !WHILE_TYPING.includes(key);
+  if (target.matches("input[type=range]")) return ["←", "→", "Home", "End"].includes(key);
+  return key === "Space" && target.matches("button, input, summary");
+}
+
+function onKey(event) {
+  const key = keyName(event);
+  const action = Object.values(actions).find(({ keys }) => keys.includes(key));
+  if (["Enter", "Escape"].includes(key) && event.target.matches("input")) return event.target.blur();
+  if (!action || belongsToControl(key, event.target) || (byId("help").open && action !== actions.help)) return;
+  event.preventDefault();
+  if (WHILE_TYPING.includes(key)) event.target.blur(); // which commits what was typed
+  perform(action);
+}
+
+function releaseFocus() {
+  const focused = document.activeElement;
+  if (focused.matches("button, summary, input[type=range], input[type=checkbox]")) focused.blur();
+}
+
+function bindButton(button) {
+  const action = actions[button.dataset.action];
+  button.title = action.keys.length ? `${action.label} (${action.keys[0]})` : action.label;
+  button.addEventListener("click", () => perform(action));
+  watch(["edit", "view", "tool", "loop", "run"], () => {
+    if (action.isOn) button.setAttribute("aria-pressed", Boolean(action.isOn()));
+    if (action.isEnabled) button.disabled = !action.isEnabled();
+  });
+}
+
+function listKeys() {
+  const row = ({ label, keys }) =>
+    element("div", {}, element("dt", {}, label), element("dd", {}, element("kbd", {}, keys[0])));
+  byId("shortcuts").append(...Object.values(actions).filter(({ keys }) => keys.length).map(row));
+}
+
+export function bindActions() {
+  document.querySelectorAll("[data-action]").forEach(bindButton);
+  addEventListener("keydown", onKey);
+  addEventListener("pointerup", () => setTimeout(releaseFocus));
+  for (const select of document.querySelectorAll("select")) {
+    select.addEventListener("pointerdown", () => select.addEventListener("change", () => select.blur(), { once: true }));
+  }
+  listKeys();
+}

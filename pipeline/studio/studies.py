@@ -1,0 +1,67 @@
+"""Whole-clip analysis, kept for each region and detector, so that changing one does not track the others again."""
+
+import threading
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
+
+from reelmend.execution.preview import prepare_recipe
+from reelmend.execution.runner import WatchedClip
+from reelmend.masks.marking import Marking
+from reelmend.masks.union import Union
+from reelmend.media.clip import Clip
+from reelmend.settings.options import Options
+from reelmend.studio.tasks import Task
+
+_SPARE_STUDIES = 16  # kept besides those in use, for undo
+
+
+class Studies:
+    def __init__(self, clip: Clip) -> None:
+        self._clip = clip
+        self._tasks: dict[Hashable, Task[Union]] = {}
+        self._lock = threading.Lock()
+
+    def masks(self, options: Options, asker: Task) -> Union | None:
+        """The job's masks, or None if it marks nothing. A study outlives its `asker` until other options are asked."""
+        parts = [(self._key(part), part) for part in _parts(options)]
+        with self._lock:
+            asker.check()
+            self._give_up_all_but({key for key, _ in parts})
+        unions = [asker.follow(self._study(key, part, asker)) for key, part in parts]
+        return replace(unions[0], members=[member for union in unions for member in union.members]) if unions else None
+
+    def close(self) -> None:
+        with self._lock:
+            self._give_up_all_but(set())
+
+    def _key(self, part: Options) -> Hashable:
+        return Marking(part, self._clip).fingerprint(), part.temporal, part.channels
+
+    def _give_up_all_but(self, wanted: set[Hashable]) -> None:
+        others = [key for key in self._tasks if key not in wanted]
+        for key in others:
+            self._tasks[key].cancel()
+        for key in others[:-_SPARE_STUDIES]:
+            del self._tasks[key]
+
+    def _study(self, key: Hashable, part: Options, asker: Task) -> Task[Union]:
+        with self._lock:
+            asker.check()
+            task = self._tasks.pop(key, None)
+            self._tasks[key] = task if task and not task.is_lost else Task(partial(self._prepare, part))
+            return self._tasks[key]
+
+    def _prepare(self, part: Options, task: Task) -> Union:
+        task.begin("Studying the clip")
+        return prepare_recipe(WatchedClip(self._clip, task).as_clip(), part, task).masks
+
+
+def _parts(options: Options) -> list[Options]:
+    """The options of each region and each detector on its own."""
+    bare = replace(options, mask=(), box=(), region=(), track=False, track_from=None, detect=())
+    undetected = replace(bare, sensitivity=Options().sensitivity, within=None)
+    return [
+        *(replace(undetected, region=(region,)) for region in options.regions()),
+        *(replace(bare, detect=(kind,)) for kind in options.detect),
+    ]

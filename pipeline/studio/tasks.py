@@ -1,0 +1,119 @@
+"""Slow work on a thread of its own, which the page can watch and cancel."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Generic, Literal, TypeVar
+
+from reelmend.errors import InputError, JobError
+from reelmend.execution.observer import Observer
+from reelmend.execution.runner import Result, Stopped
+
+Other = TypeVar("Other")
+
+_FOLLOW_SECONDS = 0.05
+_log = logging.getLogger("reelmend")
+
+
+@dataclass(frozen=True)
+class _Progress:
+    stage: str = "Starting"
+    total: int | None = None
+    unit: str = "frames"
+    began: float = 0.0
+    done: int = 0
+    reused: int = 0
+
+    def seconds_left(self) -> float | None:
+        worked = self.done - self.reused
+        return (time.monotonic() - self.began) / worked * (self.total - self.done) if self.total and worked else None
+
+
+class Task(Observer, Generic[Result]):
+    """Starts `work`, and is both its Observer and its Seat: a cancelled task stops at the next frame."""
+
+    threads = 1
+
+    def __init__(self, work: Callable[["Task[Result]"], Result]) -> None:
+        self.state: Literal["working", "done", "failed", "cancelled"] = "working"
+        self.result: Result | None = None
+        self._error: Exception | None = None
+        self._progress = _Progress()
+        self._notice: str | None = None
+        self._warnings: list[str] = []
+        self._is_cancelled = False
+        self._lock = threading.Lock()
+        self._thread = threading.Thread(target=self._run, args=[work], daemon=True)
+        self._thread.start()
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether it has no result, and never will."""
+        return self.state != "done" and (self._is_cancelled or self.state == "failed")
+
+    def cancel(self) -> None:
+        self._is_cancelled = True
+
+    def wait(self, seconds: float) -> bool:
+        self._thread.join(seconds)
+        return not self._thread.is_alive()
+
+    def follow(self, other: "Task[Other]") -> Other:
+        """Wait for another task's result, showing its progress. Cancelling this one leaves that one running."""
+        while not other.wait(_FOLLOW_SECONDS):
+            self.check()
+            self._progress = other._progress
+        self._warnings += other._warnings
+        if other.result is None:
+            raise other._error or Stopped
+        return other.result
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "state": self.state,
+            **asdict(self._progress),
+            "secondsLeft": self._progress.seconds_left(),
+            "isStopping": self._is_cancelled,
+            "notice": self._notice,
+            "warnings": list(dict.fromkeys(self._warnings)),
+            "error": self._error and explained(self._error),
+        }
+
+    def check(self) -> None:
+        if self._is_cancelled and self.state != "done":
+            raise Stopped
+
+    def begin(self, stage: str, total: int | None = None, unit: str = "frames") -> None:
+        self.check()
+        self._progress = _Progress(stage, total, unit, time.monotonic())
+
+    def advance(self, steps: int, *, reused: bool = False) -> None:
+        self.check()
+        with self._lock:
+            now = self._progress
+            self._progress = replace(now, done=now.done + steps, reused=now.reused + steps * reused)
+
+    def inform(self, message: str) -> None:
+        self._notice = message
+
+    def warn(self, message: str) -> None:
+        self._warnings.append(message)
+
+    def _run(self, work: Callable[["Task[Result]"], Result]) -> None:
+        try:
+            self.result = work(self)
+        except Exception as error:
+            if self._is_cancelled or isinstance(error, Stopped):  # a runner reports a stop as a task's failure
+                self.state = "cancelled"
+                return
+            if not isinstance(error, InputError | JobError):
+                _log.exception("The studio met an unexpected error.")
+            self._error, self.state = error, "failed"
+        else:
+            self.state = "done"
+
+
+def explained(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError | JobError) else f"{error!r}. The terminal shows where."

@@ -1,0 +1,41 @@
+import pytest
+
+from reelmend.errors import InputError
+from reelmend.studio.places import find_places
+
+
+@pytest.mark.parametrize(
+    ("source", "job", "output"),
+    [
+        ("reel 1.mov", "reel 1.reelmend.toml", "reel 1.restored.mov"),
+        ("tape.wmv", "tape.reelmend.toml", "tape.restored.mkv"),
+        ("still.dpx", "still.reelmend.toml", "still.restored.dpx"),
+        ("scans.v2", "scans.v2.reelmend.toml", "scans.v2.restored"),
+        ("scans.v2/s_%06d.dpx", "scans.v2.reelmend.toml", "scans.v2.restored/s_%06d.dpx"),
+    ],
+)
+def test_the_job_and_output_go_beside_the_input_and_never_among_its_frames(tmp_path, source, job, output):
+    (tmp_path / "scans.v2").mkdir()
+    places = find_places(str(tmp_path / source), None, None)
+    assert (places.job, places.default_output) == (tmp_path / job, tmp_path / output)
+
+
+def test_a_job_file_stands_for_its_input(tmp_path):
+    (tmp_path / "job.toml").write_text('input = "in.mp4"\noutput = "out.mp4"')
+    places = find_places(str(tmp_path / "job.toml"), None, None)
+    assert (places.input, places.job) == (tmp_path / "in.mp4", tmp_path / "job.toml")
+
+
+@pytest.mark.parametrize(
+    ("job", "output", "message"),
+    [
+        ("clip.mkv", None, "ends in .toml"),
+        ("job.toml", "job.toml", "file of its own"),
+        ("nowhere/job.toml", None, "missing or not writable"),
+        ("job.toml", "clip.mkv", "never written"),
+    ],
+)
+def test_places_that_cannot_work_are_refused(video, monkeypatch, job, output, message):
+    monkeypatch.chdir(video.parent)
+    with pytest.raises(InputError, match=message):
+        find_places(video.name, job, output)

@@ -1,0 +1,110 @@
+import threading
+from contextlib import closing
+from unittest.mock import patch
+
+import cv2
+import numpy as np
+import pytest
+
+from reelmend.execution.observer import Observer
+from reelmend.execution.preview import glimpses, prepare_recipe
+from reelmend.settings.jobfile import read_job
+from reelmend.studio import studies
+from reelmend.studio.edits import PreviewWish
+from reelmend.studio.places import find_places
+from reelmend.studio.session import Session
+from tests.pipeline.studio.editing import QUICK, edit_of, stroke
+from tests.support.jobs import wait_until
+
+BLOT, OTHER = {"box": [40, 24, 16, 12]}, {"box": [4, 4, 8, 8]}
+
+
+@pytest.fixture
+def session(video):
+    with closing(Session(find_places(str(video), None, None))) as session:
+        yield session
+
+
+@pytest.fixture
+def prepared():
+    """Every whole-clip study."""
+    with patch.object(studies, "prepare_recipe", side_effect=prepare_recipe) as spy:
+        yield spy
+
+
+def begin(session, regions, first=0, count=1, fill=False, **settings):
+    return session.preview(session.start_preview(PreviewWish(edit_of(regions, QUICK | settings), first, count, fill)))
+
+
+def finished(preview):
+    assert preview.task.wait(120)
+    assert preview.task.state == "done", preview.task.status()
+    return preview.shots
+
+
+def decoded(png, flags=cv2.IMREAD_UNCHANGED):
+    return cv2.imdecode(np.frombuffer(png, np.uint8), flags)
+
+
+def test_an_unsaved_edit_previews_as_its_saved_job_does(session):
+    regions = [BLOT, {"strokes": [stroke((5, 50), (30, 55))], "spans": [[4, 4]]}]
+    shots = finished(begin(session, regions, 3, 3, fill=True, grow=1))
+    session.save(edit_of(regions, QUICK | {"grow": 1}))
+    recipe = prepare_recipe(session.clip, read_job(session.document.places.job).options, Observer())
+    for shot, glimpse in zip(shots, glimpses(recipe, range(3, 6)), strict=True):
+        assert np.array_equal(decoded(shot.layers["mask"])[..., 3] > 0, glimpse.mask())
+        assert np.array_equal(decoded(shot.layers["after"], cv2.IMREAD_COLOR_RGB), glimpse.after())
+    assert [bool(decoded(shot.layers["mask"])[50, 5, 3]) for shot in shots] == [False, True, False]
+
+
+def test_a_job_that_marks_nothing_previews_as_nothing(session):
+    assert [shot.layers for shot in finished(begin(session, [], count=2, fill=True))] == [{}, {}]
+
+
+def test_only_the_region_that_changed_is_studied_again(session, prepared):
+    finished(begin(session, [BLOT]))
+    finished(begin(session, [BLOT], first=5, solver="tv", sensitivity=0.9))
+    assert prepared.call_count == 1
+    finished(begin(session, [BLOT, OTHER]))
+    finished(begin(session, [OTHER]))
+    finished(begin(session, [BLOT, OTHER]))
+    assert prepared.call_count == 2
+    finished(begin(session, [BLOT], grow=3))
+    assert prepared.call_count == 3
+
+
+def test_a_slow_study_survives_scrubbing_and_ends_with_its_region(session, prepared):
+    stopped = threading.Event()
+
+    def endless(clip, options, observer):
+        try:
+            while True:
+                next(clip.read([0]))
+        finally:
+            stopped.set()
+
+    prepared.side_effect = endless
+    first = begin(session, [BLOT])
+    wait_until(lambda: prepared.called)
+    second = begin(session, [BLOT], first=7)
+    wait_until(lambda: first.task.state == "cancelled" and second.task.status()["stage"] == "Studying the clip")
+    assert prepared.call_count == 1
+    assert not stopped.is_set()
+    finished(begin(session, []))
+    assert stopped.wait(60)
+
+
+def test_a_failed_study_is_explained_and_tried_again(session, prepared):
+    prepared.side_effect = MemoryError("no room")
+    failed = begin(session, [BLOT])
+    assert failed.task.wait(60)
+    assert "no room" in failed.task.status()["error"]
+    prepared.side_effect = prepare_recipe
+    assert finished(begin(session, [BLOT]))[0].layers
+
+
+def test_a_kept_study_repeats_its_warnings(session):
+    for first in (0, 1):
+        preview = begin(session, [{"box": [0, 0, 90, 60]}], first)
+        finished(preview)
+        assert "covers 88% of the frame" in preview.task.status()["warnings"][0]
