@@ -7,6 +7,7 @@ from itertools import chain, islice, repeat
 from typing import Generic, NamedTuple, TypeVar
 
 import cv2
+import numpy as np
 
 from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
@@ -17,6 +18,7 @@ Digest = TypeVar("Digest")
 _MOST_REPEATS = 2
 _REPEAT_LEVELS = 20  # re-encoding moves no spot of a repeated picture by more than this
 _REPEAT_WIDTH = 480
+_FLOW_CELLS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,3 +91,20 @@ def _distinct(views: list[View[Digest]], joins: list[View[Digest]]) -> list[View
             chosen.append(view)
             repeats = 0
     return chosen
+
+
+def scene_flow(view: View, other: View, motion: Motion) -> np.ndarray:
+    """The (x, y) steps from `view` to `other` on a coarse grid, as shares of the frame's width and height.
+
+    Dirt drags the flow around it towards anything similar, so only the median of a wide area is trusted. Both
+    directions come from the backward flow, which the test for cuts has computed already.
+    """
+    is_backward = other.frame.number < view.frame.number
+    flow = motion.small_flow(*((view.frame, other.frame) if is_backward else (other.frame, view.frame)))
+    height, width = flow.shape[:2]
+    cell = max(2, round(np.sqrt(height * width / _FLOW_CELLS)))
+    grid = cv2.medianBlur(np.ascontiguousarray(flow[cell // 2 :: cell, cell // 2 :: cell]), 5)
+    if not is_backward:
+        flags = cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
+        grid = -cv2.remap(grid, grid / -cell, None, flags, borderMode=cv2.BORDER_REPLICATE)
+    return grid / np.array([width, height], np.float32)

@@ -11,12 +11,14 @@ from reelmend.masks.confine import confined
 from reelmend.masks.dust.blobs import find_blobs
 from reelmend.masks.dust.compare import align, find_seeds, measure_noise, working_picture
 from reelmend.masks.dust.outline import outline
-from reelmend.masks.dust.verdict import weigh
+from reelmend.masks.dust.verdict import choose_dirt
 from reelmend.masks.neighbours import Neighbourhood, neighbourhoods
 from reelmend.masks.source import MaskSource, Survey
+from reelmend.media.frame import Frame
 from reelmend.motion import Motion
 
-_LARGEST_SHARE = 0.01  # of the frame
+_LARGEST_SHARE = 0.02  # of the frame: the cap on the size of one blotch
+_SEED_LEVELS, _SEED_SIGMAS = 7, 3
 
 
 def prepare(survey: Survey, sensitivity: float, within: Box) -> MaskSource:
@@ -35,7 +37,7 @@ class DustDetector:
     def may_mark(self, frame_count: int) -> np.ndarray:
         return np.ones(frame_count, bool)
 
-    def stream(self, frames: Iterator, motion: Motion) -> Iterator[Damage]:
+    def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
         for near in neighbourhoods(frames, motion, self.reach, working_picture):
             yield self._detect(near, motion)
 
@@ -45,9 +47,8 @@ class DustDetector:
         if len(others) < 2:
             return ()
         trio = align(near.view, others, motion)
-        noise = measure_noise(trio)
-        seeds = find_seeds(trio, max(10, 4 * noise + 4))
+        seeds = find_seeds(trio, (_SEED_LEVELS + _SEED_SIGMAS * measure_noise(trio)) * 2 ** (0.5 - self.sensitivity))
         blobs, labels = find_blobs(trio, seeds, max(16, int(_LARGEST_SHARE * near.view.digest.size)))
-        dirt = blobs[weigh(blobs, noise, is_one_sided) > 8 * (0.5 - self.sensitivity)]
+        dirt = choose_dirt(blobs, trio, self.sensitivity, is_one_sided)
         holes = (outline(blob, trio, labels, near.frame.layout.box, 1 + self.is_lossy) for blob in dirt)
         return confined(holes, self.within)

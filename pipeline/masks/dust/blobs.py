@@ -11,6 +11,8 @@ from reelmend.solvers.jit import inline, kernel
 BLOB = np.dtype(
     [
         ("label", np.int64),
+        ("seed", np.int64),
+        ("peak", np.int64),  # the spike at the seed
         ("sign", np.int64),  # 1 for bright, -1 for dark
         ("area", np.int64),
         ("box", np.int64, 4),
@@ -19,8 +21,13 @@ BLOB = np.dtype(
         ("misfit", np.float64, 2),  # how far the blob is from the most similar spot nearby in each neighbour
         ("spike", np.float64),  # by how much it passes both neighbours
         ("discord", np.float64),  # how the neighbours differ from each other beneath it
-        ("relief", np.float64),  # how it stands out from its own collar
+        ("halo", np.float64),  # the spike that remains in its collar, as around a soft or streaked object
+        ("relief", np.float64),  # how it stands out from its collar
+        ("edge", np.float64),  # the step across its very boundary
+        ("clearance", np.float64),  # by how much its peak passes everything close by in both neighbours
+        ("bustle", np.float64),  # how the neighbours differ from each other far around it: a root mean square
         ("tone", np.float64),
+        ("mottle", np.float64),  # how uneven that tone is
     ]
 )
 
@@ -28,8 +35,11 @@ _RAYS = 32
 _SEARCH = 16  # pixels each way
 _SIDE = 2 * _SEARCH  # one vector of bytes
 _GOLDEN_ANGLE = 2.39996
-_BODY_SHARE = 0.45  # of the peak
-_BODY, _COLLAR, _RING = range(3)
+_BODY_SHARE = 0.5  # of the opacity at the peak
+_FAINTEST_SHARE = 0.15  # of the peak's height
+_FAINTEST_LEVELS = 10
+_BODY, _COLLAR, _RING, _INNER_EDGE = range(4)
+_SETTING, _SETTING_SAMPLES = 12, 14
 _SHIFT_COST = 8  # for each pixel of shift, so that a flat ring keeps the flow's answer
 
 
@@ -38,7 +48,7 @@ def find_blobs(trio: Trio, seeds: np.ndarray, largest: int) -> tuple[np.ndarray,
     labels = np.full(trio.picture.shape, -1, np.int16)
     labels[MARGIN:-MARGIN, MARGIN:-MARGIN] = 0
     blobs, queue = np.zeros(len(seeds), BLOB), np.empty(largest, np.int64)
-    points, costs = np.empty((3, _RAYS), np.int64), np.empty((3, _SIDE * _SIDE), np.uint16)
+    points, costs = np.empty((4, _RAYS), np.int64), np.empty((3, _SIDE * _SIDE), np.uint16)
     flat = Trio(*(plane.ravel() for plane in trio))
     count = _measure_all(flat, labels.ravel(), labels.shape[1], seeds, blobs, (queue, points, costs))
     return blobs[:count], labels
@@ -62,22 +72,27 @@ def _measure_all(
                 _search(trio.picture, trio.second if side else trio.first, stride, points, costs)
                 _read_costs(costs, blob, side)
             _measure_body(trio, stride, points, blob)
+            _measure_setting(trio, stride, blob)
             count += 1
     return count
 
 
 @inline
-def _spike(value: int, first: int, second: int, sign: int) -> int:
+def excess(value: int, first: int, second: int, sign: int) -> int:
+    """By how much `value` passes both others in the direction of `sign`."""
     return min(sign * (np.int64(value) - first), sign * (np.int64(value) - second))
 
 
 @kernel
 def _flood(trio: Trio, labels: np.ndarray, stride: int, queue: np.ndarray, blob: np.void) -> None:
-    """Label the free pixels that join the seed in `queue[0]` and share its height, and leave them in `queue`."""
+    """Label the free pixels that join the seed in `queue[0]` and are about as opaque, and leave them in `queue`."""
     picture, first, second = trio
     seed, box = queue[0], blob["box"]
     sign = 1 if picture[seed] > first[seed] else -1
-    level = _BODY_SHARE * _spike(picture[seed], first[seed], second[seed], sign)
+    peak = excess(picture[seed], first[seed], second[seed], sign)
+    faintest = max(_FAINTEST_SHARE * peak, min(_BODY_SHARE * peak, _FAINTEST_LEVELS))
+    limit = 255 if sign > 0 else 0
+    opacity = _BODY_SHARE * peak / (peak + abs(limit - np.int64(picture[seed])))
     box[0], box[1], box[2], box[3] = len(labels), stride, 0, 0
     labels[seed], head, count = blob["label"], 0, 1
     while head < count:
@@ -85,11 +100,13 @@ def _flood(trio: Trio, labels: np.ndarray, stride: int, queue: np.ndarray, blob:
         box[0], box[1], box[2], box[3] = min(box[0], y), min(box[1], x), max(box[2], y + 1), max(box[3], x + 1)
         for step in range(9):
             at = queue[head] + (step // 3 - 1) * stride + step % 3 - 1
-            if labels[at] == 0 and count < len(queue) and _spike(picture[at], first[at], second[at], sign) > level:
+            spike = excess(picture[at], first[at], second[at], sign)
+            level = max(opacity * (spike + abs(limit - np.int64(picture[at]))), faintest)
+            if labels[at] == 0 and count < len(queue) and spike > level:
                 queue[count], labels[at] = at, blob["label"]
                 count += 1
         head += 1
-    blob["sign"], blob["area"] = sign, count
+    blob["seed"], blob["peak"], blob["sign"], blob["area"] = seed, peak, sign, count
 
 
 @kernel
@@ -102,14 +119,14 @@ def _cast_rays(labels: np.ndarray, stride: int, body: np.ndarray, blob: np.void,
         while labels[int(y) * stride + int(x)] == blob["label"]:
             y, x = y + down, x + right
         points[_BODY, ray] = start
-        for kind, distance in ((_COLLAR, 1.2), (_RING, 2.5 + ray % 4)):
+        for kind, distance in ((_INNER_EDGE, -1.5), (_COLLAR, 1.2), (_RING, 2.5 + ray % 4)):
             points[kind, ray] = int(y + distance * down) * stride + int(x + distance * right)
 
 
 @kernel
 def _search(picture: np.ndarray, other: np.ndarray, stride: int, points: np.ndarray, costs: np.ndarray) -> None:
     """The summed absolute difference over each row of `points`, for every shift of `other`."""
-    for kind in range(len(points)):
+    for kind in range(len(costs)):
         sums = costs[kind]
         for index in range(len(sums)):
             sums[index] = 0
@@ -138,13 +155,33 @@ def _read_costs(costs: np.ndarray, blob: np.void, side: int) -> None:
 
 @kernel
 def _measure_body(trio: Trio, stride: int, points: np.ndarray, blob: np.void) -> None:
-    shifts, sign = blob["shifts"], blob["sign"]
+    picture, shifts, sign = trio.picture, blob["shifts"], blob["sign"]
     for ray in range(_RAYS):
-        at = points[_BODY, ray]
-        value = np.int64(trio.picture[at])
-        first = np.int64(trio.first[at + shifts[0, 0] * stride + shifts[0, 1]])
-        second = np.int64(trio.second[at + shifts[1, 0] * stride + shifts[1, 1]])
-        blob["spike"] += _spike(value, first, second, sign) / _RAYS
+        body, collar = points[_BODY, ray], points[_COLLAR, ray]
+        value, outside = np.int64(picture[body]), np.int64(picture[collar])
+        first = np.int64(trio.first[body + shifts[0, 0] * stride + shifts[0, 1]])
+        second = np.int64(trio.second[body + shifts[1, 0] * stride + shifts[1, 1]])
+        blob["spike"] += excess(value, first, second, sign) / _RAYS
         blob["discord"] += abs(first - second) / _RAYS
-        blob["relief"] += sign * (value - trio.picture[points[_COLLAR, ray]]) / _RAYS
+        blob["halo"] += max(0, excess(outside, trio.first[collar], trio.second[collar], sign)) / _RAYS
+        blob["relief"] += sign * (value - outside) / _RAYS
+        blob["edge"] += sign * (picture[points[_INNER_EDGE, ray]] - outside) / _RAYS
         blob["tone"] += value / _RAYS
+    for ray in range(_RAYS):
+        blob["mottle"] += abs(picture[points[_BODY, ray]] - blob["tone"]) / _RAYS
+
+
+@kernel
+def _measure_setting(trio: Trio, stride: int, blob: np.void) -> None:
+    seed, clearance = blob["seed"], 255
+    for step in range(25):
+        at = seed + (step // 5 - 2) * stride + step % 5 - 2
+        clearance = min(clearance, excess(trio.picture[seed], trio.first[at], trio.second[at], blob["sign"]))
+    top, left, bottom, right = blob["box"]
+    spread, squares = min(_SETTING + (bottom - top + right - left) // 2, MARGIN), 0
+    for row in range(_SETTING_SAMPLES):
+        y = top - spread + row * (bottom - top + 2 * spread - 1) // (_SETTING_SAMPLES - 1)
+        for column in range(_SETTING_SAMPLES):
+            at = y * stride + left - spread + column * (right - left + 2 * spread - 1) // (_SETTING_SAMPLES - 1)
+            squares += (np.int64(trio.first[at]) - trio.second[at]) ** 2
+    blob["clearance"], blob["bustle"] = clearance, math.sqrt(squares) / _SETTING_SAMPLES

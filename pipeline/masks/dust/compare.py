@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend.masks.neighbours import View
+from reelmend.masks.neighbours import View, scene_flow
 from reelmend.media.frame import Frame
 from reelmend.motion import Motion
 
@@ -57,9 +57,8 @@ def find_seeds(trio: Trio, least: float) -> np.ndarray:
 
 
 def _moved(view: View[np.ndarray], other: View[np.ndarray], motion: Motion) -> np.ndarray:
-    flow = motion.small_flow(view.frame, other.frame)
     height, width = view.digest.shape
-    stretched = cv2.multiply(flow, (width / flow.shape[1], height / flow.shape[0], 0, 0))
+    stretched = scene_flow(view, other, motion) * np.array([width, height], np.float32)
     flags = cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
     return cv2.remap(other.digest, cv2.resize(stretched, (width, height)), None, flags, borderMode=cv2.BORDER_REPLICATE)
 

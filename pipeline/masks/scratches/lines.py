@@ -1,0 +1,91 @@
+"""From traced ridges to smooth lines over the whole height, with what each band says of them."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from reelmend.masks.scratches.ridges import BROAD, NARROW, Bands
+
+_STIFFNESS = 20
+_STRAY = 0.5  # columns off the curve at which a band's weight halves
+_FADED_SHARE = 0.3  # of the usual opacity, below which a line has broken off
+
+
+class Lines(NamedTuple):
+    """One row a line; and where there are two axes, one column a band."""
+
+    polarity: np.ndarray
+    columns: np.ndarray
+    heights: np.ndarray  # above the picture on both sides, in 8-bit levels
+    seen: np.ndarray
+    absent: np.ndarray  # it would show here, and does not. Neither holds where clutter or its own shade hides it.
+    salience: np.ndarray  # its typical height, in units of the clutter
+    sharpness: np.ndarray  # near 1 for a hairline, and near 0 for a bar
+    jaggedness: np.ndarray  # how far its crest strays from the smooth curve, in columns
+
+    def only(self, chosen: np.ndarray) -> "Lines":
+        return Lines(*(field[chosen] for field in self))
+
+
+def sample(picture: np.ndarray, columns: np.ndarray, bands: np.ndarray | None = None) -> np.ndarray:
+    """`picture` at fractional `columns`, whose last axis counts the bands."""
+    rows = np.broadcast_to(np.arange(len(picture)) if bands is None else bands, columns.shape)
+    maps = (axis.reshape(-1, columns.shape[-1]).astype(np.float32) for axis in (columns, rows))
+    return cv2.remap(picture, *maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE).reshape(columns.shape)
+
+
+def sample_ridges(
+    bands: Bands, polarity: np.ndarray, columns: np.ndarray, rows: np.ndarray | None = None
+) -> np.ndarray:
+    bright, dark = (sample(ridge, columns, rows) for ridge in bands.ridges)
+    return np.where(polarity[:, None], dark, bright)
+
+
+def fit_lines(bands: Bands, polarity: np.ndarray, traces: np.ndarray) -> Lines:
+    sign = 1 - 2 * polarity[:, None]
+    columns, _ = _smooth_crests(bands, polarity, traces, traces >= 0)
+    columns, strays = _smooth_crests(bands, polarity, columns, np.ones(traces.shape, bool))
+    offsets = np.array([0, -NARROW, NARROW, -BROAD, BROAD])[:, None, None]
+    crest, left, right, far_left, far_right = sign * sample(bands.picture, columns + offsets)
+    heights, clutter = sample_ridges(bands, polarity, columns), sample(bands.clutter, columns)
+    room = np.maximum(np.where(polarity[:, None], -16, 235) - (far_left + far_right) / 2, 0) + 4
+    expected = room * _median(heights / room, traces >= 0)[:, None]
+    seen = heights > np.maximum(_FADED_SHARE * expected, clutter)
+    absent = ~seen & (expected > 2.5 * clutter) & (heights + np.abs(far_left - far_right) / 2 < _FADED_SHARE * expected)
+    sharpness = (2 * crest - left - right) / np.maximum(2 * crest - far_left - far_right, 1)
+    return Lines(
+        polarity,
+        columns,
+        heights,
+        seen,
+        absent,
+        *(_median(each, seen) for each in (heights / clutter, sharpness, strays)),
+    )
+
+
+def _smooth_crests(
+    bands: Bands, polarity: np.ndarray, columns: np.ndarray, known: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A stiff curve through the crests nearest to `columns`, and each crest's distance from it."""
+    whole = np.rint(columns)
+    left, middle, right = (1 - 2 * polarity[:, None]) * sample(
+        bands.picture, whole + np.array([-1, 0, 1])[:, None, None]
+    )
+    crests = whole + np.clip((right - left) / np.maximum(2 * (2 * middle - left - right), 1e-3), -1, 1)
+    salience = sample_ridges(bands, polarity, whole) / sample(bands.clutter, whole)
+    trust = known * np.clip(salience / 4, 0, 1) ** 2 + 1e-9
+    bends = np.diff(np.eye(columns.shape[1]), 2, axis=0)
+    weights = trust
+    for _ in range(2):
+        systems = _STIFFNESS * bends.T @ bends + weights[:, :, None] * np.eye(columns.shape[1])
+        curves = np.linalg.solve(systems, (weights * crests)[..., None])[..., 0]
+        weights = trust / (1 + ((crests - curves) / _STRAY) ** 2)
+    return curves, np.abs(crests - curves)
+
+
+def _median(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The median of the `chosen` values in each row, or 0 where there are none."""
+    counts = chosen.sum(axis=1)
+    middles = np.sort(np.where(chosen, values, np.inf), axis=1)[np.arange(len(values)), counts // 2 % values.shape[1]]
+    return np.where(counts, middles, 0)
