@@ -1,6 +1,8 @@
 """Which encoder and pixel format a clip gets: the source's own where the container takes it, or else the nearest."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,7 +63,7 @@ class Chooser:
         encoding, container = self._encoding, self._container
         if encoding.codec:
             return self._named_encoders(encoding.codec)
-        own = [self._own] if self._own in _WORTH_KEEPING else []
+        own = [self._own] if self._own in _WORTH_KEEPING and self._own not in container.unusual else []
         if encoding.lossless:
             found = [*(name for name in own if name in _QUICK_WHEN_LOSSLESS), *container.lossless]
         else:
@@ -124,22 +126,29 @@ class Chooser:
     def _attempt(self, encoder: str, pixels: PixelFormat) -> Choice | None:
         if (encoder, pixels.name) in self._refusals:
             return None
-        clip, container, is_lossless = self._clip, self._container, self._is_lossless(encoder)
         _check_quality(self._path, encoder, self._encoding)
+        try:
+            return self._trial(encoder, pixels, self._encoding)
+        except Refusal as refusal:
+            self._refusals[encoder, pixels.name] = cause = str(refusal)
+        if self._encoding.options:  # they were meant for this encoder, if it would have served without them
+            with suppress(Refusal):
+                self._trial(encoder, pixels, replace(self._encoding, options={}))
+                raise InputError(f"{self._path}: {encoder} fails with these options ({cause}). Check --encoder-option.")
+        return None
+
+    def _trial(self, encoder: str, pixels: PixelFormat, encoding: Encoding) -> Choice:
+        clip, container, is_lossless = self._clip, self._container, self._is_lossless(encoder)
         is_free = encoder == self._own or clip.traits.matrix == MATRIX_2020
         target = clip.traits.stored_as(pixels.name, None if is_free else tuning.IMPLIED_MATRIX.get(encoder))
-        options = tuning.options_for(tuning.Request(encoder, clip, target, container, self._encoding, is_lossless))
+        options = tuning.options_for(tuning.Request(encoder, clip, target, container, encoding, is_lossless))
         setup = Setup(encoder, clip.traits, target, clip.rate, options, container.has_header)
-        try:
-            if not container.allows(setup.codec):
-                raise Refusal(f"{container.label} does not hold {setup.codec}")
-            sample = encode_sample(setup)
-            trial_file = self._try_mux(setup, sample)
-            if self._encoding.lossless:
-                check_exact(setup, container.format)
-        except Refusal as refusal:
-            self._refusals[encoder, pixels.name] = str(refusal)
-            return None
+        if not container.allows(setup.codec):
+            raise Refusal(f"{container.label} does not hold {setup.codec}")
+        sample = encode_sample(setup)
+        trial_file = self._try_mux(setup, sample)
+        if encoding.lossless:
+            check_exact(setup, container.format)
         return Choice(setup, sample, is_lossless or encoder in tuning.ALWAYS_LOSSLESS, trial_file)
 
     def _failure(self, encoders: list[str]) -> InputError:
@@ -149,6 +158,8 @@ class Chooser:
         if traits.pixels.is_float and is_lossless:
             remedy = "Write EXR or TIFF frames instead."
         for (encoder, _), cause in self._refusals.items():
+            if encoder == self._own and len(encoders) > 1:  # which was only a guess
+                continue
             return InputError(f"{self._path}: {encoder} cannot write {what} there ({cause}). {remedy}")
         who = encoders[0] if self._encoding.codec else self._container.label
         return InputError(f"{self._path}: {who} cannot hold {what}. {remedy}")

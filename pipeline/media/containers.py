@@ -11,11 +11,13 @@ class Container:
     format: str
     lossy: tuple[str, ...]  # encoders to fall back on, in order of preference
     lossless: tuple[str, ...]
-    audio: str  # the encoder for audio that cannot be copied
+    audio: str | None  # the encoder for audio that cannot be copied
     lossless_audio: str | None = None  # the same, for uncompressed audio
+    subtitles: str | None = None  # the same, for text subtitles
     # Codecs by the start of their names, where the muxer would accept more than players can read
     only: tuple[str, ...] | None = None
     never: tuple[str, ...] = ()
+    unusual: tuple[str, ...] = ()  # encoders that work there, and that few players expect
     options: dict[str, str] = field(default_factory=dict)
     has_header: bool = True  # for the codec's parameters, which otherwise go before each key frame
     has_times: bool = True  # else frames are simply counted
@@ -41,10 +43,12 @@ MP4 = Container(
     "MP4",
     "mp4",
     lossy=_DELIVERY,
-    lossless=("libx264", "libx264rgb", "libx265", "ffv1"),
+    lossless=("libx264", "libx264rgb", "libx265", "libvpx-vp9", "ffv1"),
     audio="aac",
     lossless_audio="alac",
+    subtitles="mov_text",
     never=("pcm_", "vorbis", "vp8"),
+    unusual=("ffv1", "png", "mjpeg", "jpeg2000"),
     has_chapters=True,
 )
 MOV = replace(
@@ -52,7 +56,8 @@ MOV = replace(
     label="MOV",
     format="mov",
     lossy=("prores_aw", "libx264", "libx265"),
-    lossless=("ffv1",),
+    lossless=("libx264", "libx264rgb", "png", "libx265", "jpeg2000"),
+    unusual=(),
     lossless_audio="pcm_s24le",
     never=("vorbis", "opus", "vp8", "pcm_bluray", "pcm_dvd"),
 )
@@ -62,11 +67,20 @@ MATROSKA = Container(
     lossy=(*_DELIVERY, "ffv1"),
     lossless=("ffv1",),
     audio="flac",
+    subtitles="subrip",
     options=_AS_STAMPED | {"write_crc32": "0"},
     has_chapters=True,
     prefers_lossless=True,
 )
-WEBM = replace(MATROSKA, label="WebM", format="webm", lossy=("libvpx-vp9",), lossless=("libvpx-vp9",), audio="libopus")
+WEBM = replace(
+    MATROSKA,
+    label="WebM",
+    format="webm",
+    lossy=("libvpx-vp9",),
+    lossless=("libvpx-vp9",),
+    audio="libopus",
+    subtitles="webvtt",
+)
 AVI = Container(
     "AVI",
     "avi",
@@ -104,14 +118,21 @@ MXF = Container(
     "MXF",
     "mxf",
     lossy=("dnxhd", "prores_aw", "mpeg2video"),
-    lossless=("ffv1",),
+    lossless=("jpeg2000", "ffv1"),
     audio="pcm_s24le",
     only=("dnxhd", "prores", "mpeg2video", "h264", "dvvideo", "ffv1", "jpeg2000", "smpte_436m", *_PCM),
     has_header=False,
     has_times=False,
 )
 RAW_H264 = Container(
-    "raw H.264", "h264", ("libx264",), ("libx264", "libx264rgb"), "", only=("h264",), has_header=False, has_times=False
+    "raw H.264",
+    "h264",
+    ("libx264",),
+    ("libx264", "libx264rgb"),
+    None,
+    only=("h264",),
+    has_header=False,
+    has_times=False,
 )
 RAW_HEVC = replace(RAW_H264, label="raw HEVC", format="hevc", lossy=("libx265",), lossless=("libx265",), only=("hevc",))
 

@@ -7,7 +7,7 @@ from typing import cast
 
 import av
 from av.container import InputContainer
-from av.stream import Discard, Disposition, Stream
+from av.stream import DataStream, Discard, Disposition, Stream
 
 from reelmend.errors import InputError
 from reelmend.media.traits import MAX_PIXELS
@@ -19,13 +19,14 @@ DECODER_LIMITS = {"max_pixels": str(MAX_PIXELS)}
 _REMOTE_BUFFER = 2**20
 # FFmpeg renders text files as pictures, and follows playlists to other files
 _NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf", "hls", "dash", "concat", "imf", "sdp"}
+_FORMATS = ",".join(av.formats_available - _NOT_VIDEO)
 
 
 @contextmanager
 def open_container(path: Path) -> Iterator[InputContainer]:
     with ExitStack() as stack:
         local = is_local(path)
-        options = DECODER_LIMITS | {"protocol_whitelist": "file" if local else "none"}
+        options = DECODER_LIMITS | {"protocol_whitelist": "file" if local else "none", "format_whitelist": _FORMATS}
         try:
             file = f"file:{path}" if local else stack.enter_context(path.open("rb"))
             container = av.open(file, "r", options=options, metadata_errors=TAG_ERRORS, buffer_size=_REMOTE_BUFFER)
@@ -36,10 +37,7 @@ def open_container(path: Path) -> Iterator[InputContainer]:
                 f"{path}: this is not a video, or it is cut short or damaged ({error.strerror}). "
                 "Check that a player can open it."
             ) from None
-        stack.enter_context(container)
-        if container.format.name in _NOT_VIDEO:
-            raise InputError(f"{path}: this is text or a playlist, not a video. Give the video file itself.")
-        yield container
+        yield stack.enter_context(container)
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
@@ -62,6 +60,13 @@ def choose_stream(path: Path, container: InputContainer, wanted: int | None) -> 
     if chosen.codec_context is None:
         raise InputError(f"{path}: no decoder knows the codec of stream {chosen.index}. Convert it to FFV1 or ProRes.")
     return chosen
+
+
+def codec_name(stream: Stream) -> str:
+    """Empty if FFmpeg does not know the codec."""
+    if stream.codec_context:
+        return stream.codec_context.codec.canonical_name
+    return (stream.name or "") if isinstance(stream, DataStream) else ""
 
 
 def is_cover(stream: Stream) -> bool:

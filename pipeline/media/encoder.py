@@ -36,19 +36,23 @@ class Setup:
     def codec(self) -> str:
         return av.Codec(self.encoder, "w").canonical_name
 
-    def configure(self, context: av.VideoCodecContext, threads: int = 1) -> None:
+    def describe(self, context: av.VideoCodecContext) -> None:
+        """Set what a container records of the pictures."""
         target = self.target
         context.width, context.height, context.pix_fmt = target.width, target.height, target.pixels.name
-        # Frames are stamped with their numbers, so the bytes do not depend on the source's timing
-        context.framerate, context.time_base = self.rate, 1 / self.rate
-        context.field_order = target.field_order
-        context.thread_count = threads if self.encoder in _SAME_ON_ANY_THREADS else 1
-        context.thread_type = "SLICE" if context.thread_count > 1 else "NONE"
-        context.flags = Flags.global_header if self.has_header else 0
+        context.framerate, context.field_order = self.rate, target.field_order
         if target.aspect:
             context.sample_aspect_ratio = target.aspect
         target.colour.tag(context)
-        context.options = ({"chroma_sample_location": target.chroma_site} if target.chroma_site else {}) | self.options
+        context.options = {"chroma_sample_location": target.chroma_site} if target.chroma_site else {}
+
+    def configure(self, context: av.VideoCodecContext, threads: int = 1) -> None:
+        self.describe(context)
+        context.time_base = 1 / self.rate  # frames are stamped with their numbers, and get their times when joined
+        context.thread_count = threads if self.encoder in _SAME_ON_ANY_THREADS else 1
+        context.thread_type = "SLICE" if context.thread_count > 1 else "NONE"
+        context.flags = Flags.global_header if self.has_header else 0
+        context.options |= self.options
 
     def open(self, threads: int = 1) -> av.VideoCodecContext:
         context = cast(av.VideoCodecContext, av.CodecContext.create(self.encoder, "w"))

@@ -6,8 +6,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-SLICE, IDR_SLICE, SEI, SPS, PPS = 1, 5, 6, 7, 8
+import av
 
+SLICE, IDR_SLICE, SEI, SPS, PPS, DELIMITER = 1, 5, 6, 7, 8, 9
+
+_I_SLICE = 2
 _START_CODE = re.compile(b"\0\0\1")
 _X264_BUILD = re.compile(rb"x264 - core (\d+)")
 _PROFILES_WITH_FORMAT = (100, 110, 122, 244, 44, 83, 86, 118, 128, 138, 139, 134, 135)
@@ -40,6 +43,15 @@ def units(data: bytes | memoryview, length_size: int) -> Iterator[memoryview]:
 
 def framed(parts: Iterable[bytes | memoryview], length_size: int) -> bytes:
     return b"".join((len(unit).to_bytes(length_size) if length_size else b"\0\0\0\1") + unit for unit in parts)
+
+
+def restated(packet: bytes, sets: Iterable[bytes], length_size: int) -> bytes:
+    """`packet`, with `sets` in front unless it has its own."""
+    parts = list(units(packet, length_size))
+    if SPS in map(kind, parts):
+        return packet
+    at = int(kind(parts[0]) == DELIMITER)
+    return framed([*parts[:at], *sets, *parts[at:]], length_size)
 
 
 class Header(NamedTuple):
@@ -115,6 +127,12 @@ def identifier(unit: bytes) -> int:
     return Sequence.parse(unit).identifier if kind(unit) == SPS else _Bits(unit).golomb()
 
 
+def _is_intra(unit: bytes) -> bool:
+    bits = _Bits(unit)
+    bits.golomb()  # the slice's first macroblock
+    return bits.golomb() % 5 == _I_SLICE
+
+
 def x264_build(unit: bytes | memoryview) -> int | None:
     """The version of x264, if this is the unit in which it signs its work."""
     found = _X264_BUILD.search(unit) if kind(unit) == SEI else None
@@ -128,6 +146,7 @@ class Survey:
     header: Header
     idr_packets: list[int] = field(default_factory=list)
     new_sets: list[int] = field(default_factory=list)  # the packets that bring a parameter set not met before
+    has_inline_sets: bool = False
     x264_build: int | None = None
 
     def __post_init__(self) -> None:
@@ -137,15 +156,19 @@ class Survey:
     def sequences(self) -> list[Sequence]:
         return [Sequence.parse(unit) for unit in self.header.sets if kind(unit) == SPS]
 
-    def add(self, position: int, packet: memoryview) -> None:
-        for unit in units(packet, self.header.length_size):
+    def add(self, position: int, packet: av.Packet) -> bool:
+        """Returns whether decoding can start here. Intra refresh has "key frames" that are only partly intra coded."""
+        for unit in units(memoryview(packet), self.header.length_size):
             found = kind(unit)
+            self.has_inline_sets |= found in (SPS, PPS)
             if found in (SPS, PPS) and (content := bytes(unit).rstrip(b"\0")) not in self._known_sets:
                 self._known_sets.add(content)
                 self.new_sets.append(position)
             elif found == SEI and position == 0:
                 self.x264_build = self.x264_build or x264_build(unit)
-            elif found in (SLICE, IDR_SLICE):
-                if found == IDR_SLICE:
-                    self.idr_packets.append(position)
-                return
+            elif found == IDR_SLICE:
+                self.idr_packets.append(position)
+                return packet.is_keyframe
+            elif found == SLICE:
+                return packet.is_keyframe and _is_intra(bytes(unit[:32]))
+        return False

@@ -13,19 +13,19 @@ from typing import BinaryIO, NamedTuple, cast
 import av
 import numpy as np
 from av.container import InputContainer, OutputContainer
-from av.stream import Discard
+from av.stream import Discard, Stream
 
 from reelmend.media import carry, hdr, matroska
 from reelmend.media.containers import MOV, MP4, Container
-from reelmend.media.demux import TAG_ERRORS, open_container, packets_of
+from reelmend.media.demux import TAG_ERRORS, is_cover, open_container, packets_of
 from reelmend.media.encoder import Setup
 from reelmend.media.segment import Coded
 from reelmend.media.source import Source
 from reelmend.media.timing import Timing
-from reelmend.media.trial import Sample, trying
+from reelmend.media.trial import Refusal, Sample, trying
 from reelmend.media.video import Video
 
-_PACKETS_IN_TRIAL = 12
+_PACKETS_IN_TRIAL, _PACKETS_TO_SEARCH = 12, 200
 _HAVE_SAMPLE_ENTRIES = {"h264", "hevc", "av1", "vp9", "prores", "dnxhd", "ffv1"}
 _PS_PRELOAD, _PS_REORDER_ROOM = 0.5, 0.1  # seconds
 # What QuickTime's classic tag list holds. The other kind of list takes any key, and fewer players read it.
@@ -99,7 +99,7 @@ class Muxing:
                 video.metadata["title"] = video.metadata.get("title", "") + matroska.TITLE_PADDING
             output.container_options.update(self._options(timing, output))
             output.start_encoding()
-            others = _carried(source, carriers, limit) if source and carriers else ()
+            others = islice(_carried(source, carriers, bool(limit)), limit) if source and carriers else ()
             for packet in heapq.merge(_timed(track, timing, video), others, key=_decoding_time):
                 output.mux_one(packet)
 
@@ -109,7 +109,7 @@ class Muxing:
             options["video_track_timescale"] = str(timing.time_base.denominator)
             if timing.stamps[0]:
                 options["movie_timescale"] = options["video_track_timescale"]
-            has_cover = any(map(carry.is_cover, output.streams))
+            has_cover = any(map(is_cover, output.streams))
             if not has_cover and not {key.lower() for key in output.metadata} <= _CLASSIC_TAGS:
                 options["movflags"] = "use_metadata_tags"
         elif self.container.format == "vob":  # a preload longer than the start time would delay everything
@@ -122,22 +122,24 @@ class Muxing:
         own = cast(Video, self.clip).table.stream
         shift = Fraction(0) if self.container.has_times else self.clip.timing.start
         carriers = {}
-        # MXF wants the video first, and Matroska's muxer wants the attachments last
-        is_first = {own: self.container.format == "mxf"}
-        for index in sorted([own, *self.others], key=lambda i: (not is_first.get(i), self._is_attached(source, i), i)):
+        muxed = [index for index, way in self.others.items() if way is not carry.Way.ATTACH]
+        for index in [own, *sorted(muxed)] if self.container.format == "mxf" else sorted([own, *muxed]):
             stream = source.streams[index]
             if index == own:
                 video = self._add_video(output, extradata)
                 carry.copy_stream_tags(stream, video, is_encoded=True)
-            elif self.others[index] is carry.Way.ATTACH:
-                with open_container(self.clip.path) as again:
-                    carry.attach(stream, bytes(next(packets_of(again, again.streams[index]))), output)
             else:
                 carriers[index] = carry.Carrier(stream, self.others[index], output, self.container, shift)
-        return video, {index: carrier for index, carrier in carriers.items() if not self._is_attached(source, index)}
+        for index in sorted(self.others.keys() - muxed):  # Matroska's muxer wants attachments last
+            self._attach(source.streams[index], output)
+        return video, carriers
 
-    def _is_attached(self, source: InputContainer, index: int) -> bool:
-        return self.others.get(index) is carry.Way.ATTACH or source.streams[index].type == "attachment"
+    def _attach(self, stream: Stream, output: OutputContainer) -> None:
+        if stream.type == "attachment":
+            output.add_stream_from_template(stream)
+            return
+        with open_container(self.clip.path) as source:  # cover art is the first packet to come
+            carry.attach_cover(stream, bytes(next(packets_of(source, source.streams[stream.index]))), output)
 
     def _add_video(self, output: OutputContainer, extradata: bytes) -> av.VideoStream:
         """A stream described by an encoder that encodes nothing, which is how PyAV sets a stream's parameters."""
@@ -145,7 +147,10 @@ class Muxing:
         if hdr.boxes(setup.target) and container.has_header and setup.codec in _HAVE_SAMPLE_ENTRIES:
             stream = self._add_hdr_video(output)
         else:
-            stream = cast(av.VideoStream, output.add_stream(setup.encoder))
+            try:
+                stream = cast(av.VideoStream, output.add_stream(setup.encoder))
+            except ValueError:
+                raise Refusal(f"{container.label} does not hold {setup.codec}") from None
             setup.configure(stream.codec_context)
             stream.codec_context.open()
         context = stream.codec_context
@@ -159,14 +164,15 @@ class Muxing:
         """PyAV gives a stream mastering data only by copying another stream, so one is made up to be copied."""
         setup = self.setup
         plain = replace(setup, target=replace(setup.target, mastering=None, light_level=None))
-        carrier = MP4 if setup.codec in ("av1", "vp9") else MOV
+        carrier = MOV if setup.codec in ("prores", "dnxhd") else MP4
         movie = replace(self, container=carrier, setup=plain, others={}).try_out()
         with av.open(io.BytesIO(hdr.with_boxes(movie, hdr.boxes(setup.target))), metadata_errors=TAG_ERRORS) as model:
             stream = output.add_stream_from_template(model.streams.video[0], opaque=True)
             if setup.codec in ("prores", "dnxhd") and self.container.is_quicktime:
                 stream.codec_context.codec_tag = model.streams.video[0].codec_context.codec_tag
-        stream.codec_context.framerate = setup.rate
-        setup.target.colour.tag(stream.codec_context)
+        context = stream.codec_context
+        setup.describe(context)
+        context.open()  # which applies the options
         return stream
 
 
@@ -183,11 +189,11 @@ def _timed(track: Track, timing: Timing, stream: av.VideoStream) -> Iterator[av.
         yield packet
 
 
-def _carried(source: InputContainer, carriers: dict[int, carry.Carrier], limit: int | None) -> Iterator[av.Packet]:
+def _carried(source: InputContainer, carriers: dict[int, carry.Carrier], is_trial: bool) -> Iterator[av.Packet]:
     for stream in source.streams:
-        if stream.index not in carriers and not limit:  # a trial must not search the whole file for a subtitle
+        if stream.index not in carriers and not is_trial:  # a trial must not search the whole file for a subtitle
             stream.discard = Discard.all
-    for packet in islice(source.demux(), limit):
+    for packet in islice(source.demux(), _PACKETS_TO_SEARCH if is_trial else None):
         if packet.stream.index in carriers:
             yield from carriers[packet.stream.index].carry(packet)
 

@@ -99,11 +99,10 @@ def _from_packets(container: InputContainer, stream: av.VideoStream, avc: h264.S
     rows, is_vp8 = array("q"), stream.codec_context.name == "vp8"
     for position, packet in enumerate(packets_of(container, stream)):
         is_hidden = packet.is_discard or (is_vp8 and not memoryview(packet)[0] & _VP8_SHOW_FRAME)
-        flags = _KEY * packet.is_keyframe + _HIDDEN * is_hidden + _CORRUPT * packet.is_corrupt
+        is_key = avc.add(position, packet) if avc else packet.is_keyframe
+        flags = _KEY * is_key + _HIDDEN * is_hidden + _CORRUPT * packet.is_corrupt
         times = _known(packet.pts), _known(packet.dts), packet.duration or 0
         rows.extend((*times, _known(packet.pos), packet.size, flags))
-        if avc:
-            avc.add(position, memoryview(packet))
     return rows
 
 

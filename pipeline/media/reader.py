@@ -11,7 +11,7 @@ from reelmend.media.order import stamped
 from reelmend.media.packets import Cursor, PacketTable
 
 _SKIPS_UNREFERENCED = {"h264", "mpeg2video"}  # in HEVC, a higher layer may refer to an "unreferenced" picture
-_EARLIER_KEYS_TO_TRY = 2
+_EARLIER_KEYS_TO_TRY = 1
 
 
 class FrameIndex(NamedTuple):
@@ -65,7 +65,7 @@ class Reader:
             self._restart(start)
         is_lone_key = 0 <= self._latest < number - 1 and index.shown[number] == self._cursor.position == start
         picture = self._decode_until(number, at_once=is_lone_key and index.is_predicted)
-        # A key frame may be a mere recovery point, after which the picture is whole only some frames later
+        # Before calling a frame lost, do without the short cuts, and allow that the key frame was not a true one
         for earlier in index.key_packets[key::-1][: 1 + _EARLIER_KEYS_TO_TRY]:
             if picture is not None:
                 break

@@ -13,7 +13,7 @@ from reelmend.errors import InputError
 from reelmend.media.frame import Frame
 from reelmend.media.pixels import new_picture, pixel_format, planar_name, viewable, views
 from reelmend.media.timing import Timing
-from reelmend.media.traits import Traits, read_traits
+from reelmend.media.traits import Traits, plain_traits
 
 
 class Origin(NamedTuple):
@@ -63,7 +63,7 @@ class Source(ABC):
         picture = viewable(picture)
         layout = self.layout
         if not self.uniform:
-            layout = read_traits(picture).layout
+            layout = plain_traits(picture).layout
         elif (picture.width, picture.height) != (layout.width, layout.height):
             raise InputError(
                 f"{self.describe(number)} is {picture.width}x{picture.height}, and the first frame is "

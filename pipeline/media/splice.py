@@ -26,6 +26,7 @@ _X264_PROFILES = {66: "baseline", 77: "main", 100: "high", 110: "high10", 122: "
 # Decoders imitate the faults of earlier builds, provided that they meet the build's number in the first frame
 _FIRST_SOUND_X264, _FIRST_SOUND_X264_FOR_444 = 44, 151
 _PARAMETER_SET_NUMBERS = 31
+_FFV1_GROUP = 12
 _FFV1_SLICES = (0, 4, 16, 24, 6, 9, 12, 20, 30, 1)
 
 
@@ -46,22 +47,29 @@ class Splice:
         return slice(start, start + len(frames))
 
     def copied(self, frames: range, cursor: Cursor) -> Iterator[Coded]:
-        positions = self.positions(frames)
+        positions, avc = self.positions(frames), self.index.table.avc
         cursor.move_to(positions.start)
         for number in self.index.numbers[positions].tolist():
-            yield Coded.of(cursor.take(), number)
+            coded = Coded.of(cursor.take(), number)
+            if avc and avc.has_inline_sets and coded.is_key:
+                coded = coded._replace(data=h264.restated(coded.data, avc.header.sets, avc.header.length_size))
+            yield coded
 
     def extradata(self) -> bytes:
         avc = self.index.table.avc
         return avc.header.with_sets(self._new_sets()) if avc else self.choice.sample.extradata
 
     def fitted(self, coded: Coded) -> Coded:
-        """A new packet in the source's framing. Key frames repeat their parameter sets, which can do no harm."""
+        """A new packet in the source's framing.
+
+        Either all key frames state their parameter sets or none does: once a remuxer has met one in the stream,
+        it forgets those in the header.
+        """
         avc = self.index.table.avc
         if not avc:
             return coded
         units = [unit for unit in h264.units(coded.data, 0) if h264.x264_build(unit) is None]
-        sets = self._new_sets() if coded.is_key else ()
+        sets = self._new_sets() if coded.is_key and avc.has_inline_sets else ()
         return coded._replace(data=h264.framed([*sets, *units], avc.header.length_size))
 
     def _new_sets(self) -> tuple[bytes, ...]:
@@ -134,8 +142,9 @@ def _matching_ffv1(video: Video, setup: Setup) -> Setup:
     """FFV1's header is range coded, so the quickest way to the source's settings is to try the usual ones."""
     if not video.extradata:
         return replace(setup, options={"g": "1", "level": "1"})
+    group = 1 if video.table.is_key.all() else _FFV1_GROUP
     for checksums, slices, coder, context in product((1, 0), _FFV1_SLICES, (0, 1, -2), (0, 1)):
-        found = {"g": 1, "level": 3, "slicecrc": checksums, "slices": slices, "coder": coder, "context": context}
+        found = {"g": group, "level": 3, "slicecrc": checksums, "slices": slices, "coder": coder, "context": context}
         candidate = replace(setup, options={key: str(value) for key, value in found.items()})
         with suppress(av.FFmpegError):
             if candidate.open().extradata == video.extradata:

@@ -106,32 +106,36 @@ class Traits:
         return replace(self, pixels=pixels, colour=colour, chroma_site=site)
 
 
-def read_traits(picture: av.VideoFrame, aspect: Fraction | None = None, field_order: int = PROGRESSIVE) -> Traits:
+def plain_traits(picture: av.VideoFrame) -> Traits:
+    """Format, size and colour tags."""
     pixels = pixel_format(picture.format.name)
     colour = Colour(*(int(getattr(picture, name)) for name in Colour._fields))
     if pixels.name.startswith("yuvj"):
         colour = colour._replace(color_range=RANGE_FULL)
     if pixels.model != "rgb" and colour.colorspace == MATRIX_RGB:  # DPX says so even of grey pictures
         colour = colour._replace(colorspace=UNSPECIFIED)
-    matrix = _side_data(picture, "DISPLAYMATRIX")
-    return Traits(
-        pixels,
-        picture.width,
-        picture.height,
-        colour,
-        _field_order(picture, field_order),
-        aspect or None,
-        struct.unpack("9i", matrix) if matrix else None,
-        _side_data(picture, "MASTERING_DISPLAY_METADATA"),
-        _side_data(picture, "CONTENT_LIGHT_LEVEL"),
-        _side_data(picture, "ICC_PROFILE"),
+    return Traits(pixels, picture.width, picture.height, colour)
+
+
+def read_traits(picture: av.VideoFrame, decoder: av.VideoCodecContext) -> Traits:
+    side_data = _side_data(picture, decoder.name)
+    matrix = side_data.get("DISPLAYMATRIX")
+    return replace(
+        plain_traits(viewable(picture)),
+        field_order=_field_order(picture, decoder.field_order),
+        aspect=decoder.sample_aspect_ratio or None,
+        display_matrix=struct.unpack("9i", matrix) if matrix else None,
+        mastering=side_data.get("MASTERING_DISPLAY_METADATA"),
+        light_level=side_data.get("CONTENT_LIGHT_LEVEL"),
+        icc_profile=side_data.get("ICC_PROFILE"),
+        unkept=tuple(label for name, label in _UNKEPT.items() if name in side_data),
     )
 
 
 def video_traits(first: av.VideoFrame, stream: av.VideoStream) -> Traits:
-    traits = read_traits(viewable(first), stream.sample_aspect_ratio, stream.codec_context.field_order)
-    unkept = tuple(label for name, label in _UNKEPT.items() if name in first.side_data)
-    return replace(traits, chroma_site=_chroma_site(first) if any(traits.pixels.chroma_shift) else None, unkept=unkept)
+    traits = read_traits(first, stream.codec_context)
+    site = _chroma_site(first) if any(traits.pixels.chroma_shift) else None
+    return replace(traits, aspect=stream.sample_aspect_ratio or None, chroma_site=site)
 
 
 def check_size(path: Path, width: int, height: int) -> None:
@@ -151,9 +155,12 @@ def filter_chain(picture: av.VideoFrame, *filters: tuple[str, str | None]) -> av
     return graph
 
 
-def _side_data(picture: av.VideoFrame, name: str) -> bytes | None:
-    found = picture.side_data.get(name)
-    return None if found is None else bytes(found)
+def _side_data(picture: av.VideoFrame, codec: str) -> dict[str, bytes]:
+    if codec in ("png", "apng"):  # PyAV 18 crashes, freeing it twice, on the name that these give a colour profile
+        graph = filter_chain(picture, ("sidedata", "mode=delete:type=ICC_PROFILE"))
+        graph.push(picture)
+        picture = graph.vpull()
+    return {kind.name: bytes(data) for kind, data in picture.side_data.items()}
 
 
 def _chroma_site(picture: av.VideoFrame) -> str | None:

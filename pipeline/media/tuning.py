@@ -29,8 +29,8 @@ ENCODERS = {
     "dv": "dvvideo",
 }
 ALWAYS_LOSSLESS = {"ffv1", "huffyuv", "ffvhuff", "utvideo", "magicyuv", "png", "qtrle", "rawvideo", "r210", "r10k"}
-ALWAYS_LOSSLESS |= {"v210", "v410", "zlib", "jpegls"}
-OPTIONALLY_LOSSLESS = {"libx264", "libx264rgb", "libx265", "libvpx-vp9", "jpeg2000"}
+ALWAYS_LOSSLESS |= {"v210", "v410", "zlib", "jpegls", "jpeg2000"}
+OPTIONALLY_LOSSLESS = {"libx264", "libx264rgb", "libx265", "libvpx-vp9"}
 IMPLIED_MATRIX = {"dnxhd": MATRIX_709, "mjpeg": MATRIX_601, "libvpx": MATRIX_601}  # whatever the tags say
 DEFAULT_CRF = {"libx264": 16, "libx264rgb": 16, "libx265": 17, "libsvtav1": 18, "libvpx-vp9": 15, "libvpx": 6}
 HIGHEST_CRF = {"libx264": 51, "libx264rgb": 51, "libx265": 51, "libsvtav1": 63, "libvpx-vp9": 63, "libvpx": 63}
@@ -149,6 +149,10 @@ def _ffv1(request: Request) -> Options:
     return {"g": "1"} | ({"level": "3", "slicecrc": "1"} if has_slices else {})
 
 
+def _jpeg2000(request: Request) -> Options:
+    return {"pred": "dwt53"}  # the reversible wavelet
+
+
 def _fixed_quantiser(request: Request) -> Options:
     return {} if "b" in request.encoding.options else {"b": "50M", "qmin": "2", "qmax": "2"}
 
@@ -164,4 +168,5 @@ _TUNERS: dict[str, Callable[[Request], Options]] = {
     "prores_ks": _prores,
     "dnxhd": _dnx,
     "ffv1": _ffv1,
+    "jpeg2000": _jpeg2000,
 }

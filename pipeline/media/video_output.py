@@ -17,7 +17,8 @@ from reelmend.media.changes import changes
 from reelmend.media.choice import Choice, Chooser
 from reelmend.media.clip import Encoding, Part
 from reelmend.media.containers import Container
-from reelmend.media.demux import is_cover, open_container
+from reelmend.media.conversion import encoder_for
+from reelmend.media.demux import codec_name, is_cover, open_container
 from reelmend.media.encoder import Encoder, Setup
 from reelmend.media.frame import Repair
 from reelmend.media.mux import Muxing, Track
@@ -135,12 +136,12 @@ def _with_others(muxing: Muxing, clip: Video, notes: list[str]) -> Muxing:
                 candidates = (replace(muxing, others=muxing.others | {index: way}) for way in found)
                 muxing = next(filter(_passes, candidates), muxing)
         for stream in streams:
-            kind = "cover art" if is_cover(stream) else f"{carry.codec_name(stream)} {stream.type}".strip()
+            kind = "cover art" if is_cover(stream) else f"{codec_name(stream)} {stream.type}".strip()
             cause = f"{container.label} cannot hold stream {stream.index} ({kind})"
             if stream.index not in muxing.others:
                 notes.append(f"{cause}, so it is left out.")
             elif muxing.others[stream.index] is carry.Way.CONVERT:
-                notes.append(f"{cause}, so it is converted to {carry.audio_encoder(stream, container)}.")
+                notes.append(f"{cause}, so it is converted to {encoder_for(stream, container)}.")
         if source.chapters() and not container.has_chapters:
             notes.append(f"{container.label} cannot hold chapters, so they are left out.")
     return muxing

@@ -8,7 +8,7 @@ from reelmend.media.images.format import ImageFormat, Still, encode_picture
 from reelmend.media.pixels import new_picture
 
 _SIGNATURE = b"v/1\x01"
-_LONG_NAMES = 0x04  # in the first byte of flags
+_LONG_NAMES, _MULTIPART = 0x04, 0x10  # in the first byte of flags
 _PIXEL_FORMATS = {1: "grayf32le", 3: "gbrpf32le", 4: "gbrapf32le"}
 _ABOUT_OLD_PIXELS = {b"channels", b"compression", b"dataWindow", b"displayWindow", b"lineOrder", b"tiles", b"type"}
 _ABOUT_OLD_PIXELS |= {b"chunkCount", b"preview", b"multiView", b"dwaCompressionLevel"}
@@ -33,7 +33,22 @@ def _size(data: bytes) -> tuple[int, int]:
     return right - left + 1, bottom - top + 1
 
 
+def is_whole(data: bytes) -> bool:
+    """Whether the last block of pixels is there. FFmpeg would paint what is missing black."""
+    attributes, at = _attributes(data)
+    if data[5] & _MULTIPART:
+        return True
+    first, last = len(data), 0
+    while at + 8 <= first:  # the table of offsets ends where the first block starts
+        (offset,) = struct.unpack_from("<Q", data, at)
+        first, last, at = min(first, offset), max(last, offset), at + 8
+    pixels = last + (20 if b"tiles" in attributes else 8)  # behind the block's place and, in four bytes, its size
+    return first > 0 and pixels + int.from_bytes(data[pixels - 4 : pixels], "little") <= len(data)
+
+
 def _surplus(data: bytes) -> str | None:
+    if data[5] & _MULTIPART:
+        return "all but its first part"
     listing, names = _attributes(data)[0][b"channels"][1], []
     while listing[0]:
         name, _, rest = listing.partition(b"\0")

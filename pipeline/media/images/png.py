@@ -14,6 +14,7 @@ _ABOUT_OLD_PIXELS = {b"IHDR", b"PLTE", b"IDAT", b"IEND", b"tRNS", b"hIST", b"acT
 _ABOUT_COLOUR_TYPE = {b"bKGD", b"sBIT"}
 _DEPTH_AND_TYPE = slice(24, 26)
 _HAS_COLOUR = 2
+_LARGEST_PROFILE = 2**24
 _HDR_TRANSFERS = (16, 18)
 
 
@@ -31,6 +32,14 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 def _chunk(name: bytes, body: bytes) -> bytes:
     return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
+
+
+def profile(data: bytes) -> bytes | None:
+    chunk = dict(_chunks(data)).get(b"iCCP", b"")
+    try:
+        return zlib.decompressobj().decompress(bytes(chunk[8:-4]).partition(b"\0")[2][1:], _LARGEST_PROFILE) or None
+    except zlib.error:
+        return None
 
 
 def _surplus(data: bytes) -> str | None:

@@ -1,0 +1,68 @@
+"""Encoding anew the sound and the text subtitles that a container cannot hold as they are."""
+
+from fractions import Fraction
+from typing import cast
+
+import av
+from av.container import OutputContainer
+from av.stream import Stream
+from av.subtitles.codeccontext import SubtitleCodecContext
+
+from reelmend.media.containers import Container
+from reelmend.media.demux import codec_name
+
+_BITS_PER_CHANNEL = 96_000
+_USUAL_SAMPLE_RATE = 48_000
+_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
+_TEXT_SUBTITLES = ("subrip", "ass", "mov_text", "webvtt", "text")
+
+
+def encoder_for(stream: Stream, container: Container) -> str | None:
+    name = codec_name(stream)
+    if stream.type == "audio" and stream.codec_context:
+        is_exact = name.startswith(("pcm_", "flac", "alac"))
+        return container.lossless_audio if is_exact and container.lossless_audio else container.audio
+    return container.subtitles if name in _TEXT_SUBTITLES else None
+
+
+class AudioConverter:
+    def __init__(self, stream: Stream, output: OutputContainer, container: Container) -> None:
+        self._source = source = cast(av.AudioStream, stream)
+        codec = av.Codec(cast(str, encoder_for(stream, container)), "w")
+        rates = [_USUAL_SAMPLE_RATE] if container.format == "mxf" else codec.audio_rates
+        rate = source.sample_rate if not rates or source.sample_rate in rates else _USUAL_SAMPLE_RATE
+        self.target = cast(av.AudioStream, output.add_stream(codec.name, rate))
+        context = self.target.codec_context
+        context.layout = _LAYOUTS.get(source.channels) or source.layout
+        if codec.lossless:
+            formats = {known.bits: known for known in codec.audio_formats or ()}
+            context.format = formats.get(source.format.bits) or formats[max(formats)]
+        else:
+            context.bit_rate = _BITS_PER_CHANNEL * source.channels
+
+    def convert(self, packet: av.Packet) -> list[av.Packet]:
+        """An empty packet marks the stream's end."""
+        try:
+            sounds = self._source.decode(packet)
+        except av.InvalidDataError:  # a recording's first packet is often half of one; the next keeps its time
+            sounds = []
+        packets = [encoded for sound in sounds for encoded in self.target.encode(sound)]
+        return packets if packet.size else packets + self.target.encode(None)
+
+
+class SubtitleConverter:
+    def __init__(self, stream: Stream, output: OutputContainer, container: Container) -> None:
+        self._decoder = cast(SubtitleCodecContext, stream.codec_context)
+        self._decoder.open(strict=False)
+        self.target = output.add_stream(cast(str, encoder_for(stream, container)), time_base=Fraction(1, 1000))
+        self._encoder = cast(SubtitleCodecContext, self.target.codec_context)
+        self._encoder.subtitle_header = self._decoder.subtitle_header
+
+    def convert(self, packet: av.Packet) -> list[av.Packet]:
+        cue = self._decoder.decode2(packet) if packet.size else None
+        if not cue:  # MP4 fills the pauses with empty cues
+            return []
+        encoded = self._encoder.encode_subtitle(cue)
+        encoded.stream, encoded.time_base = self.target, packet.time_base
+        encoded.pts, encoded.dts, encoded.duration = packet.pts, packet.dts, packet.duration
+        return [encoded] if encoded.size else []
