@@ -1,0 +1,69 @@
+"""Choose a bounded number of frames from across a clip, and fetch crops of them."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from reelmend.geometry import Box
+from reelmend.masks.source import Arrays, Survey
+from reelmend.media.clip import Clip
+from reelmend.media.frame import Layout
+
+Stacks = tuple[np.ndarray, ...]  # for each plane, unit values shaped (frames, rows, columns)
+
+_MOST_SAMPLES = 40
+_FEWEST_SAMPLES = 12
+_MOST_PIXELS = 4_000_000
+_RUN_STRIDE = 5
+_FRAMES_A_TASK = 20
+
+
+def key_plane(layout: Layout) -> int:
+    """The plane in which opacity is measured: luma, or else green."""
+    return int(layout.model == "rgb")
+
+
+def sample_count(box: Box) -> int:
+    return int(np.clip(_MOST_PIXELS // (box.height * box.width), _FEWEST_SAMPLES, _MOST_SAMPLES))
+
+
+def evenly(numbers: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` of `numbers`, from the first to the last."""
+    return numbers[np.linspace(0, len(numbers) - 1, min(count, len(numbers))).round().astype(int)]
+
+
+def choose_frames(clip: Clip, active: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` frames from across the `active` ones. In a long clip they lie soon after key frames."""
+    numbers = np.flatnonzero(active)
+    keys = clip.key_frames[active[clip.key_frames]]
+    if len(numbers) > 2 * _RUN_STRIDE * count and len(keys) >= 4:
+        keys = evenly(keys, count)
+        # Key frames alone would hide how much noisier the others are.
+        delays = np.arange(len(keys))[:, None] % 3 + _RUN_STRIDE * np.arange(count // len(keys))
+        numbers = np.intersect1d(keys[:, None] + delays, numbers)
+    return evenly(numbers, count)
+
+
+def gather(survey: Survey, numbers: np.ndarray, boxes: Sequence[Box]) -> list[Stacks]:
+    """Each box's crops of the given frames."""
+    runs = [numbers[start : start + _FRAMES_A_TASK].tolist() for start in range(0, len(numbers), _FRAMES_A_TASK)]
+    parts = survey.spread("sample-overlay", partial(crop_frames, boxes=tuple(boxes)), runs)
+    planes = range(len(survey.clip.layout.channels))
+    return [
+        tuple(np.concatenate([part[f"{index}.{plane}"] for part in parts]) for plane in planes)
+        for index in range(len(boxes))
+    ]
+
+
+def crop_frames(clip: Clip, numbers: Sequence[int], boxes: Sequence[Box]) -> Arrays:
+    crops: dict[str, list[np.ndarray]] = {}
+    for frame in clip.read(numbers):
+        for index, box in enumerate(boxes):
+            for plane in range(len(frame.planes)):
+                crops.setdefault(f"{index}.{plane}", []).append(finite(frame.unit(plane, box)))
+    return {name: np.stack(pictures) for name, pictures in crops.items()}
+
+
+def finite(picture: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(picture, copy=False, posinf=1, neginf=0)

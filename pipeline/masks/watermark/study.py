@@ -1,0 +1,124 @@
+"""From sampled crops to a matte, with the tests that decide whether an overlay is see-through at all."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from reelmend.damage import widen
+from reelmend.geometry import Box
+from reelmend.masks.watermark.edges import frozen, is_opaque, showing
+from reelmend.masks.watermark.filters import LEVEL, blur, enclosed, narrow, spread_inward, to_plane
+from reelmend.masks.watermark.matte import OPAQUE, Matte
+from reelmend.masks.watermark.samples import Stacks, key_plane
+from reelmend.media.frame import Layout
+
+MARGIN = 12  # of clear picture around an overlay, from which the scene's statistics are taken
+FEWEST_FRAMES = 4
+_MOST_PIXELS = 250_000  # beyond this, factorising takes minutes and gigabytes
+_FEWEST_CLEAR = 50
+_FAINTEST = 0.06
+_MOST_LEFT = 0.4  # of the roughness at the overlay's edges, once it is taken off
+_PLAIN_EFFECT = 3  # an overlay must change the picture this many times more than its fit is in doubt
+
+
+def study(stacks: Stacks, support: np.ndarray, box: Box, layout: Layout) -> Matte | None:
+    """Measure the overlay within the boolean `support`. None if it is opaque or absent, or if that cannot be told."""
+    key = key_plane(layout)
+    if support.sum() > _MOST_PIXELS or (~widen(support, 2)).sum() < _FEWEST_CLEAR:
+        return None
+    shown = showing(stacks[key], support)
+    if shown.sum() < FEWEST_FRAMES or is_opaque(stacks[key][shown], support):
+        return None
+    matte = _fit_key(stacks[key][shown], support, box, layout)
+    if matte is None:
+        return None
+    full = np.array([matte.strength(picture) == 1 for picture in stacks[key]])
+    tight = _tightened(matte, stacks[key][shown])
+    if full.sum() >= FEWEST_FRAMES and ((shown & ~full).any() or tight.sum() < 0.8 * support.sum()):
+        shown, matte = full, _fit_key(stacks[key][full], tight, box, layout)
+    if matte is None or not _is_convincing(matte, stacks[key][shown]):
+        return None
+    paint = tuple(_paint(matte, plane, stack[shown]) for plane, stack in enumerate(stacks))
+    return replace(matte, paint=paint, noise=_noise(matte, stacks[key][shown]))
+
+
+def _fit_key(pictures: np.ndarray, support: np.ndarray, box: Box, layout: Layout) -> Matte | None:
+    """A matte whose every plane has the key plane's paint, and whose noise is that of rounding alone."""
+    from reelmend.masks.watermark.fit import fit_overlay  # imports SciPy, which an opaque logo need not wait for
+
+    opaque = enclosed(_without_specks(frozen(pictures, support)))
+    if not (support & ~opaque).any():
+        return None
+    fit = fit_overlay(pictures, support, opaque)
+    opacity = np.where(opaque, np.float32(1), 1 - 1 / fit.gain)
+    paint = np.where(opaque, pictures.mean(axis=0), fit.offset / fit.gain)
+    rounding = np.full(box.shape, 0.3 / (65535 if layout.is_float else layout.peak), np.float32)
+    return Matte(layout, box, support, opacity, (paint,) * len(layout.channels), rounding, fit.error)
+
+
+def _without_specks(mask: np.ndarray) -> np.ndarray:
+    return mask & widen(cv2.erode(mask.view(np.uint8), np.ones((2, 2), np.uint8)).view(bool), 1)
+
+
+def _scenes(matte: Matte, pictures: np.ndarray) -> np.ndarray:
+    return (pictures - matte.paint[key_plane(matte.layout)]) / np.maximum(1 - matte.opacity, 1 - OPAQUE)
+
+
+def _effect(matte: Matte, pictures: np.ndarray) -> np.ndarray:
+    """By how much the overlay changes each pixel, as a root mean square."""
+    return np.sqrt(np.mean((_scenes(matte, pictures) - pictures) ** 2, axis=0))
+
+
+def _tightened(matte: Matte, pictures: np.ndarray) -> np.ndarray:
+    """The mask without the parts that are plainly clear, such as the corners of a box."""
+    touched = (_effect(matte, pictures) > np.minimum(LEVEL + 2 * matte.doubt, 8 * LEVEL)) | (matte.opacity > OPAQUE)
+    return matte.mask & widen(_without_specks(touched), 2)
+
+
+def _is_convincing(matte: Matte, pictures: np.ndarray) -> bool:
+    """The overlay must stand out from its fit's doubt, and the scene around must be seen to change within it too."""
+    if not (matte.opacity > _FAINTEST).any():
+        return False
+    body = (matte.opacity > max(0.6 * matte.usual_opacity, _FAINTEST)) & (matte.opacity < OPAQUE)
+    body = narrow(body, 1) if narrow(body, 1).sum() > 0.1 * body.sum() else body
+    if body.sum() < 0.03 * matte.mask.sum():
+        return False
+    clear = ~widen(matte.opacity > _FAINTEST, 1) | ~matte.mask
+    swing = pictures - pictures.mean(axis=0)
+    expected = np.stack([spread_inward(picture, clear)[body] for picture in swing])
+    passed = (swing[:, body] * expected).sum() / ((expected**2).sum() + 1e-9)
+    effect, doubt = _effect(matte, pictures)[body].mean(), matte.doubt[body].mean()
+    left = np.median([roughness[-1] / roughness[0] for roughness in map(matte.roughness, pictures)])
+    least_passed = max(0.4 * (1 - matte.opacity[body].mean()), 1 - OPAQUE)
+    return bool(effect > _PLAIN_EFFECT * doubt and left < _MOST_LEFT and passed > least_passed)
+
+
+def _paint(matte: Matte, plane: int, pictures: np.ndarray) -> np.ndarray:
+    from reelmend.masks.watermark.fit import fit_offset
+
+    if plane == key_plane(matte.layout):
+        return matte.paint[plane]
+    opacity = to_plane(matte.opacity, matte.layout.shift(plane))
+    opaque = enclosed(opacity > OPAQUE)
+    gain = 1 / np.where(opaque, np.float32(1), 1 - opacity)
+    if not (gain > 1).any():
+        return pictures.mean(axis=0) * opacity
+    return np.where(opaque, pictures.mean(axis=0) * opacity, fit_offset(pictures, gain, opaque).offset / gain)
+
+
+def _noise(matte: Matte, pictures: np.ndarray) -> np.ndarray:
+    """Measured as the fine detail that the recovered scenes have beyond that of their surroundings."""
+    lost = matte.opacity > OPAQUE
+    scenes = np.stack([spread_inward(scene, ~lost) for scene in _scenes(matte, pictures)])
+    detail = (scenes - blur(scenes, 1.5)) ** 2
+    clear = ~widen(matte.mask, 3)
+    clear = clear if clear.any() else ~matte.mask
+    around = np.stack([spread_inward(energy, clear) for energy in detail])
+    weight = 1 / (around + LEVEL**2)
+    excess = blur((weight * (detail - around)).sum(axis=0) / weight.sum(axis=0), 0.7)
+    through = np.maximum(1 - matte.opacity, 1 - OPAQUE)
+    excess = np.maximum(excess, 0) * through**2
+    # The largest excesses are the scene's own texture, where it stands still.
+    excess = np.minimum(excess, 2 * np.percentile(excess[matte.mask & ~lost], 35))
+    return np.hypot(matte.noise, 1.2 * np.sqrt(excess))
