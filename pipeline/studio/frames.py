@@ -1,17 +1,18 @@
-"""Source frames in any order, for scrubbing and stepping."""
+"""Source frames in any order, for scrubbing, stepping and previewing again."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any, cast
 
 from reelmend.media.clip import Clip
 from reelmend.media.frame import Frame
 
 _KEPT_BYTES = 200_000_000
-_MOST_KEPT = 48
+_MOST_KEPT = 96
 
 
-class FrameReader:
-    """Keeps the decoder open, so that a step forwards costs one frame, and the latest frames, for steps back."""
+class CachedClip:
+    """A clip that keeps its decoder open, so that a step forwards costs one frame, and keeps the latest frames."""
 
     def __init__(self, clip: Clip) -> None:
         self._clip = clip
@@ -21,9 +22,20 @@ class FrameReader:
         self._frames: Iterator[Frame] | None = None
         self._wanted = -1
 
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._clip, name)
+
+    def as_clip(self) -> Clip:
+        return cast(Clip, self)
+
+    def read(self, numbers: Iterable[int]) -> Iterator[Frame]:
+        return map(self.frame, numbers)
+
     def frame(self, number: int) -> Frame:
         with self._lock:
-            if number not in self._kept:
+            if number in self._kept:
+                self._keep(self._kept[number])
+            else:
                 for each in range(self._start_for(number), number + 1):
                     self._keep(self._decode(each))
             return self._kept[number]

@@ -1,14 +1,16 @@
 """The masks and results of a few frames, rendered while the page watches."""
 
-from functools import partial
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from reelmend.errors import InputError
 from reelmend.execution.preview import glimpses, shown
 from reelmend.execution.recipe import Recipe, fill_settings
 from reelmend.execution.runner import WatchedClip
 from reelmend.media.clip import Clip
 from reelmend.media.stills import encode_png
 from reelmend.settings.options import Options
+from reelmend.studio.frames import CachedClip
 from reelmend.studio.overlay import count_found, damage_png
 from reelmend.studio.studies import Studies
 from reelmend.studio.tasks import Task
@@ -23,26 +25,60 @@ class Shot(NamedTuple):
     found: dict[str, int]
 
 
-class Preview:
-    def __init__(self, clip: Clip, studies: Studies, options: Options, frames: range, *, fill: bool) -> None:
-        self._clip, self._studies, self._frames = clip, studies, frames
-        self._fill = fill_settings(options, clip.layout) if fill else None
-        self.shots: list[Shot] = []
-        self.task = Task(partial(self._render, options))
+class Preview(NamedTuple):
+    number: int
+    task: Task[None]
+    shots: list[Shot]  # which grows while the task works
 
-    def _render(self, options: Options, task: Task) -> None:
+
+class Previewer:
+    """Renders one preview at a time: a new one cancels the last."""
+
+    def __init__(self, clip: Clip) -> None:
+        self._clip = clip
+        self._frames = CachedClip(clip).as_clip()  # its own, or a scrub and a preview would pull one decoder about
+        self._studies = Studies(clip)
+        self._latest: Preview | None = None
+
+    def start(self, options: Options, frames: range, *, fill: bool) -> Preview:
+        if frames.stop > self._clip.frame_count or len(frames) > loop_length(self._clip):
+            raise InputError(f"A preview is at most {loop_length(self._clip)} frames, all within the clip.")
+        shots: list[Shot] = []
+
+        def render(task: Task) -> None:
+            for shot in self._render(options, frames, fill, task):
+                shots.append(shot)
+                task.advance(1)
+
+        self._cancel()
+        task = Task(render)
+        self._latest = Preview(self._latest.number + 1 if self._latest else 1, task, shots)
+        return self._latest
+
+    def find(self, number: int) -> Preview | None:
+        latest = self._latest
+        return latest if latest and latest.number == number else None
+
+    def close(self) -> None:
+        self._cancel()
+        self._studies.close()
+
+    def _cancel(self) -> None:
+        if self._latest:
+            self._latest.task.cancel()
+
+    def _render(self, options: Options, frames: range, fill: bool, task: Task) -> Iterator[Shot]:
         masks = self._studies.masks(options, task)
         if masks is None:
-            self.shots += [Shot({}, {})] * len(self._frames)
+            yield from [Shot({}, {})] * len(frames)
             return
-        task.begin("Restoring" if self._fill else "Finding the masks", len(self._frames))
-        recipe = Recipe(WatchedClip(self._clip, task).as_clip(), masks, self._fill)
-        for glimpse in glimpses(recipe, self._frames):
+        task.begin("Restoring" if fill else "Finding the masks", len(frames))
+        settings = fill_settings(options, self._clip.layout) if fill else None
+        for glimpse in glimpses(Recipe(WatchedClip(self._frames, task).as_clip(), masks, settings), frames):
             layers = {"mask": damage_png(glimpse.damage, self._clip)} if glimpse.damage else {}
             if glimpse.repair.patches:
                 layers["after"] = encode_png(shown(self._clip, glimpse.repair.applied()))
-            self.shots.append(Shot(layers, count_found(glimpse.damage)))
-            task.advance(1)
+            yield Shot(layers, count_found(glimpse.damage))
 
 
 def loop_length(clip: Clip) -> int:

@@ -74,12 +74,12 @@ def command() -> Json:
 
 @api.post("/previews")
 def start_preview() -> Json:
-    return {"number": _session().start_preview(_body(PreviewWish))}
+    return {"number": _session().start_preview(_body(PreviewWish)).number}
 
 
 @api.get("/previews/<int:number>")
 def preview_status(number: int) -> Json:
-    preview = _session().preview(number)
+    preview = _session().previewer.find(number)
     if preview is None:
         return {"state": "cancelled", "shots": []}
     preview.task.wait(_POLL_SECONDS)
@@ -89,7 +89,7 @@ def preview_status(number: int) -> Json:
 
 @api.get("/previews/<int:number>/<int:index>/<layer>")
 def preview_layer(number: int, index: int, layer: str) -> Response:
-    preview = _session().preview(number)
+    preview = _session().previewer.find(number)
     if preview is None or index >= len(preview.shots) or layer not in preview.shots[index].layers:
         abort(404, "A newer preview has replaced this one.")
     return _png(preview.shots[index].layers[layer])

@@ -7,7 +7,7 @@ import threading
 import webbrowser
 from contextlib import closing
 
-import waitress
+from waitress.server import create_server
 
 from reelmend.errors import InputError
 from reelmend.execution.threads import single_threaded_libraries
@@ -27,7 +27,7 @@ def serve(input: str, *, job: str | None, output: str | None, port: int, open_br
     ):
         port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is normal while scrubbing
-        server = waitress.create_server(create_app(session, port, token), sockets=[listener], threads=_THREADS)
+        server = create_server(create_app(session, port, token), sockets=[listener], threads=_THREADS)
         address = f"http://{LOOPBACK}:{port}/?token={token}"
         print(f"The studio is at {address}\nCtrl-C ends it.", flush=True)
         if open_browser:  # on a thread, since some browsers return only when they are closed

@@ -10,10 +10,9 @@ from reelmend.report import Report
 from reelmend.studio.command import restore_command, run_command
 from reelmend.studio.document import Document
 from reelmend.studio.edits import Edit, PreviewWish
-from reelmend.studio.frames import FrameReader
+from reelmend.studio.frames import CachedClip
 from reelmend.studio.places import Places
-from reelmend.studio.previews import Preview, loop_length
-from reelmend.studio.studies import Studies
+from reelmend.studio.previews import Preview, Previewer
 from reelmend.studio.tasks import Task
 
 _CLOSING_SECONDS = 10
@@ -23,11 +22,10 @@ class Session:
     def __init__(self, places: Places) -> None:
         self.document = Document(places)
         self.clip = self.document.clip
-        self.frames = FrameReader(self.clip)
+        self.frames = CachedClip(self.clip)
+        self.previewer = Previewer(self.clip)
         self.run: Task[Report] | None = None
-        self._studies = Studies(self.clip)
-        self._previews: dict[int, Preview] = {}  # the latest only, under its number
-        self._lock = threading.RLock()
+        self._lock = threading.Lock()
 
     def reopen(self) -> dict[str, Any]:
         with self._lock:
@@ -46,20 +44,10 @@ class Session:
         flags = restore_command(draft.job)
         return {"text": flags or run_command(self.document.places.job), "needsSave": not flags or bool(draft.painted)}
 
-    def start_preview(self, wish: PreviewWish) -> int:
-        """Replace the latest preview, and return the new one's number."""
-        frames = range(wish.first, wish.first + wish.count)
-        if frames.stop > self.clip.frame_count or len(frames) > loop_length(self.clip):
-            raise InputError(f"A preview is at most {loop_length(self.clip)} frames, all within the clip.")
+    def start_preview(self, wish: PreviewWish) -> Preview:
         with self._lock:
             options = self.document.draft(wish.edit).unsaved_options()
-            self._cancel_preview()
-            number = max(self._previews, default=0) + 1
-            self._previews = {number: Preview(self.clip, self._studies, options, frames, fill=wish.fill)}
-            return number
-
-    def preview(self, number: int) -> Preview | None:
-        return self._previews.get(number)
+            return self.previewer.start(options, range(wish.first, wish.first + wish.count), fill=wish.fill)
 
     def start_run(self, edit: Edit) -> None:
         """Save the job and run it, so that `reelmend run` can go on from wherever this stops."""
@@ -70,12 +58,7 @@ class Session:
             self.run = Task(partial(run_job, job.input, job.output, job.options))
 
     def close(self) -> None:
-        self._cancel_preview()
-        self._studies.close()
+        self.previewer.close()
         if self.run:
             self.run.cancel()
             self.run.wait(_CLOSING_SECONDS)
-
-    def _cancel_preview(self) -> None:
-        for preview in self._previews.values():
-            preview.task.cancel()

@@ -4,12 +4,13 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Generic, Literal, TypeVar
 
 from reelmend.errors import InputError, JobError
 from reelmend.execution.observer import Observer
 from reelmend.execution.runner import Result, Stopped
+from reelmend.solvers.jit import on_first_compilation
 
 Other = TypeVar("Other")
 
@@ -19,7 +20,7 @@ _log = logging.getLogger("reelmend")
 
 @dataclass(frozen=True)
 class _Progress:
-    stage: str = "Starting"
+    stage: str = "Preparing"
     total: int | None = None
     unit: str = "frames"
     began: float = 0.0
@@ -71,10 +72,11 @@ class Task(Observer, Generic[Result]):
         return other.result
 
     def status(self) -> dict[str, Any]:
+        state, progress = self.state, self._progress
         return {
-            "state": self.state,
-            **asdict(self._progress),
-            "secondsLeft": self._progress.seconds_left(),
+            "state": state,
+            **{name: getattr(progress, name) for name in ("stage", "done", "total", "unit")},
+            "secondsLeft": progress.seconds_left(),
             "isStopping": self._is_cancelled,
             "notice": self._notice,
             "warnings": list(dict.fromkeys(self._warnings)),
@@ -88,6 +90,7 @@ class Task(Observer, Generic[Result]):
     def begin(self, stage: str, total: int | None = None, unit: str = "frames") -> None:
         self.check()
         self._progress = _Progress(stage, total, unit, time.monotonic())
+        self._notice = None
 
     def advance(self, steps: int, *, reused: bool = False) -> None:
         self.check()
@@ -103,7 +106,8 @@ class Task(Observer, Generic[Result]):
 
     def _run(self, work: Callable[["Task[Result]"], Result]) -> None:
         try:
-            self.result = work(self)
+            with on_first_compilation(lambda: self.inform("Compiling kernels, which are kept for later.")):
+                self.result = work(self)
         except Exception as error:
             if self._is_cancelled or isinstance(error, Stopped):  # a runner reports a stop as a task's failure
                 self.state = "cancelled"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from reelmend.errors import InputError
 from reelmend.media.probe import open_clip
-from reelmend.studio.frames import FrameReader
+from reelmend.studio.frames import CachedClip
 from tests.support.jobs import panning_pictures, read_luma, write_folder, write_video
 
 
@@ -21,7 +21,7 @@ def long_gop(tmp_path_factory):
 @given(st.integers(0, 119), st.lists(st.integers(-3, 3) | st.integers(-119, 119), max_size=20))
 def test_any_walk_finds_the_right_frames(long_gop, start, steps):
     clip, pictures = long_gop
-    reader = FrameReader(clip)
+    reader = CachedClip(clip)
     for number in (np.cumsum([start, *steps]) % 120).tolist():
         assert np.array_equal(reader.frame(number).planes[0], pictures[number])
 
@@ -29,14 +29,14 @@ def test_any_walk_finds_the_right_frames(long_gop, start, steps):
 @pytest.mark.parametrize(("walk", "most_seeks"), [(range(120), 1), (range(119, -1, -1), 8)])
 def test_stepping_seldom_seeks(long_gop, walk, most_seeks):
     clip, _ = long_gop
-    reader = FrameReader(clip)
+    reader = CachedClip(clip)
     with patch.object(clip, "read", wraps=clip.read) as read:
         assert [reader.frame(number).number for number in walk] == list(walk)
     assert read.call_count <= most_seeks
 
 
 def test_a_broken_frame_does_not_hide_the_others(tmp_path):
-    reader = FrameReader(open_clip(write_folder(tmp_path, panning_pictures(5))))
+    reader = CachedClip(open_clip(write_folder(tmp_path, panning_pictures(5))))
     (tmp_path / "0002.png").write_bytes(b"torn")
     with pytest.raises(InputError, match=r"0002\.png"):
         reader.frame(2)

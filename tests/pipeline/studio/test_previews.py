@@ -33,7 +33,7 @@ def prepared():
 
 
 def begin(session, regions, first=0, count=1, fill=False, **settings):
-    return session.preview(session.start_preview(PreviewWish(edit_of(regions, QUICK | settings), first, count, fill)))
+    return session.start_preview(PreviewWish(edit_of(regions, QUICK | settings), first, count, fill))
 
 
 def finished(preview):

@@ -61,7 +61,11 @@ function bindButton(button) {
 function listKeys() {
   const row = ({ label, keys }) =>
     element("div", {}, element("dt", {}, label), element("dd", {}, element("kbd", {}, keys[0])));
-  byId("shortcuts").append(...Object.values(actions).filter(({ keys }) => keys.length).map(row));
+  byId("shortcuts").append(
+    ...Object.values(actions)
+      .filter(({ keys }) => keys.length)
+      .map(row),
+  );
 }
 
 export function bindActions() {
@@ -69,7 +73,9 @@ export function bindActions() {
   addEventListener("keydown", onKey);
   addEventListener("pointerup", () => setTimeout(releaseFocus));
   for (const select of document.querySelectorAll("select")) {
-    select.addEventListener("pointerdown", () => select.addEventListener("change", () => select.blur(), { once: true }));
+    select.addEventListener("pointerdown", () =>
+      select.addEventListener("change", () => select.blur(), { once: true }),
+    );
   }
   listKeys();
 }

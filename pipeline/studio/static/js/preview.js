@@ -27,7 +27,7 @@ function reconsider() {
   const wish = currentWish();
   if (wish && pending && Object.keys(wish).every((key) => wish[key] === pending[key])) return;
   pending = wish;
-  update({ preview: wish ? { state: "working", stage: "Starting" } : idleStatus() });
+  update({ preview: wish ? { state: "working", stage: "Preparing" } : idleStatus() });
   if (wish) setTimeout(enqueue, SETTLE_MILLISECONDS, wish);
 }
 

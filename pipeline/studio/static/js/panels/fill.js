@@ -42,17 +42,19 @@ function showSolver(solver) {
     element("label", { className: "row", title: parameter.help }, parameter.name, control(parameter));
   shownSolver = solver;
   byId("solver").value = solver.name;
-  byId("solver-summary").textContent = `${solver.name}: ${solver.summary}.`;
+  byId("solver-summary").textContent = `${solver.summary[0].toUpperCase()}${solver.summary.slice(1)}.`;
   byId("parameters").replaceChildren(...solver.parameters.map(row));
 }
 
 function showValues({ edit: { settings } }) {
   if (shownSolver?.name !== settings.solver) showSolver(solvers.find(({ name }) => name === settings.solver));
   byId("grow").value = settings.grow ?? "";
-  byId("parameters").querySelectorAll("[name]").forEach((field, index) => {
-    const usual = field.type === "number" ? "" : shownSolver.parameters[index].default;
-    field[field.type === "checkbox" ? "checked" : "value"] = settings.set[field.name] ?? usual;
-  });
+  byId("parameters")
+    .querySelectorAll("[name]")
+    .forEach((field, index) => {
+      const usual = field.type === "number" ? "" : shownSolver.parameters[index].default;
+      field[field.type === "checkbox" ? "checked" : "value"] = settings.set[field.name] ?? usual;
+    });
 }
 
 export function startFillPanel() {

@@ -9,6 +9,7 @@ import { state, update, watch } from "../store.js";
 
 const TICK_SECONDS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600];
 const TICK_SPACING = 80;
+const LABEL_WIDTH = 45;
 const timeline = byId("timeline");
 
 function place(part, first, count = 1) {
@@ -31,7 +32,9 @@ function drawRuler() {
   clip.seconds.forEach((seconds, frame) => {
     const steps = Math.floor(seconds / step + 1e-6);
     if (steps < due) return;
-    ticks.push(place(element("span", { className: "tick" }, clock(steps * step, step < 1 ? 1 : 0)), frame));
+    const tick = element("span", { className: "tick" }, clock(steps * step, step < 1 ? 1 : 0));
+    const at = frame - Math.min((seconds - steps * step) * clip.rate, 1); // a round time falls within a frame
+    if ((1 - at / clip.frameCount) * timeline.clientWidth > LABEL_WIDTH) ticks.push(place(tick, at));
     due = steps + 1;
   });
   byId("ruler").replaceChildren(...ticks);
@@ -52,13 +55,20 @@ function dragEdge(down, region, index, edge) {
 
 function lane(region) {
   const grip = (index, edge) =>
-    element("span", { className: `grip ${edge ? "out" : "in"}`, onpointerdown: (down) => dragEdge(down, region, index, edge) });
+    element("span", {
+      className: `grip ${edge ? "out" : "in"}`,
+      onpointerdown: (down) => dragEdge(down, region, index, edge),
+    });
   const span = ([first, last], index) => {
     const onpointerdown = () => update({ selected: region.id });
     const bar = element("div", { className: "span", onpointerdown }, region.name, grip(index, 0), grip(index, 1));
     return place(bar, first, last - first + 1);
   };
-  return element("div", { className: region.id === state.selected ? "lane selected" : "lane" }, ...region.spans.map(span));
+  return element(
+    "div",
+    { className: region.id === state.selected ? "lane selected" : "lane" },
+    ...region.spans.map(span),
+  );
 }
 
 function drawChanges({ run: { mostChanged = [] } }) {

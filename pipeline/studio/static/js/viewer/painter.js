@@ -9,7 +9,7 @@ import { drawGuides, drawWipeBar } from "./guides.js";
 import { drawShape } from "./shapes.js";
 
 const MASK_OPACITY = 0.55;
-const STALE_OPACITY = 0.2;
+const FAINT = 0.2; // for masks that are out of date, and for a box that is being fitted to what lies under it
 const CRISP_FROM_ZOOM = 3; // beyond this, one wants to see the pixels
 
 const canvas = byId("picture");
@@ -47,10 +47,10 @@ function drawRegion(region, opacity) {
 function drawMasks(frame) {
   const shot = state.draft ? null : freshShot(frame);
   const regions = shownRegions().filter((region) => isDrawnAt(region, frame));
-  drawLayer(state.shots.get(frame)?.mask, shot ? MASK_OPACITY : STALE_OPACITY);
+  drawLayer(state.shots.get(frame)?.mask, shot ? MASK_OPACITY : FAINT);
   for (const region of regions) {
-    if (!shot) drawRegion(region, isPlainBox(region) ? MASK_OPACITY / 2 : MASK_OPACITY);
-    else if (region.id === state.selected && !isPlainBox(region)) drawRegion(region, STALE_OPACITY * 2);
+    if (!shot) drawRegion(region, region === state.draft && isPlainBox(region) ? FAINT : MASK_OPACITY);
+    else if (region.id === state.selected && !isPlainBox(region)) drawRegion(region, FAINT);
   }
   drawGuides(context, regions);
 }

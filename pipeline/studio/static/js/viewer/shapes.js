@@ -8,7 +8,12 @@ const probe = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: t
 /** Erasing clears the canvas, so each region needs one to itself. */
 export function drawShape(context, { box, picture, strokes }) {
   context.save();
-  Object.assign(context, { fillStyle: colours.region, strokeStyle: colours.region, lineCap: "round", lineJoin: "round" });
+  Object.assign(context, {
+    fillStyle: colours.region,
+    strokeStyle: colours.region,
+    lineCap: "round",
+    lineJoin: "round",
+  });
   if (box) context.fillRect(...box);
   if (picture) context.drawImage(picture, 0, 0);
   context.translate(0.5, 0.5);
@@ -46,5 +51,10 @@ export function keptInside([x, y, width, height]) {
 
 /** Clockwise from the top left. */
 export function corners([x, y, width, height]) {
-  return [[x, y], [x + width, y], [x + width, y + height], [x, y + height]];
+  return [
+    [x, y],
+    [x + width, y],
+    [x + width, y + height],
+    [x, y + height],
+  ];
 }

@@ -66,7 +66,9 @@ function stroking(region, erase) {
   const { radius } = state;
   let points = [];
   return reshaping(([x, y]) => {
-    const pixel = [clamp(x, -radius - 1, clip.width + radius), clamp(y, -radius - 1, clip.height + radius)].map(Math.floor);
+    const pixel = [clamp(x, -radius - 1, clip.width + radius), clamp(y, -radius - 1, clip.height + radius)].map(
+      Math.floor,
+    );
     if (String(pixel) === String(points.at(-1))) return null;
     points = [...points, pixel];
     return { ...region, strokes: [...region.strokes, { points, radius, erase }] };
