@@ -19,25 +19,31 @@ _DIAGONAL_SHARE = 0.7  # 1 is sharpest for diagonal edges, 0 for the others
 _WINDOW_RADIUS = 2.5  # deviations
 _LEAST_EVIDENCE = 1e-4  # far from any trusted pixel, the tensor fades to none
 
+# How much the gradient of a 2 × 2 block counts, by the number of its pixels that lie in the hole.
+Trust = tuple[float, float, float, float, float]
+KNOWN_ONLY: Trust = (1, 0, 0, 0, 0)
+
 
 class Material(NamedTuple):
     links: np.ndarray  # as `linear.energy` takes them
     stiffness: np.ndarray
 
 
-def steered_material(image: np.ndarray, hole: np.ndarray, trust: np.ndarray, window: float) -> Material:
-    """The material around a hole.
+def structure_tensor(image: np.ndarray, hole: np.ndarray, trust: Trust, window: float) -> np.ndarray:
+    """Weighted sums of xx, xy and yy, and the sum of their weights, as (H, W, 4).
 
-    Args:
-        image: (C, H, W); the channels' tensors are averaged.
-        hole: where the material is needed.
-        trust: how much a 2 × 2 block counts, by the number of its pixels in the hole, from 0 to 4.
-        window: the deviation in pixels of the Gaussian that averages the tensor.
+    They belong to the 2 × 2 block whose top left pixel is each pixel. The channels of the (C, H, W) image are pooled.
+    `window` is the deviation in pixels of the Gaussian that sums them.
     """
-    taps = _gaussian(round(4 * window) / 4)
-    tensors = cv2.sepFilter2D(_gradient_products(image, hole, trust), -1, taps, taps, borderType=cv2.BORDER_CONSTANT)
-    material = Material(np.empty((4, *hole.shape), np.float32), np.empty(hole.shape, np.float32))
-    _onto_pixels(_block_material(tensors.ravel()).reshape(4, *hole.shape), *material)
+    taps, products = _gaussian(round(4 * window) / 4), _gradient_products(image, hole, np.array(trust, np.float32))
+    return cv2.sepFilter2D(products, -1, taps, taps, borderType=cv2.BORDER_CONSTANT)
+
+
+def steered_material(tensor: np.ndarray) -> Material:
+    """The material that a structure tensor asks for."""
+    shape = tensor.shape[:2]
+    material = Material(np.empty((4, *shape), np.float32), np.empty(shape, np.float32))
+    _onto_pixels(_block_material(tensor.ravel()).reshape(4, *shape), *material)
     return material
 
 
@@ -48,7 +54,6 @@ def _gaussian(deviation: float) -> np.ndarray:
 
 @kernel
 def _gradient_products(image: np.ndarray, hole: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """Weighted xx, xy, yy and the weight, for the block whose top left pixel is each pixel."""
     channels, height, width = image.shape
     products = np.zeros((height, width, 4), np.float32)
     for channel in range(channels):

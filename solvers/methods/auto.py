@@ -8,16 +8,14 @@ from reelmend.solvers.jit import kernel
 from reelmend.solvers.linear.energy import plate
 from reelmend.solvers.linear.system import System
 from reelmend.solvers.method import Method, Problem, has_settled, parameter, tolerance
-from reelmend.solvers.steering import steered_material
+from reelmend.solvers.steering import KNOWN_ONLY, Trust, steered_material, structure_tensor
 
-# How much the gradient of a 2 × 2 block steers, by the number of its pixels that lie in the hole.
-_KNOWN_ONLY = (1, 0, 0, 0, 0)
-_WITH_EARLIER_FRAME = (1, 0, 0, 0, 0.15)  # blocks across the rim would show the seam between two frames
-_WITH_OWN_FILL = (1, 0.15, 0.15, 0.15, 0.15)
-_EVERYWHERE = (1, 1, 1, 1, 1)
+_WITH_EARLIER_FRAME: Trust = (1, 0, 0, 0, 0.15)  # blocks across the rim would show the seam between two frames
+_WITH_OWN_FILL: Trust = (1, 0.15, 0.15, 0.15, 0.15)
+_EVERYWHERE: Trust = (1, 1, 1, 1, 1)
 
 _THIN = 6.0  # pixels; the window sees across a hole this thin, so its own fill has little to add
-_STEERED = 0.25  # of the tolerance; passes move the fill less than cycles do, for the same gain
+_STEERED = 0.25  # of the tolerance; a pass that moves the fill by less ends the steering
 _WINDOW = 1.5  # times thickness^0.4, the tensor's window in pixels
 _WIDEST_WINDOW = 12.0
 _GUIDED_WINDOW = 1.0  # a guide shows the edges where they are, so they need not be sought from afar
@@ -49,7 +47,7 @@ class Auto(Method):
             return self._fill_guided(problem, problem.guide)
         thickness = _thickness(problem.hole)
         window = min(_WINDOW * max(thickness, 2) ** 0.4, _WIDEST_WINDOW)
-        iterations = self._solve(problem, problem.image, _WITH_EARLIER_FRAME if problem.warm else _KNOWN_ONLY, window)
+        iterations = self._solve(problem, problem.image, _WITH_EARLIER_FRAME if problem.warm else KNOWN_ONLY, window)
         for _ in range(0 if problem.warm or thickness < _THIN else self.passes - 1):
             before = problem.image[:, problem.hole]
             iterations += self._solve(problem, problem.image, _WITH_OWN_FILL, window)
@@ -65,9 +63,9 @@ class Auto(Method):
         np.copyto(problem.image, rest.image + explained, where=problem.hole)
         return iterations
 
-    def _solve(self, problem: Problem, steering: np.ndarray, trust: tuple[float, ...], window: float) -> int:
+    def _solve(self, problem: Problem, steering: np.ndarray, trust: Trust, window: float) -> int:
         assert self._system is not None
-        links, stiffness = steered_material(steering, problem.hole, np.array(trust, np.float32), window)
+        links, stiffness = steered_material(structure_tensor(steering, problem.hole, trust, window))
         self._system.set_matrix(plate(self._system.grid, links, stiffness, self.tension), problem.weight)
         return self._system.solve(problem.image, self.tolerance, problem.prior)
 
