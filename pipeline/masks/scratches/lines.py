@@ -24,6 +24,8 @@ class Lines(NamedTuple):
     sharpness: np.ndarray  # near 1 for a hairline, and near 0 for a bar
     jaggedness: np.ndarray  # how far its crest strays from the smooth curve, in columns
 
+    unevenness: np.ndarray  # how its opacity varies along it, as a share
+
     def only(self, chosen: np.ndarray) -> "Lines":
         return Lines(*(field[chosen] for field in self))
 
@@ -32,7 +34,9 @@ def sample(picture: np.ndarray, columns: np.ndarray, bands: np.ndarray | None = 
     """`picture` at fractional `columns`, whose last axis counts the bands."""
     rows = np.broadcast_to(np.arange(len(picture)) if bands is None else bands, columns.shape)
     maps = (axis.reshape(-1, columns.shape[-1]).astype(np.float32) for axis in (columns, rows))
-    return cv2.remap(picture, *maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE).reshape(columns.shape)
+    return cv2.remap(picture, *maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE).reshape(
+        columns.shape + picture.shape[2:]
+    )
 
 
 def sample_ridges(
@@ -60,7 +64,10 @@ def fit_lines(bands: Bands, polarity: np.ndarray, traces: np.ndarray) -> Lines:
         heights,
         seen,
         absent,
-        *(_median(each, seen) for each in (heights / clutter, sharpness, strays)),
+        *(
+            _median(each, seen)
+            for each in (heights / clutter, sharpness, strays, np.abs(heights / np.maximum(expected, 1e-3) - 1))
+        ),
     )
 
 

@@ -1,43 +1,49 @@
-"""Which lines lie on the film, and which belong to the scene."""
-
-from typing import NamedTuple
+"""Which lines lie on the film, and which belong to the scene. The shorter a line, the more proof it needs."""
 
 import numpy as np
 
-from reelmend.masks.neighbours import View, scene_flow
-from reelmend.masks.scratches.lines import Lines, sample, sample_ridges
-from reelmend.masks.scratches.ridges import Bands
-from reelmend.motion import Motion
+from reelmend.masks.scratches.lines import Lines
+from reelmend.masks.scratches.sighting import Sighting
 
-_FLANKS = np.array([-11, -8, -5, 5, 8, 11])[:, None, None]
-
-
-class Sighting(NamedTuple):
-    """Each line, looked for in another frame at the place to which the scene has moved."""
-
-    travel: np.ndarray  # how far the scene has moved sideways, in columns
-    close: np.ndarray  # the share of the line that is found just there
-    loose: np.ndarray  # the same, allowing for errors of the flow
-    unrest: np.ndarray  # how badly its flanks match, as a share of its own height
+_SHARPNESS = (0.5, 1.6)  # below is a bar; above is the gap between two other lines
+_MOST_JAGGED = 0.16
+_SHORTEST = 0.17  # of the frame's height
+_SLIP, _TRAVEL = 1.0, 1.2  # columns that count as movement
+_GONE_SHARE = 0.4
+_ECHO_COLUMNS = 4
 
 
-def sightings(lines: Lines, view: View[Bands], others: list[View[Bands]], motion: Motion) -> list[Sighting]:
-    count, width = view.digest.picture.shape
-    columns, rows = lines.columns, np.arange(count) + np.zeros_like(lines.columns)
-    weights = lines.seen / np.maximum((lines.seen * lines.heights).sum(axis=1, keepdims=True), 1e-3)
-    flanks = sample(view.digest.picture, columns + _FLANKS)
-    found, pan = [], np.zeros(count)
-    for source, other in zip([view, *others], others, strict=False):
-        flow = scene_flow(source, other, motion)
-        cells = (columns + 0.5) * flow.shape[1] / width - 0.5, (rows + 0.5) * flow.shape[0] / count - 0.5
-        columns = columns + width * sample(flow[..., 0].copy(), *cells)
-        rows = rows + count * sample(flow[..., 1].copy(), *cells)
-        pan = pan + width * np.median(flow[..., 0])
-        travel = (np.abs(columns - lines.columns) * lines.heights * weights).sum(axis=1)
-        slack = np.linspace(-1, 1, 7)[:, None, None] * (1.5 + 0.15 * travel[:, None])
-        ridges = sample_ridges(other.digest, lines.polarity, columns + slack, rows)
-        shares = (np.clip(ridges, 0, np.maximum(lines.heights, 0)) * weights).sum(axis=2)
-        change = sample(other.digest.picture, columns + _FLANKS, rows) - flanks
-        unrest = (np.abs(change - change.mean(axis=0)).mean(axis=0) * weights).sum(axis=1)
-        found.append(Sighting(np.minimum(travel, abs(pan[0])), shares[2:5].max(axis=0), shares.max(axis=0), unrest))
-    return found
+def are_thin(lines: Lines, lenience: float) -> np.ndarray:
+    """Whether each line has the shape of a scratch, and is not just the flank of a stronger one."""
+    is_thin = (lines.sharpness * lenience > _SHARPNESS[0]) & (lines.sharpness < _SHARPNESS[1])
+    is_thin &= (lines.jaggedness < _MOST_JAGGED * lenience) & (lines.seen.mean(axis=1) * lenience > _SHORTEST)
+    strength = (lines.seen * lines.heights).sum(axis=1)
+    together = (np.abs(lines.columns[:, None] - lines.columns) < _ECHO_COLUMNS) & lines.seen[:, None] & lines.seen
+    is_alike = lines.polarity[:, None] == lines.polarity
+    is_same = (np.abs(lines.columns[:, None] - lines.columns) < 1).mean(axis=2) > 0.5
+    rank = strength.argsort(kind="stable").argsort()
+    is_echo = np.where(is_alike, is_same, 2 * together.sum(axis=2) > lines.seen.sum(axis=1)[:, None])
+    return is_thin & ~(is_echo & is_thin & (rank > rank[:, None])).any(axis=1)
+
+
+def are_scratches(lines: Lines, earlier: list[Sighting], later: list[Sighting], lenience: float) -> np.ndarray:
+    length, broken = lines.seen.mean(axis=1) * lenience, lines.absent.mean(axis=1) / lenience
+    # Nothing in a scene is this straight, thin and even from the top of the frame to the bottom.
+    is_ruled = (length > 0.88) & (broken < 0.04) & (lines.jaggedness < 0.07 * lenience) & (lines.unevenness < 0.3)
+    is_ruled &= (lines.salience * lenience > 2.2) & (lines.sharpness * lenience > 0.6)
+    if not earlier and not later:
+        return is_ruled
+    travel, slip, kept, _ = np.stack([*earlier, *later], axis=1)
+    has_strayed = (slip >= _SLIP) | (kept < _GONE_SHARE)
+    strayed, followed = has_strayed.mean(axis=0) * lenience, (~has_strayed & (travel > _TRAVEL)).mean(axis=0)
+    # A line that is missing on one side only may have been covered or uncovered.
+    doubt = (
+        np.max(
+            [np.min([np.maximum(s.kept, s.unrest) for s in side], axis=0) for side in (earlier, later) if side], axis=0
+        )
+        / lenience
+    )
+    is_long = (length > 0.7) & (broken < 0.1) & (strayed > 0.25) & (followed <= strayed)
+    is_middling = (length > 0.4) & (strayed > 0.55) & (doubt < 0.5) & (followed < 0.25)
+    is_short = (strayed > 0.75) & (doubt < 0.25) & (lines.salience * lenience > 3) & (lines.sharpness > 0.7)
+    return is_ruled & (followed <= strayed + 0.25) | is_long | is_middling | is_short & (lines.jaggedness < 0.12)

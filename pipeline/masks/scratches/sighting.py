@@ -1,0 +1,54 @@
+"""Look for each line in the neighbouring frames, at the place to which the scene around it has moved."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reelmend.masks.neighbours import View, scene_flow
+from reelmend.masks.scratches.lines import Lines, sample, sample_ridges
+from reelmend.masks.scratches.ridges import Bands
+from reelmend.motion import Motion
+
+_STEP = 0.5
+_SLACK = 5  # steps each way by which the flow may be wrong
+_SHIFTS = _STEP * np.arange(-_SLACK, _SLACK + 1)
+_FLANKS = np.array([-15, -12, -9, -6, 6, 9, 12, 15])
+_SHIFT_COST = 0.06  # a share of the mismatch for each column, so that blank flanks keep the flow's answer
+
+
+class Sighting(NamedTuple):
+    """One value a line."""
+
+    travel: np.ndarray  # how far the scene has moved sideways, in columns
+    slip: np.ndarray  # how far the line has moved within the scene
+    kept: np.ndarray  # the share of the line that is still at its place in the scene
+    unrest: np.ndarray  # how badly its flanks match, as a share of its own height
+
+
+def sight(lines: Lines, view: View[Bands], others: list[View[Bands]], motion: Motion) -> list[Sighting]:
+    """A sighting for each of `others`, which lead away from `view` step by step."""
+    count, width = view.digest.picture.shape
+    columns, rows = lines.columns, np.arange(count) + np.zeros_like(lines.columns)
+    flanks = sample(view.digest.picture, columns + _FLANKS[:, None, None])
+    sightings = []
+    for source, other in zip([view, *others], others, strict=False):
+        flow = scene_flow(source, other, motion)
+        cells = (columns + 0.5) * flow.shape[1] / width - 0.5, (rows + 0.5) * flow.shape[0] / count - 0.5
+        steps = sample(flow, *cells)
+        # A scratch over a blank wall drags the flow with it, and the flanks then agree with anything.
+        columns, rows = columns + width * steps[..., 0], rows + count * steps[..., 1]
+        sightings.append(_compare(lines, flanks, other.digest, columns, rows))
+    return sightings
+
+
+def _compare(lines: Lines, flanks: np.ndarray, other: Bands, columns: np.ndarray, rows: np.ndarray) -> Sighting:
+    heights = lines.seen * lines.heights
+    weights = lines.seen / np.maximum(heights.sum(axis=1, keepdims=True), 1e-3)
+    tried = columns + _SHIFTS[:, None, None]
+    change = sample(other.picture, tried[:, None] + _FLANKS[:, None, None], rows) - flanks
+    unrests = (np.abs(change - change.mean(axis=1, keepdims=True)).mean(axis=1) * weights).sum(axis=2)
+    shares = (np.clip(sample_ridges(other, lines.polarity, tried, rows), 0, 1.3 * heights) * weights).sum(axis=2)
+    scene, each = (unrests * (1 + _SHIFT_COST * np.abs(_SHIFTS[:, None]))).argmin(axis=0), np.arange(len(heights))
+    travel = ((columns - lines.columns) * heights * weights).sum(axis=1) + _SHIFTS[scene]
+    slip = _SHIFTS[shares.argmax(axis=0)] - _SHIFTS[scene]
+    return Sighting(np.abs(travel), np.abs(slip), shares[scene, each], unrests[scene, each])
