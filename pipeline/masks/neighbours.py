@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice, repeat
+from itertools import chain, repeat
 from typing import Generic, NamedTuple, TypeVar
 
 import cv2
@@ -13,6 +13,7 @@ from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
 
 Digest = TypeVar("Digest")
+Note = TypeVar("Note")
 
 # Transfers of silent film show a picture two or three times, dirt and all.
 _MOST_REPEATS = 2
@@ -44,18 +45,21 @@ def neighbourhoods(
     frames: Iterator[Frame], motion: Motion, reach: int, digest: Callable[[Frame], Digest]
 ) -> Iterator[Neighbourhood[Digest]]:
     """Each of the consecutive `frames`, with its neighbours up to `reach` frames away."""
-    past: deque[View[Digest]] = deque(maxlen=reach)
-    ahead: deque[tuple[Frame, View[Digest]]] = deque()
-    for turn, arrival in enumerate(chain(_views(frames, motion, digest), repeat(None, reach))):
+    for frame, view, past, future in windows(_views(frames, motion, digest), reach):
+        yield Neighbourhood(frame, view, _distinct(past, [view, *past]), _distinct(future, future))
+
+
+def windows(pairs: Iterator[tuple[Frame, Note]], reach: int) -> Iterator[tuple[Frame, Note, list[Note], list[Note]]]:
+    """Each frame and its note, with the notes before and after it, the nearest first. Past frames are let go."""
+    past: deque[Note] = deque(maxlen=reach)
+    ahead: deque[tuple[Frame, Note]] = deque()
+    for turn, arrival in enumerate(chain(pairs, repeat(None, reach))):
         if arrival:
             ahead.append(arrival)
         if turn >= reach:
-            frame, view = ahead.popleft()
-            future = [coming for _, coming in islice(ahead, reach)]
-            yield Neighbourhood(
-                frame, view, _distinct(list(reversed(past)), [view, *reversed(past)]), _distinct(future, future)
-            )
-            past.append(view)
+            frame, note = ahead.popleft()
+            yield frame, note, list(past), [coming for _, coming in ahead]
+            past.appendleft(note)
 
 
 def _views(

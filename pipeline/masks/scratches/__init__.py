@@ -8,16 +8,18 @@ import numpy as np
 from reelmend.damage import Damage
 from reelmend.geometry import Box
 from reelmend.masks.confine import confined
-from reelmend.masks.neighbours import Neighbourhood, neighbourhoods
+from reelmend.masks.neighbours import Neighbourhood, neighbourhoods, windows
 from reelmend.masks.scratches.lifting import Course, lift
 from reelmend.masks.scratches.lines import Lines, fit_lines
 from reelmend.masks.scratches.ridges import Bands, average_bands, trace_ridges
 from reelmend.masks.scratches.sighting import sight
-from reelmend.masks.scratches.verdict import are_scratches, are_thin
+from reelmend.masks.scratches.verdict import Verdicts, are_thin, choose_scratches, judge
 from reelmend.masks.source import MaskSource, Survey
 from reelmend.media.frame import Frame
 from reelmend.motion import Motion
 
+_SIGHT = 4  # frames each way in which a line is looked for
+_MEMORY = 2  # frames each way whose scratches vouch for a doubtful one
 _LEAST_SCORE = 0.2
 _SMALLEST_SIDE = 32
 
@@ -31,34 +33,35 @@ class ScratchDetector:
     lenience: float  # the factor by which every limit is eased
     within: Box
     is_lossy: bool
-    reach = 5
+    reach = _SIGHT + _MEMORY
 
     def may_mark(self, frame_count: int) -> np.ndarray:
         return np.ones(frame_count, bool)
 
     def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
-        for near in neighbourhoods(frames, motion, self.reach, average_bands):
-            courses = self._find(near, motion)
-            holes = (
-                lift(near.frame, course, [other for other in courses if other is not course], self.is_lossy)
-                for course in courses
-            )
+        nears = neighbourhoods(frames, motion, _SIGHT, average_bands)
+        judged = ((near.frame, (near.view.digest, self._judge(near, motion))) for near in nears)
+        for frame, (bands, own), past, future in windows(judged, _MEMORY):
+            if own is None:
+                yield ()
+                continue
+            chosen = choose_scratches(own, [verdicts for _, verdicts in past + future if verdicts])
+            courses = [_course(own.lines, index, bands, frame.layout.height) for index in chosen]
+            holes = (lift(frame, course, courses, self.is_lossy) for course in courses)
             yield confined(filter(None, holes), self.within)
 
-    def _find(self, near: Neighbourhood[Bands], motion: Motion) -> list[Course]:
-        bands, frame = near.view.digest, near.frame.layout.box
-        if min(frame.shape) < _SMALLEST_SIDE:
-            return []
-        polarity, traces = trace_ridges(bands, _LEAST_SCORE / self.lenience**2)
+    def _judge(self, near: Neighbourhood[Bands], motion: Motion) -> Verdicts | None:
+        if min(near.frame.layout.box.shape) < _SMALLEST_SIDE:
+            return None
+        polarity, traces = trace_ridges(near.view.digest, _LEAST_SCORE / self.lenience**2)
         if not len(traces):
-            return []
-        lines = fit_lines(bands, polarity, traces)
+            return None
+        lines = fit_lines(near.view.digest, polarity, traces)
         lines = lines.only(are_thin(lines, self.lenience))
         if not len(lines.columns):
-            return []
+            return None
         earlier, later = (sight(lines, near.view, others, motion) for others in (near.earlier, near.later))
-        chosen = np.flatnonzero(are_scratches(lines, earlier, later, self.lenience))
-        return [_course(lines, index, bands, frame.height) for index in chosen]
+        return judge(lines, earlier, later, self.lenience)
 
 
 def _course(lines: Lines, index: int, bands: Bands, height: int) -> Course:

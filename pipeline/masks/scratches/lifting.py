@@ -45,8 +45,8 @@ class _Lifted(NamedTuple):
     is_touched: np.ndarray
 
 
-def lift(frame: Frame, course: Course, others: list[Course], is_lossy: bool) -> Hole | None:
-    """The scratch's mask, with the picture recovered beneath it wherever none of the `others` interferes."""
+def lift(frame: Frame, course: Course, courses: list[Course], is_lossy: bool) -> Hole | None:
+    """The scratch's mask, with the picture recovered beneath it wherever no other of the `courses` interferes."""
     layout, half = frame.layout, 6 * course.scale
     columns = np.rint(course.centres).astype(np.int64)[:, None] + np.arange(-half, half + 1)
     box = layout.aligned(Box(course.top, int(columns.min()), course.top + len(columns), int(columns.max()) + 1))
@@ -55,6 +55,7 @@ def lift(frame: Frame, course: Course, others: list[Course], is_lossy: bool) -> 
     at = (np.arange(len(columns))[:, None] + course.top - box.top) * box.width + np.clip(
         columns - box.left, 0, box.width - 1
     )
+    others = [other for other in courses if other is not course]
     offsets = (columns - course.centres[:, None]).astype(np.float32)
     planes = [np.nan_to_num(frame.unit(plane, box)) for plane in range(3 if layout.model == "rgb" else 1)]
     strips = [plane.take(at) for plane in planes]

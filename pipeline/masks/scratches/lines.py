@@ -7,6 +7,7 @@ import numpy as np
 
 from reelmend.masks.scratches.ridges import BROAD, NARROW, Bands
 
+_BESIDE = np.array([-10, -8, -6, -4, 4, 6, 8, 10])
 _STIFFNESS = 20
 _STRAY = 0.5  # columns off the curve at which a band's weight halves
 _FADED_SHARE = 0.3  # of the usual opacity, below which a line has broken off
@@ -24,7 +25,7 @@ class Lines(NamedTuple):
     sharpness: np.ndarray  # near 1 for a hairline, and near 0 for a bar
     jaggedness: np.ndarray  # how far its crest strays from the smooth curve, in columns
 
-    unevenness: np.ndarray  # how its opacity varies along it, as a share
+    company: np.ndarray  # the size of the edges that run beside it all along, as a share of its height
 
     def only(self, chosen: np.ndarray) -> "Lines":
         return Lines(*(field[chosen] for field in self))
@@ -54,21 +55,19 @@ def fit_lines(bands: Bands, polarity: np.ndarray, traces: np.ndarray) -> Lines:
     crest, left, right, far_left, far_right = sign * sample(bands.picture, columns + offsets)
     heights, clutter = sample_ridges(bands, polarity, columns), sample(bands.clutter, columns)
     room = np.maximum(np.where(polarity[:, None], -16, 235) - (far_left + far_right) / 2, 0) + 4
-    expected = room * _median(heights / room, traces >= 0)[:, None]
+    expected = room * median(heights / room, traces >= 0)[:, None]
     seen = heights > np.maximum(_FADED_SHARE * expected, clutter)
     absent = ~seen & (expected > 2.5 * clutter) & (heights + np.abs(far_left - far_right) / 2 < _FADED_SHARE * expected)
     sharpness = (2 * crest - left - right) / np.maximum(2 * crest - far_left - far_right, 1)
-    return Lines(
-        polarity,
-        columns,
-        heights,
-        seen,
-        absent,
-        *(
-            _median(each, seen)
-            for each in (heights / clutter, sharpness, strays, np.abs(heights / np.maximum(expected, 1e-3) - 1))
-        ),
-    )
+    typical = (median(values, seen) for values in (heights / clutter, sharpness, strays))
+    company = _edges_beside(bands, columns, seen) / np.maximum(median(heights, seen), 1)
+    return Lines(polarity, columns, heights, seen, absent, *typical, company)
+
+
+def _edges_beside(bands: Bands, columns: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """A scratch knows nothing of the picture, so most bands agree on no shape beside it. The edge of a post has one."""
+    flanks = sample(bands.picture, columns + _BESIDE[:, None, None])
+    return np.ptp(median(flanks - flanks.mean(axis=0), seen), axis=0)
 
 
 def _smooth_crests(
@@ -91,8 +90,8 @@ def _smooth_crests(
     return curves, np.abs(crests - curves)
 
 
-def _median(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """The median of the `chosen` values in each row, or 0 where there are none."""
+def median(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """For each line, the median of `values` over the `chosen` bands, or 0 where there are none."""
     counts = chosen.sum(axis=1)
-    middles = np.sort(np.where(chosen, values, np.inf), axis=1)[np.arange(len(values)), counts // 2 % values.shape[1]]
+    middles = np.sort(np.where(chosen, values, np.inf))[..., np.arange(len(chosen)), counts // 2]
     return np.where(counts, middles, 0)
