@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.masks.watermark.filters import blur, spread_inward
+from reelmend.masks.watermark.filters import blur
 from reelmend.masks.watermark.flat import DENSEST, fit_flat, fit_flat_offset
 from reelmend.masks.watermark.grid import Grid
 from reelmend.masks.watermark.lines import Evidence, Lines

@@ -45,7 +45,7 @@ class Matte:
         return Hole(self.box, self.mask, kind, self._unblend(pictures, strength)) if strength else None
 
     def strength(self, picture: np.ndarray) -> float:
-        """How far the overlay is faded in: none or all of it, unless a share between leaves a clearly smoother scene."""
+        """How far the overlay is faded in: not at all or fully, unless a share between fits clearly better."""
         roughness = self.roughness(picture)
         best = roughness.argmin()
         if roughness[best] >= _CLEARLY_BETTER * roughness[-1]:

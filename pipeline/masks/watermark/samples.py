@@ -45,10 +45,14 @@ def choose_frames(clip: Clip, active: np.ndarray, count: int) -> np.ndarray:
     return evenly(numbers, count)
 
 
+def runs_of(numbers: np.ndarray) -> list[list[int]]:
+    """Frame numbers, split into the work of one task each."""
+    return [numbers[start : start + _FRAMES_A_TASK].tolist() for start in range(0, len(numbers), _FRAMES_A_TASK)]
+
+
 def gather(survey: Survey, numbers: np.ndarray, boxes: Sequence[Box]) -> list[Stacks]:
     """Each box's crops of the given frames."""
-    runs = [numbers[start : start + _FRAMES_A_TASK].tolist() for start in range(0, len(numbers), _FRAMES_A_TASK)]
-    parts = survey.spread("sample-overlay", partial(crop_frames, boxes=tuple(boxes)), runs)
+    parts = survey.spread("sample-overlay", partial(crop_frames, boxes=tuple(boxes)), runs_of(numbers))
     planes = range(len(survey.clip.layout.channels))
     return [
         tuple(np.concatenate([part[f"{index}.{plane}"] for part in parts]) for plane in planes)
@@ -67,3 +71,9 @@ def crop_frames(clip: Clip, numbers: Sequence[int], boxes: Sequence[Box]) -> Arr
 
 def finite(picture: np.ndarray) -> np.ndarray:
     return np.nan_to_num(picture, copy=False, posinf=1, neginf=0)
+
+
+def spans(flags: np.ndarray, start: int = 0) -> list[list[int]]:
+    """The first and last frame of each run of true `flags`, which begin at frame `start`."""
+    changes = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return (changes.reshape(-1, 2) + np.array([start, start - 1])).tolist()

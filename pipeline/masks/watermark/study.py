@@ -18,7 +18,7 @@ FEWEST_FRAMES = 4
 _MOST_PIXELS = 250_000  # beyond this, factorising takes minutes and gigabytes
 _FEWEST_CLEAR = 50
 _FAINTEST = 0.06
-_MOST_LEFT = 0.4  # of the roughness at the overlay's edges, once it is taken off
+_MOST_LEFT = 0.58  # of the roughness at the overlay's edges, once it is taken off
 _PLAIN_EFFECT = 3  # an overlay must change the picture this many times more than its fit is in doubt
 
 
