@@ -1,190 +1,226 @@
-"""Blend what other frames, the solver and the estimates offer for the spots.
+"""Blend what other frames, the estimates and the solver offer for the holes of one plane.
 
 Every offer w asks that the result u have its slopes, and more weakly its level:
 
     minimise  Σ weight · (|∇u − ∇w|² + HOLD · (u − w − offset)²)
 
 with u fixed outside the holes. So flicker cancels, and no seam is left at the rim or between two sources. The solver
-has weight 1. Another frame's weight grows with how much of the picture around the hole it explains.
-Values are in 8-bit codes at any depth, and zero means unknown.
+has weight 1, and where it is not run, a flat offer stands in for it. Values are 8-bit codes, and zero is unknown.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.fill.site import Site, Spots
-from reelmend.motion.cells import AREA, SIDE, pool
-from reelmend.motion.lanes import load, store, total, zeros
+from reelmend.fill.match import COUNT, MISMATCH, OFFSET, compare, judge, quiet_level, solver_variance
+from reelmend.fill.site import Site
+from reelmend.fill.window import View
+from reelmend.motion.cells import AREA, DOWN, LEFT, RIGHT, SIDE, UP
+from reelmend.motion.lanes import Lanes, ahead, behind, lesser, load, store, total, zeros
+from reelmend.motion.plates import NEARLY_ZERO, sample_cells
 from reelmend.solvers.jit import inline, kernel
 
 _OFF_RIM = 0.2  # the say of a known sample that does not touch a hole
-_POOLING = 0.4  # and of a cell in its neighbour's statistics
-_SLOPE_SHARE, _DRIFT_SHARE = 0.3, 0.3  # of a mismatch: its slopes and its change between cells, beside its variance
-_SOLVER_FLOOR, _SOURCE_FLOOR = 4.0, 0.2  # codes²
-_TRUST, _TRUST_POWER, _MOST_TRUST = 0.25, 2.5, 1e6
-_AGEING = 0.01  # for each frame of distance, squared
-_SOURCE_HOLD, _SOLVER_HOLD, _ESTIMATE_HOLD = 0.025, 0.01, 1.0
-_SWEEPS, _OVERRELAXATION = 10, 1.4
-
-_COUNT, _MISMATCH, _CONTRAST, _DRIFT, _OFFSETS = range(5)
+_SOURCE_HOLD, _SOLVER_HOLD, _FLAT_HOLD, _ESTIMATE_HOLD = 0.025, 0.01, 1e-4, 1.0
+_UNSEEN = 0.02  # a total weight that is as good as none
+_WORTH_SOLVING = 1.0  # the solver's likely share of the squared error, against the noise
+_SWEEPS, _OVERRELAXATION = 8, 1.25
+_LAST_LINE = AREA - SIDE
 
 
 class _Equations(NamedTuple):
-    """The normal equations, a row for each spot."""
+    """Weighted sums over the offers, as sheets. A tie joins a sample to the next on its right, or below it."""
 
-    ties: np.ndarray  # (spots, 4): to each neighbour
-    slopes: np.ndarray  # (planes, spots): the weighted sum of the offers' rises over the neighbours
+    right_ties: np.ndarray
+    down_ties: np.ndarray
+    right_slopes: np.ndarray
+    down_slopes: np.ndarray
     holds: np.ndarray
-    levels: np.ndarray  # (planes, spots): the weighted sum of the offers' values
-    doubts: np.ndarray  # the weighted sum of the offers' variances
-    views: np.ndarray  # how many offers there were
-
-
-class _Terms(NamedTuple):
-    """How one offer counts in each cell."""
-
-    weights: np.ndarray
-    variances: np.ndarray
-    offsets: np.ndarray  # (planes, cells)
-    hold: float
+    levels: np.ndarray
+    doubts: np.ndarray  # of the squared errors
+    views: np.ndarray  # the number of offers
 
 
 class Blend:
-    """The offers for one group of planes in one frame. `known` holds a sheet of each plane."""
+    """The offers for one plane of one frame. A damaged sample wants `views` of them."""
 
-    def __init__(self, site: Site, known: np.ndarray) -> None:
+    def __init__(self, site: Site, view: View, plane: int, views: int) -> None:
         self.site = site
-        self.known = known
-        self._say = np.full(known.shape[1], _OFF_RIM, np.float32)
-        self._say[site.spots.around.reshape(-1)] = 1
-        self._own = self._compare(known, site.every_cell)
-        planes, count = len(known), len(site.spots.at)
-        shapes = (count, 4), (planes, count), count, (planes, count), count, count
-        self._equations = _Equations(*(np.zeros(shape, np.float32) for shape in shapes))
+        self._scale, self._views, self._links = 255 / view.frame.layout.peak, views, site.cells.links
+        self.known, self._offered, self._say = site.new_sheet(), site.new_sheet(), site.new_sheet()
+        sample_cells(view.plates[plane], site.corners, site.every_cell, self._scale, self.known)
+        if not view.frame.layout.is_float and (raised := self.known == np.float32(self._scale)).any():
+            # With true black around the holes, the one code by which plates raise it cancels like any flicker.
+            self.known[raised & (site.gather(view.frame.planes[plane]) == 0)] = NEARLY_ZERO
+        _weigh_rim(site.holes, self._links, self._say)
+        self.own = compare(self.known, np.ones_like(self.known), self._say, site.every_cell, self._links)
+        self.busy = solver_variance(self.own)
+        self.adjacent: list[np.ndarray] = []  # the sums of the frames just before and after
+        self.wanting = site.sizes.copy()  # how many damaged samples of each cell have had too few offers
+        self._equations = _Equations(*np.zeros((len(_Equations._fields), *self.known.shape), np.float32))
+        self._equations.views[...] = self.known != 0  # in a hole, that is a usable estimate
 
-    def offer(self, sheets: np.ndarray, cells: np.ndarray, age: int) -> None:
-        """Take the `cells` of a frame that is `age` frames away."""
-        sums = self._compare(sheets, cells)
-        means = sums / sums[_COUNT]
-        drift = np.maximum(means[_DRIFT] - np.square(means[_OFFSETS:]).mean(axis=0), 0)
-        variances = means[_MISMATCH] + _DRIFT_SHARE * drift + _SOURCE_FLOOR
-        trust = np.minimum(_TRUST * ((means[_CONTRAST] + _SOLVER_FLOOR) / variances) ** _TRUST_POWER, _MOST_TRUST)
-        weights = trust * np.sqrt(sums[_COUNT] / self._own[_COUNT]) / (1 + _AGEING * age**2)
-        self._add(sheets, weights, variances, means[_OFFSETS:], _SOURCE_HOLD)
+    def offer(self, plate: np.ndarray, corners: np.ndarray, cells: np.ndarray, age: int) -> None:
+        """Take `cells` from a frame that is `age` frames away, where they lie at `corners`."""
+        sample_cells(plate, corners, cells, self._scale, self._offered)
+        sums = compare(self.known, self._offered, self._say, cells, self._links)
+        _add(self._offered, judge(sums, self.own, cells, age), cells, self._links, self._equations)
+        _count_wanting(self.site.holes, self._equations.views, cells, self._views, self.wanting)
+        if age == 1:
+            self.adjacent.append(sums)
 
-    def wanting(self, views: int) -> np.ndarray:
-        """How many spots of each cell have had fewer than `views` offers."""
-        cells = self.site.spots.at[self._equations.views < views] // AREA
-        return np.bincount(cells, minlength=len(self.site.every_cell))
+    def offer_estimate(self, values: np.ndarray, precisions: np.ndarray) -> None:
+        """Take sheets of an estimate and of its inverse variance. This comes after all frames."""
+        _, _, _, _, holds, levels, doubts, _ = self._equations
+        hold = _ESTIMATE_HOLD * (doubts + self.busy[:, None, None]) * precisions
+        holds += hold
+        levels += hold * values
 
-    def solve(self, solved: np.ndarray, estimate: tuple[np.ndarray, np.ndarray] | None) -> np.ndarray:
-        """The sheets with their spots filled, given the solver's values, and an estimate with its inverse variance."""
-        equations, spots, sheets = self._equations, self.site.spots, self.known.copy()
-        sheets[:, spots.at] = solved
-        variances = self._own[_CONTRAST] / self._own[_COUNT] + _SOLVER_FLOOR
-        self._add(sheets, np.ones_like(variances), variances, 0 * self._own[_OFFSETS:], _SOLVER_HOLD)
-        holds, levels = equations.holds, equations.levels
-        if estimate is not None:
-            hold = _ESTIMATE_HOLD * equations.doubts * estimate[1]
-            holds += hold
-            levels += hold * estimate[0]
-        _relax(spots, equations, sheets)
-        return sheets
+    def shortfall(self, settled: float) -> tuple[np.ndarray, np.ndarray]:
+        """A sheet that is 1 where the offers weigh less than `settled`, and the cells in which the solver would help.
 
-    def _compare(self, sheets: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        sums = np.zeros((len(self.site.every_cell), _OFFSETS + len(sheets)))
-        _compare(self.known, sheets, self._say, cells, sums)
-        pool(sums, self.site.cells.links, _POOLING)
-        sums[:, _COUNT] += 1e-200
-        return sums.T
+        It would not among grain on a plain ground, unless the gap is wide.
+        """
+        weak, shares, unseen = _weakness(self.site.holes, self._equations.holds, settled)
+        noise = min((quiet_level(sums[:-1, MISMATCH] / sums[:-1, COUNT]) for sums in self.adjacent), default=0)
+        return weak, ((shares * self.busy > _WORTH_SOLVING * noise) | (unseen >= AREA / 2))[:-1]
 
-    def _add(
-        self, sheets: np.ndarray, weights: np.ndarray, variances: np.ndarray, offsets: np.ndarray, hold: float
-    ) -> None:
-        terms = _Terms(weights.astype(np.float32), variances.astype(np.float32), offsets.astype(np.float32, "C"), hold)
-        _add(self.site.spots, sheets, terms, self._equations)
+    def settle(self) -> np.ndarray:
+        """The known sheet with its holes filled, as well as can be without the solver."""
+        holes, tones = self.site.holes, 1 + self.own[:, OFFSET] / self.own[:, COUNT]
+        flat = np.broadcast_to(tones[:, None, None], holes.shape).copy()
+        return _settle(
+            self._equations, _Task(self.known, holes, self.site.damaged_cells, self._links), flat, _FLAT_HOLD, 0.0
+        )
+
+    def refine(self, solved: np.ndarray, free: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """Settle anew with the solver's offer: a sheet that it has changed where `free` is 1, all within `cells`."""
+        solved[(solved == 0) & (free > 0)] = NEARLY_ZERO
+        return _settle(self._equations, _Task(solved, free, cells, self._links), solved, _SOLVER_HOLD, 1.0)
+
+
+class _Task(NamedTuple):
+    picture: np.ndarray
+    free: np.ndarray  # 1 where samples may change
+    cells: np.ndarray  # that hold such samples
+    links: np.ndarray
 
 
 @inline
-def roughness(scratch: np.ndarray) -> float:
-    """The weighted squares of a cell's slopes. Rows of `scratch`: its weights, its values, and 0 for last columns."""
-    squares = zeros()
-    row = scratch.shape[1]
-    for at in range(0, AREA, SIDE):
-        weight, value = load(scratch, at), load(scratch, row + at)
-        across, down = value - load(scratch, row + at + 1), value - load(scratch, row + at + SIDE)
-        squares += weight * (load(scratch, at + 1) != 0) * load(scratch, 2 * row) * across * across
-        squares += weight * (load(scratch, at + SIDE) != 0) * down * down
-    return total(squares)
+def _places(links: np.ndarray, cell: int, line: int) -> tuple[int, int, int, int, int]:
+    """The flat index of a line of a cell, and of the lines left of it, right of it, above it and below it."""
+    at = AREA * cell + line
+    above = at - SIDE if line else AREA * links[cell, UP] + _LAST_LINE
+    below = at + SIDE if line < _LAST_LINE else AREA * links[cell, DOWN]
+    return at, AREA * links[cell, LEFT] + line, AREA * links[cell, RIGHT] + line, above, below
+
+
+@inline
+def _neighbours(sheet: np.ndarray, places: tuple[int, int, int, int, int]) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    at, left, right, above, below = places
+    middle = load(sheet, at)
+    return behind(load(sheet, left), middle), ahead(middle, load(sheet, right)), load(sheet, above), load(sheet, below)
 
 
 @kernel
-def _compare(known: np.ndarray, sheets: np.ndarray, say: np.ndarray, cells: np.ndarray, sums: np.ndarray) -> None:
-    """Sum up, where both are known, how the offer differs from the picture, and how much the picture itself varies."""
-    planes, size = known.shape
-    scratch = np.zeros((3, AREA + SIDE), np.float32)
-    scratch[2, : SIDE - 1] = 1
+def _weigh_rim(holes: np.ndarray, links: np.ndarray, say: np.ndarray) -> None:
+    for cell in range(len(links)):
+        for line in range(0, AREA, SIDE):
+            left, right, above, below = _neighbours(holes, _places(links, cell, line))
+            store(say, AREA * cell + line, _OFF_RIM + (1 - _OFF_RIM) * (left + right + above + below > 0))
+
+
+@kernel
+def _add(sheet: np.ndarray, verdicts: np.ndarray, cells: np.ndarray, links: np.ndarray, equations: _Equations) -> None:
+    right_ties, down_ties, right_slopes, down_slopes, holds, levels, doubts, views = equations
     for cell in cells:
-        for plane in range(planes):
-            for column in range(_MISMATCH, _CONTRAST + 1):
-                count = first = second = zeros()
-                for line in range(0, AREA, SIDE):
-                    at = AREA * cell + line
-                    ours, theirs = load(known, plane * size + at), load(sheets, plane * size + at)
-                    weight = (ours != 0) * (theirs != 0) * load(say, at)
-                    value = ours - theirs if column == _MISMATCH else ours
-                    store(scratch, line, weight)
-                    store(scratch, AREA + SIDE + line, value)
-                    count, first, second = count + weight, first + weight * value, second + weight * value * value
-                of_mean = total(first) ** 2 / (total(count) + 1e-9)
-                sums[cell, column] += (max(total(second) - of_mean, 0) + _SLOPE_SHARE * roughness(scratch)) / planes
-                if column == _MISMATCH:
-                    sums[cell, _COUNT], sums[cell, _OFFSETS + plane] = total(count), total(first)
-                    sums[cell, _DRIFT] += total(second) / planes
+        weight, error, offset = verdicts[cell, 0], verdicts[cell, 1], verdicts[cell, 2]
+        for line in range(0, AREA, SIDE):
+            at, _, right, _, below = _places(links, cell, line)
+            value, beside, under = load(sheet, at), load(sheet, right), load(sheet, below)
+            weights = (value != 0) * weight
+            across = lesser(weights, ahead(weights, (beside != 0) * verdicts[right // AREA, 0]))
+            down = lesser(weights, (under != 0) * verdicts[below // AREA, 0])
+            store(right_ties, at, load(right_ties, at) + across)
+            store(down_ties, at, load(down_ties, at) + down)
+            store(right_slopes, at, load(right_slopes, at) + across * (ahead(value, beside) - value))
+            store(down_slopes, at, load(down_slopes, at) + down * (under - value))
+            store(holds, at, load(holds, at) + _SOURCE_HOLD * weights)
+            store(levels, at, load(levels, at) + _SOURCE_HOLD * weights * (value + offset))
+            store(doubts, at, load(doubts, at) + weights * error)
+            store(views, at, load(views, at) + (value != 0))
 
 
 @kernel
-def _add(spots: Spots, sheets: np.ndarray, terms: _Terms, equations: _Equations) -> None:
-    ties, slopes, holds, levels, doubts, views = equations
-    weights, variances, offsets, hold = terms
-    indices, around = spots.at, spots.around
-    for plane in range(len(sheets)):
-        sheet, first = sheets[plane], plane == 0
-        for spot in range(len(indices)):
-            at = indices[spot]
-            if sheets[0, at] == 0:
-                continue
-            cell, value, rise = at // AREA, sheet[at], np.float32(0)
-            weight = weights[cell]
-            for side in range(4):
-                other = around[spot, side]
-                tie = min(weight, weights[other // AREA]) if sheets[0, other] != 0 and other != at else np.float32(0)
-                rise += tie * (value - sheet[other])
-                if first:
-                    ties[spot, side] += tie
-            slopes[plane, spot] += rise
-            levels[plane, spot] += hold * weight * (value + offsets[plane, cell])
-            if first:
-                holds[spot] += hold * weight
-                doubts[spot] += weight * variances[cell]
-                views[spot] += 1
+def _count_wanting(holes: np.ndarray, views: np.ndarray, cells: np.ndarray, enough: int, wanting: np.ndarray) -> None:
+    for cell in cells:
+        count = zeros()
+        for at in range(AREA * cell, AREA * (cell + 1), SIDE):
+            count += load(holes, at) * (enough > load(views, at))
+        wanting[cell] = total(count)
 
 
 @kernel
-def _relax(spots: Spots, equations: _Equations, sheets: np.ndarray) -> None:
-    """Start from the mean of the offers' levels, which leaves only seams for the sweeps to smooth."""
-    ties, slopes, holds, levels = equations[:4]
-    indices, around = spots.at, spots.around
-    for plane in range(len(sheets)):
-        sheet = sheets[plane]
-        for spot in range(len(indices)):
-            sheet[indices[spot]] = levels[plane, spot] / holds[spot]
-        for sweep in range(2 * _SWEEPS):
-            # Every other spot in turn, so that no update waits for the one just before it.
-            for spot in range(sweep % 2, len(indices), 2):
-                weight, pull = holds[spot], slopes[plane, spot] + levels[plane, spot]
-                for side in range(4):
-                    weight += ties[spot, side]
-                    pull += ties[spot, side] * sheet[around[spot, side]]
-                sheet[indices[spot]] += np.float32(_OVERRELAXATION) * (pull / weight - sheet[indices[spot]])
+def _weakness(holes: np.ndarray, holds: np.ndarray, settled: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The weak samples; for each cell, the mean square of the solver's share in them, and how many are unseen."""
+    weak = np.empty(holes.shape, np.float32)
+    shares, unseen = np.zeros(len(holes), np.float32), np.zeros(len(holes), np.float32)
+    for cell in range(len(holes)):
+        count = squares = blind = zeros()
+        for at in range(AREA * cell, AREA * (cell + 1), SIDE):
+            hole, weight = load(holes, at), load(holds, at) * (1 / _SOURCE_HOLD)
+            store(weak, at, hole * (settled > weight))
+            count, blind = count + hole, blind + hole * (1 - (weight > _UNSEEN))
+            squares += load(weak, at) / ((1 + weight) * (1 + weight))
+        shares[cell], unseen[cell] = total(squares) / max(total(count), AREA / 4), total(blind)
+    return weak, shares, unseen
+
+
+@kernel
+def _settle(equations: _Equations, task: _Task, last: np.ndarray, hold: float, sloping: float) -> np.ndarray:
+    """Solve, with a `last` offer of weight 1, whose slopes count if `sloping` is 1.
+
+    The start is the mean of the offers' levels, which leaves only seams for the sweeps to smooth.
+    """
+    picture, free, cells, links = task
+    right_ties, down_ties, right_slopes, down_slopes, holds, levels = equations[:6]
+    filled, rules = np.empty(picture.shape, np.float32), np.empty((len(cells), SIDE, 5, SIDE), np.float32)
+    for at in range(0, picture.size, SIDE):
+        mean = (load(levels, at) + hold * load(last, at)) / (load(holds, at) + hold)
+        store(filled, at, load(free, at) * mean + (1 - load(free, at)) * load(picture, at))
+    for row in range(SIDE * len(cells)):
+        places = at, left, _, above, _ = _places(links, cells[row // SIDE], SIDE * (row % SIDE))
+        present, offered = _neighbours(filled, places), _neighbours(last, places)
+        ties = (
+            behind(load(right_ties, left), load(right_ties, at)),
+            load(right_ties, at),
+            load(down_ties, above),
+            load(down_ties, at),
+        )
+        pull = behind(load(right_slopes, left), load(right_slopes, at)) - load(right_slopes, at)
+        pull += load(down_slopes, above) - load(down_slopes, at) + load(levels, at) + hold * load(last, at)
+        weight = load(holds, at) + hold
+        for side in range(4):
+            weight += ties[side] + (present[side] != 0)
+            pull += sloping * (present[side] != 0) * (load(last, at) - offered[side])
+        for side in range(4):
+            store(rules, SIDE * (5 * row + side), (ties[side] + (present[side] != 0)) / weight)
+        store(rules, SIDE * (5 * row + 4), pull / weight)
+    _sweep(filled, rules, task)
+    return filled
+
+
+@kernel
+def _sweep(filled: np.ndarray, rules: np.ndarray, task: _Task) -> None:
+    """Gauss-Seidel from line to line. Each rule holds the shares of the four neighbours, and a constant."""
+    _, free, cells, links = task
+    for _ in range(_SWEEPS):
+        for turn in range(len(cells)):
+            for step in range(SIDE):
+                line = step % 4 * 2 + step // 4  # even lines first, so that none waits for the one just before it
+                places, rule = _places(links, cells[turn], SIDE * line), 5 * SIDE * (SIDE * turn + line)
+                left, right, above, below = _neighbours(filled, places)
+                old, new = load(filled, places[0]), load(rules, rule + 4 * SIDE)
+                new += left * load(rules, rule) + right * load(rules, rule + SIDE)
+                new += above * load(rules, rule + 2 * SIDE) + below * load(rules, rule + 3 * SIDE)
+                store(filled, places[0], old + _OVERRELAXATION * load(free, places[0]) * (new - old))

@@ -1,21 +1,25 @@
-"""Fill one frame after another: from estimates, from other frames, and by the solver."""
+"""Fill one frame after another: from estimates, from other frames, and by the solver where those fall short."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from reelmend.damage import paint
 from reelmend.fill.blend import Blend
+from reelmend.fill.effort import EFFORTS
+from reelmend.fill.estimates import offer_estimates, sure_patches
 from reelmend.fill.grain import grain
-from reelmend.fill.marks import SURE, Group, Marks
+from reelmend.fill.marks import Group
 from reelmend.fill.settings import FillSettings
 from reelmend.fill.site import Site
-from reelmend.fill.spatial import Spatial
-from reelmend.fill.temporal import EFFORTS, Neighbour, Search
+from reelmend.fill.spatial import Canvas, Spatial
+from reelmend.fill.temporal import Search
 from reelmend.fill.window import View, Window
-from reelmend.media.frame import Frame, Layout, Patch, Repair
-from reelmend.motion.cells import AREA
-from reelmend.motion.plates import NEARLY_ZERO
+from reelmend.media.frame import Repair
+from reelmend.motion.cells import with_surroundings
+
+_HASTY_TOLERANCE = 0.02
 
 
 @dataclass
@@ -28,130 +32,100 @@ class Tally:
 
 
 class Filler:
-    """Keeps what one frame hands to the next: the sites of a still mask, and the solvers' results."""
+    """Keeps what one frame hands to the next: the sites of a still mask, the solvers, and their warm start."""
 
     def __init__(self, window: Window, settings: FillSettings, reach: int) -> None:
-        self._window = window
-        self._settings = settings
-        self._reach = reach
-        self._sites: dict[Group, Site] = {}
+        self._window, self._settings, self._reach = window, settings, reach
+        self._effort = EFFORTS[settings.quality]
         self._spatial: dict[Group, Spatial] = {}
-        self._last = -1
+        self._last: View | None = None
+        self._results: dict[Group, Canvas] = {}
 
-    def warm_up(self, view: View) -> None:
-        """Run only the solvers, for the sake of the next frame's start."""
-        self._fill(view, 0, Tally())
-
-    def repair(self, view: View, tally: Tally) -> Repair:
-        return Repair(view.frame, self._fill(view, self._reach, tally))
-
-    def _fill(self, view: View, reach: int, tally: Tally) -> tuple[Patch, ...]:
-        layout, patches = view.frame.layout, _sure_patches(view)
-        sites = self._find_sites(view)
-        if not sites:
-            return tuple(patches)
+    def repair(self, view: View, tally: Tally, *, alone: bool = False) -> Repair:
+        """Fill the frame. It is filled `alone`, without other frames, when only the next one's warm start is wanted."""
+        patches, sites = sure_patches(view), self._sites(view)
+        earlier = self._results if sites and self._is_warm(view) else {}
+        searches = bool(sites and self._reach and not alone and not self._hurries(view))
         blends = {
-            group: Blend(site, site.sample([view.plates[plane] for plane in group], 255 / layout.peak, site.every_cell))
+            group: self._blends(view, group, site)
             for group, site in sites.items()
-            if reach or any(marks.error is not None for marks in view.marks[group])
+            if searches or view.has_estimates(group)
         }
-        neighbours = self._search(view, blends, reach) if reach else {}
-        frame, warm = Repair(view.frame, tuple(patches)).applied(), self._is_warm(view)
+        steps = self._search(view, blends) if searches else {}
+        frame, self._results, self._last = (
+            Repair(view.frame, tuple(patches)).applied() if sites else view.frame,
+            {},
+            view,
+        )
         for group, site in sites.items():
-            near = neighbours.get(group, {})
-            if group not in self._spatial:
-                self._spatial[group] = Spatial(self._settings, group)
-            values, iterations = self._spatial[group].fill(frame, site, warm, near[-1].steps if -1 in near else None)
-            tally.solver_iterations += iterations
+            canvas = self._results[group] = Canvas(frame, group, site, [site.new_sheet() for _ in group])
             if group in blends:
-                values = self._blend(frame, group, blends[group], values, view.marks[group], near)
-            patches += _patches(layout, group, site, values)
-        self._last = view.frame.number
-        return tuple(patches)
+                offer_estimates(view.marks[group], blends[group])
+                tally.solver_iterations += self._blend(canvas, blends[group], earlier.get(group), steps.get(group))
+                canvas = self._with_grain(canvas, blends[group])
+            else:
+                tally.solver_iterations += self._solvers(group).fill(
+                    canvas, site.holes, site.regions, earlier.get(group), None
+                )
+            patches += canvas.patches()
+        return Repair(view.frame, tuple(patches))
 
-    def _find_sites(self, view: View) -> dict[Group, Site]:
-        sites: dict[Group, Site] = {}
-        for group in view.groups if view.damage else ():
-            mask = view.unknown(group)
-            if mask.any() and not mask.all():  # a dense mask can touch every chroma sample, and then they stay
-                earlier = (*sites.values(), *self._sites.values())
-                sites[group] = next((site for site in earlier if np.array_equal(site.mask, mask)), None) or Site(mask)
-        self._sites = sites
-        return sites
+    def _sites(self, view: View) -> dict[Group, Site]:
+        if self._last and view.same_damage(self._last):
+            return {group: canvas.site for group, canvas in self._results.items()}
+        masks = {group: view.unknown(group) for group in view.groups if view.damage}
+        # A dense mask can touch every chroma sample. With nothing to fill them from, they stay.
+        return {group: Site(mask) for group, mask in masks.items() if mask.any() and not mask.all()}
 
     def _is_warm(self, view: View) -> bool:
-        follows = self._settings.warm_start and self._last == view.frame.number - 1
-        return follows and next(self._window.walk(view, -1, 1), None) is not None
-
-    def _search(self, view: View, blends: dict[Group, Blend], reach: int) -> dict[Group, dict[int, Neighbour]]:
-        lead, frame = next(iter(blends.values())).site, view.frame.layout.box
-        search = Search(view, lead if lead.box == frame else Site(paint(view.damage, frame)), blends)
-        search.run(self._window, EFFORTS[self._settings.quality], reach)
-        return search.neighbours
-
-    def _blend(
-        self,
-        frame: Frame,
-        group: Group,
-        blend: Blend,
-        solved: np.ndarray,
-        marks: list[Marks],
-        near: dict[int, Neighbour],
-    ) -> np.ndarray:
-        layout, site = frame.layout, blend.site
-        # Sheets hold no zeros. What raised them is taken off again, so that black stays black.
-        least = np.float32(NEARLY_ZERO if layout.is_float else 1 / layout.peak)
-        lift = (np.abs(solved) < least) * (least - solved)
-        sheets = blend.solve(255 * (solved + lift), _estimate_at_spots(site, marks))
-        values = sheets.take(site.spots.at, axis=1)
-        if self._settings.grain and self._settings.temporal and (layout.model == "rgb" or group == (0,)):
-            others = [neighbour.sheets.mean(axis=0) for neighbour in near.values()]
-            values += grain(site, blend.known.mean(axis=0), sheets.mean(axis=0), others, frame.number)
-        return values / 255 - lift
-
-
-def _sure_patches(view: View) -> list[Patch]:
-    patches = []
-    for group, all_marks in view.marks.items():
-        for marks in all_marks:
-            if marks.values is not None and (sure := marks.mask & ~marks.worse_than(SURE)).any():
-                samples = view.frame.layout.from_unit(marks.values)
-                patches += [Patch(plane, marks.box, sure, samples[layer]) for layer, plane in enumerate(group)]
-    return patches
-
-
-def _estimate_at_spots(site: Site, all_marks: list[Marks]) -> tuple[np.ndarray, np.ndarray] | None:
-    """The estimates in codes, and their inverse variance. Where holes overlap, one with no estimate prevails."""
-    given = [
-        (marks, marks.values, marks.error)
-        for marks in all_marks
-        if marks.values is not None and marks.error is not None
-    ]
-    if not given:
-        return None
-    sheets = np.zeros((1 + len(given[0][1]), AREA * len(site.every_cell)), np.float32)
-    for marks, values, error in given:
-        layers = (255 * np.maximum(error, SURE)) ** -2, *(255 * values)
-        for layer, sheet in zip(layers, sheets, strict=True):
-            site.paste(marks.box, marks.mask & site.mask[marks.box.slices], layer, sheet)
-    for marks in all_marks:
-        site.paste(
-            marks.box,
-            marks.worse_than(1e9) & site.mask[marks.box.slices],
-            np.zeros(marks.box.shape, np.float32),
-            sheets[0],
+        return (
+            self._settings.warm_start
+            and self._last is not None
+            and next(self._window.walk(view, -1, 1), None) is self._last
         )
-    at_spots = sheets.take(site.spots.at, axis=1)
-    return at_spots[1:], at_spots[0]
 
+    def _hurries(self, view: View) -> bool:
+        neighbours = (self._window.get(view.frame.number + way) for way in (-1, 1))
+        return self._effort.is_hasty and any(other and view.same_damage(other) for other in neighbours)
 
-def _patches(layout: Layout, group: Group, site: Site, values: np.ndarray) -> list[Patch]:
-    patches, codes = [], layout.from_unit(values)
-    for region in site.regions:
-        box, indices = region.box, site.indices(region, region.box)
-        mask, samples = np.zeros(box.shape, bool), np.zeros((len(group), *box.shape), layout.dtype)
-        mask.put(indices, True)
-        for layer, plane in enumerate(group):
-            samples[layer].put(indices, codes[layer, region.spots])
-            patches.append(Patch(plane, box, mask, samples[layer]))
-    return patches
+    def _solvers(self, group: Group) -> Spatial:
+        if group not in self._spatial:
+            method, parameters, planes = self._settings.solver, self._settings.parameters, self._settings.planes
+            if method == "auto" and not parameters and planes is None and self._effort.is_hasty:
+                method, parameters = "biharmonic", {"tolerance": _HASTY_TOLERANCE}
+            self._spatial[group] = Spatial(method, parameters, planes)
+        return self._spatial[group]
+
+    def _blends(self, view: View, group: Group, site: Site) -> list[Blend]:
+        layout = view.frame.layout
+        views = self._effort.chroma_views if layout.model == "yuv" and group[0] else self._effort.views
+        return [Blend(site, view, plane, views) for plane in group]
+
+    def _search(self, view: View, blends: dict[Group, list[Blend]]) -> dict[Group, np.ndarray]:
+        lead, frame = next(iter(blends.values()))[0].site, view.frame.layout.box
+        search = Search(view, lead if lead.box == frame else Site(paint(view.damage, frame)), blends)
+        search.run(self._window, self._effort, self._reach)
+        return search.steps_back
+
+    def _blend(self, canvas: Canvas, blends: list[Blend], earlier: Canvas | None, steps: np.ndarray | None) -> int:
+        site = canvas.site
+        canvas.sheets[:] = [blend.settle() for blend in blends]
+        weak, worth = zip(*(blend.shortfall(self._effort.settled) for blend in blends), strict=True)
+        (cells,) = with_surroundings([site.cells], reduce(np.logical_or, worth))
+        if not len(cells):
+            return 0
+        free = site.new_sheet()
+        free[cells] = reduce(np.maximum, weak)[cells]
+        cells = cells[free[cells].any(axis=(1, 2))]
+        iterations = self._solvers(canvas.group).fill(canvas, free, site.group(cells), earlier, steps)
+        canvas.sheets[:] = [
+            blend.refine(sheet, free, cells) for blend, sheet in zip(blends, canvas.sheets, strict=True)
+        ]
+        return iterations
+
+    def _with_grain(self, canvas: Canvas, blends: list[Blend]) -> Canvas:
+        is_chroma = canvas.frame.layout.model == "yuv" and canvas.group[0] > 0
+        if is_chroma or not (self._settings.grain and self._settings.temporal):
+            return canvas
+        pairs = zip(blends, canvas.sheets, strict=True)
+        return canvas._replace(sheets=[sheet + grain(blend, sheet, canvas.frame.number) for blend, sheet in pairs])

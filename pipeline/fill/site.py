@@ -1,46 +1,83 @@
 """The shape of the work in planes of one size: which samples are damaged, and which cells surround them.
 
-The picture under the cells is held in *sheets*, arrays of 64 values a cell. A *spot* is one damaged sample.
+The picture under the cells is held in *sheets*: float32 arrays (cells + 1, 8, 8), whose spare last cell is zero.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from reelmend.geometry import Box
-from reelmend.motion.cells import AREA, DOWN, LEFT, RIGHT, SIDE, UP, Cells, cells_around, halve_marks
-from reelmend.motion.plates import sample_cells
+from reelmend.motion.cells import SIDE, Cells, cells_around, halve_marks
 from reelmend.solvers.jit import kernel
 
 
-class Spots(NamedTuple):
-    rows: np.ndarray
-    columns: np.ndarray
-    at: np.ndarray  # index into a flat sheet
-    around: np.ndarray  # (count, 4): the same for the four neighbours; at the picture's edge, the spot's own
-
-
 class Region(NamedTuple):
-    """Spots that lie close together."""
+    """Some cells, and a box that holds or cuts them."""
 
     box: Box
-    spots: slice
+    cells: np.ndarray
 
 
 class Site:
     """Everything that follows from a boolean `mask` over a whole plane. A still mask keeps its site."""
 
     def __init__(self, mask: np.ndarray) -> None:
-        self.mask = mask
         self.box = Box(0, 0, *mask.shape)
         self._quads = halve_marks(halve_marks(np.negative(mask.view(np.uint8))))
         self.cells = cells_around(self._quads)
-        self.corners = (SIDE * self.cells.places).astype(np.float32)
-        self.every_cell = np.arange(len(self.corners), dtype=np.uint32)
-        self.spots, self.regions = self._list_spots()
         self._pyramid = [self.cells]
+        self._nearest: dict[Site, np.ndarray] = {}
+        self.every_cell = np.arange(len(self.cells.places), dtype=np.int32)
+        self.corners = (SIDE * self.cells.places).astype(np.float32)
+        self.holes = self.gather(mask)  # 1 where damaged
+        self.sizes = self.holes[:-1].sum(axis=(1, 2))
+        self.damaged_cells = self.every_cell[self.sizes > 0]
+        self.regions = self.group(self.damaged_cells)
+
+    def new_sheet(self) -> np.ndarray:
+        return np.zeros((len(self.every_cell) + 1, SIDE, SIDE), np.float32)
+
+    def group(self, cells: np.ndarray) -> list[Region]:
+        """The regions that `cells` form."""
+        places = self.cells.places[cells]
+        corner = places.min(axis=0)
+        rows, columns = (places - corner).T
+        grid = np.zeros((rows.max() + 1, columns.max() + 1), np.uint8)
+        grid[rows, columns] = 1
+        _, labels, stats, _ = cv2.connectedComponentsWithStats(grid)
+        labels = labels[rows, columns]
+        boxes = (Box.from_xywh(*stat).shifted(*(SIDE * corner).tolist()) for stat in (SIDE * stats[1:, :4]).tolist())
+        return [Region(box & self.box, cells[labels == label]) for label, box in enumerate(boxes, start=1)]
+
+    def gather(self, plane: np.ndarray) -> np.ndarray:
+        """A sheet of a whole plane's samples."""
+        rows, columns = plane.shape
+        if rows % SIDE or columns % SIDE:
+            plane = np.pad(plane, ((0, -rows % SIDE), (0, -columns % SIDE)))
+        sheet, (down, across) = self.new_sheet(), self.cells.places.T
+        sheet[:-1] = plane.reshape(len(plane) // SIDE, SIDE, -1, SIDE)[down, :, across]
+        return sheet
+
+    def region(self, box: Box) -> Region:
+        """All cells under `box`."""
+        numbers = self.cells.numbers[1:, 1:][
+            box.top // SIDE : -(-box.bottom // SIDE), box.left // SIDE : -(-box.right // SIDE)
+        ]
+        return Region(box, numbers[numbers < len(self.every_cell)])
+
+    def read(
+        self, sheet: np.ndarray, region: Region, where: np.ndarray, picture: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Copy a sheet into a picture over the region's box, by default a black one, `where` a sheet is not zero."""
+        picture = np.zeros(region.box.shape, np.float32) if picture is None else picture
+        _copy(sheet, picture, where, self.corners, region, False)
+        return picture
+
+    def write(self, sheet: np.ndarray, region: Region, where: np.ndarray, picture: np.ndarray) -> None:
+        """The reverse of `read`, which passes over NaN."""
+        _copy(sheet, picture, where, self.corners, region, True)
 
     def pyramid(self, levels: int) -> list[Cells]:
         """The cells around the holes in ever smaller copies of the plane."""
@@ -49,88 +86,33 @@ class Site:
             self._pyramid.append(cells_around(self._quads))
         return self._pyramid
 
-    def paste(self, box: Box, mask: np.ndarray, values: np.ndarray, sheet: np.ndarray) -> None:
-        """Write the `values` over `box` into a sheet, under `mask`, which holds only spots."""
-        _paste(self.cells.numbers, (box.top, box.left), mask, values, sheet)
-
-    def indices(self, region: Region, box: Box) -> np.ndarray:
-        """Where the region's spots lie in a flat array over `box`."""
-        rows, columns = self.spots.rows[region.spots], self.spots.columns[region.spots]
-        return ((rows - box.top) * box.width + (columns - box.left)).astype(np.intp)
-
-    def sample(
-        self, plates: list[np.ndarray], scale: float, cells: np.ndarray, steps: np.ndarray | None = None
-    ) -> np.ndarray:
-        """A sheet of each plate, in which `cells` are moved by their steps, and all others are unknown."""
-        corners = self.corners if steps is None else self.corners + steps
-        sheets = np.zeros((len(plates), AREA * len(corners)), np.float32)
-        for plate, sheet in zip(plates, sheets, strict=True):
-            sample_cells(plate, corners, cells, scale, sheet)
-        if plates[0].dtype.kind == "f":
-            sheets *= sheets.all(axis=0)  # a wild value in one plane leaves the sample unknown in all
-        return sheets
-
     def nearest_cells(self, other: "Site", shift: tuple[int, int]) -> np.ndarray:
         """For each cell of `other`, whose planes are subsampled by `shift`, the nearest of our own."""
         if other is self:
             return self.every_cell
-        absent = (self.cells.numbers[1:-1, 1:-1] < 0).view(np.uint8)
+        if other not in self._nearest:
+            self._nearest[other] = self._find_nearest(other, shift)
+        return self._nearest[other]
+
+    def _find_nearest(self, other: "Site", shift: tuple[int, int]) -> np.ndarray:
+        absent = (self.cells.numbers[1:-1, 1:-1] == len(self.every_cell)).view(np.uint8)
         _, labels = cv2.distanceTransformWithLabels(absent, cv2.DIST_L1, 3, labelType=cv2.DIST_LABEL_PIXEL)
         centres = ((2 * other.cells.places + 1) << shift) // 2
         return labels.take(np.ravel_multi_index(tuple(centres.T), labels.shape, mode="clip")) - 1
 
-    def _list_spots(self) -> tuple[Spots, list[Region]]:
-        count = np.count_nonzero(self.mask)
-        spots = Spots(*np.empty((3, count), np.uint32), np.empty((count, 4), np.uint32))
-        groups, labels = cv2.connectedComponents((self.cells.numbers >= 0).view(np.uint8), connectivity=4)
-        labels = labels[1:-1, 1:-1][tuple(self.cells.places.T)]
-        order = np.argsort(labels, kind="stable")
-        starts = _list_spots(self.mask, self.cells, order, spots)[np.searchsorted(labels[order], np.arange(1, groups))]
-        edges = [
-            reduce.reduceat(axis, starts) + end
-            for end, reduce in enumerate((np.minimum, np.maximum))
-            for axis in spots[:2]
-        ]
-        boxes = np.transpose(edges).tolist()
-        spans = pairwise([*starts.tolist(), count])
-        return spots, [Region(Box(*box), slice(*span)) for box, span in zip(boxes, spans, strict=True)]
-
 
 @kernel
-def _list_spots(mask: np.ndarray, cells: Cells, order: np.ndarray, spots: Spots) -> np.ndarray:
-    """Fill `spots` cell by cell in the given order, and return where each cell's begin."""
-    height, width = mask.shape
-    rows, columns, indices, around = spots
-    starts, spot = np.empty(len(order), np.int64), 0
-    for turn, cell in enumerate(order):
-        starts[turn] = spot
-        top, left, links = SIDE * cells.places[cell, 0], SIDE * cells.places[cell, 1], cells.links
-        for y in range(min(SIDE, height - top)):
-            for x in range(min(SIDE, width - left)):
-                if not mask[top + y, left + x]:
-                    continue
-                within = SIDE * y + x
-                at = AREA * cell + within
-                rows[spot], columns[spot], indices[spot] = top + y, left + x, at
-                before = at - 1 if x else AREA * links[cell, LEFT] + within + SIDE - 1
-                after = at + 1 if x < SIDE - 1 else AREA * links[cell, RIGHT] + within - SIDE + 1
-                above = at - SIDE if y else AREA * links[cell, UP] + within + AREA - SIDE
-                below = at + SIDE if y < SIDE - 1 else AREA * links[cell, DOWN] + within - AREA + SIDE
-                around[spot, LEFT] = before if left + x > 0 else at
-                around[spot, RIGHT] = after if left + x < width - 1 else at
-                around[spot, UP] = above if top + y > 0 else at
-                around[spot, DOWN] = below if top + y < height - 1 else at
-                spot += 1
-    return starts
-
-
-@kernel
-def _paste(
-    numbers: np.ndarray, corner: tuple[int, int], mask: np.ndarray, values: np.ndarray, sheet: np.ndarray
+def _copy(
+    sheet: np.ndarray, picture: np.ndarray, where: np.ndarray, corners: np.ndarray, region: Region, into_sheet: bool
 ) -> None:
-    for y in range(mask.shape[0]):
-        for x in range(mask.shape[1]):
-            if mask[y, x]:
-                row, column = corner[0] + y, corner[1] + x
-                cell = numbers[row // SIDE + 1, column // SIDE + 1]
-                sheet[AREA * cell + SIDE * (row % SIDE) + column % SIDE] = values[y, x]
+    box, cells = region
+    for cell in cells:
+        top, left = int(corners[cell, 0]) - box.top, int(corners[cell, 1]) - box.left
+        for y in range(max(-top, 0), min(picture.shape[0] - top, SIDE)):
+            for x in range(max(-left, 0), min(picture.shape[1] - left, SIDE)):
+                if where[cell, y, x] == 0:
+                    continue
+                if not into_sheet:
+                    picture[top + y, left + x] = sheet[cell, y, x]
+                elif not np.isnan(picture[top + y, left + x]):
+                    sheet[cell, y, x] = picture[top + y, left + x]

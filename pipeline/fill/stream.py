@@ -5,12 +5,12 @@ from itertools import chain
 from typing import NamedTuple
 
 from reelmend.damage import Damage
+from reelmend.fill.effort import EFFORTS
 from reelmend.fill.fields import fill_by_fields, has_fields
 from reelmend.fill.filler import Filler, Tally
 from reelmend.fill.lost import rebuild
 from reelmend.fill.marks import plane_groups
 from reelmend.fill.settings import FillSettings
-from reelmend.fill.temporal import EFFORTS
 from reelmend.fill.window import Window
 from reelmend.media.frame import Frame, Layout, Repair
 from reelmend.motion import Motion
@@ -59,7 +59,7 @@ class _Job(NamedTuple):
         filler = Filler(window, self.settings, self.reach)
         for number in range(self.wanted.start - _WARM_UP * self.settings.warm_start, self.wanted.start):
             if (view := window.get(number)) and not view.is_lost:
-                filler.warm_up(view)
+                filler.repair(view, Tally(), alone=True)
         for number in self.wanted:
             if not (view := window.get(number)):
                 return

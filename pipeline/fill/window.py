@@ -13,7 +13,7 @@ from reelmend.media.frame import Frame
 from reelmend.motion import Motion
 from reelmend.motion.plates import halve_plate, inside, make_plate, mark_known
 
-_SMALLEST_LEVEL = 16  # pixels on the shorter side
+_SMALLEST_LEVEL = 12  # pixels on the shorter side
 
 
 class View:
@@ -40,6 +40,20 @@ class View:
         layout = self.frame.layout
         return self.area == layout.width * layout.height and bool(self.unknown(self.groups[0]).all())
 
+    def same_damage(self, other: "View") -> bool:
+        """Whether the same samples are unknown in both frames, as far as that is quick to see."""
+        return all(
+            len(self.marks[group]) == len(other.marks[group])
+            and all(
+                ours.box == theirs.box and np.array_equal(ours.worse_than(SURE), theirs.worse_than(SURE))
+                for ours, theirs in zip(self.marks[group], other.marks[group], strict=True)
+            )
+            for group in self.groups
+        )
+
+    def has_estimates(self, group: Group) -> bool:
+        return any(marks.values is not None for marks in self.marks[group])
+
     def unknown(self, group: Group) -> np.ndarray:
         """The mask, over a whole plane, of what is left to fill once the sure estimates are in place."""
         layout = self.frame.layout
@@ -58,7 +72,7 @@ class View:
                 for marks in all_marks:
                     if marks.values is not None:
                         samples = self.frame.layout.from_unit(marks.values[layer])
-                        mark_known(samples)
+                        mark_known(samples, samples)
                         np.copyto(inside(plate)[marks.box.slices], samples, where=marks.mask)
                 for marks in all_marks:
                     np.copyto(inside(plate)[marks.box.slices], 0, where=marks.worse_than(USABLE))

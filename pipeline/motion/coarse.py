@@ -24,6 +24,7 @@ class Motion:
         self._estimator = cv2.DISOpticalFlow.create(cv2.DISOpticalFlow_PRESET_ULTRAFAST)
         self._estimator.setFinestScale(1)
         self._small: dict[int, np.ndarray] = {}
+        self._thumbnails: dict[int, np.ndarray] = {}
         self._flows: dict[tuple[int, int], np.ndarray] = {}
         self._cuts: dict[tuple[int, int], bool] = {}
 
@@ -58,16 +59,23 @@ class Motion:
         """Whether two neighbouring frames belong to different shots. Flicker and fades do not count."""
         pair = earlier.number, later.number
         if pair not in self._cuts:
-            self._cuts[pair] = self._differ(
-                *(shrink(self.small(frame), self._thumbnail_size) for frame in (earlier, later))
-            )
+            self._cuts[pair] = self._differ(self._thumbnail(earlier), self._thumbnail(later))
         return self._cuts[pair]
 
     def forget_before(self, number: int) -> None:
         """Free what concerns the frames before `number`."""
         self._small = {key: small for key, small in self._small.items() if key >= number}
+        self._thumbnails = {key: small for key, small in self._thumbnails.items() if key >= number}
         self._flows = {pair: flow for pair, flow in self._flows.items() if max(pair) >= number}
         self._cuts = {pair: cut for pair, cut in self._cuts.items() if max(pair) >= number}
+
+    def _thumbnail(self, frame: Frame) -> np.ndarray:
+        if frame.number not in self._thumbnails:
+            width, height = self._thumbnail_size
+            # Sixteen pixels stand for each of the thumbnail's, which spares reading most of a large frame.
+            double = cv2.resize(frame.luma8, (2 * width, 2 * height), interpolation=cv2.INTER_LINEAR)
+            self._thumbnails[frame.number] = shrink(double, self._thumbnail_size)
+        return self._thumbnails[frame.number]
 
     def _differ(self, earlier: np.ndarray, later: np.ndarray) -> bool:
         detail = _detail(later)

@@ -80,6 +80,26 @@ def total(_: Any, values: Any) -> Any:
     return types.float32(values), emit
 
 
+@intrinsic
+def lesser(_: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments), *arguments)
+
+    return _LANES(left, right), emit
+
+
+def _splice(start: int) -> Any:
+    """A function of two rows that lie side by side, which gives the eight values from `start` on."""
+    order = ir.VectorType(ir.IntType(32), WIDTH)(list(range(start, start + WIDTH)))
+    return intrinsic(
+        lambda _, left, right: (_LANES(left, right), lambda _, builder, __, rows: builder.shuffle_vector(*rows, order))
+    )
+
+
+ahead = _splice(1)  # ahead(row, next): the right neighbour of each value in `row`
+behind = _splice(WIDTH - 1)  # behind(previous, row): the left neighbour
+
+
 def _define(operation: Callable[..., Any], emit: Callable[..., Any]) -> None:
     """Give Python's operator a meaning between lanes, and between lanes and a number."""
     type_callable(operation)(lambda _: lambda left, right: _LANES if _LANES in (left, right) else None)
@@ -109,4 +129,5 @@ _define(operator.sub, _arithmetic("fsub"))
 _define(operator.mul, _arithmetic("fmul"))
 _define(operator.truediv, _arithmetic("fdiv"))
 _define(operator.ne, _comparison("!="))
+_define(operator.eq, _comparison("=="))
 _define(operator.gt, _comparison(">"))

@@ -22,6 +22,7 @@ _STRAIN, _TORN = 0.05, 4.0  # the cost for each pixel by which neighbours disagr
 _SMOOTHNESS, _SMOOTH_BELOW = 0.08, 0.2  # the total variation's weight, and the difference below which it is quadratic
 _DAMPING = 0.002
 _SWEEPS = 6
+_TOP_ROUNDS = 3
 
 
 class Template(NamedTuple):
@@ -42,12 +43,13 @@ def follow(
 ) -> list[np.ndarray]:
     """Each level's steps into the 8-bit plates of `pyramid`. Only the `wanted` cells leave their `expected` steps."""
     found = [steps.copy() for steps in expected]
-    for level in reversed(range(len(templates))):
+    for level in reversed(range(len(expected))):
         template, plate, steps, cells = templates[level], pyramid[level], found[level], wanted[level]
-        if level + 1 < len(templates):
+        if level + 1 < len(expected):
             _inherit(template.cells, templates[level + 1].cells, found[level + 1] - expected[level + 1], steps)
-        _choose(plate, template, cells[::-1].copy() if level % 2 else cells, steps, expected[level])
-        for _ in range(2 if level else 1):
+        for turn in range(_TOP_ROUNDS if level + 1 == len(templates) else 1):
+            if level:  # at full size, trying steps costs most and gains nothing
+                _choose(plate, template, cells[::-1].copy() if (level + turn) % 2 else cells, steps, expected[level])
             _refine(plate, template, cells, steps)
     return found
 
@@ -78,7 +80,7 @@ def _inherit(cells: Cells, coarser: Cells, change: np.ndarray, steps: np.ndarray
             other = coarser.numbers[
                 row // 2 + 1 + over * (row % 2 * 2 - 1), column // 2 + 1 + aside * (column % 2 * 2 - 1)
             ]
-            if other >= 0:
+            if other < len(change):
                 weight = (3 - 2 * over) * (3 - 2 * aside)
                 weights += weight
                 down += weight * change[other, 0]
@@ -121,10 +123,12 @@ def _choose(plate: np.ndarray, template: Template, order: np.ndarray, steps: np.
         pixels, best, tried_down, tried_across = -1.0, 0.0, y, x
         for option in range(5):
             other = links[cell, option - 1] if option else cell
+            if other == len(links):
+                continue
             down = steps[other, 0] if option else expected[cell, 0]
             across = steps[other, 1] if option else expected[cell, 1]
             novelty = min(abs(down - y) + abs(across - x), abs(down - tried_down) + abs(across - tried_across))
-            if other < 0 or novelty < _WORTH_TRYING:
+            if novelty < _WORTH_TRYING:
                 continue
             if pixels < 0:
                 pixels, best = _mismatch(plate, sheets, cell, top + y, left + x)
@@ -132,7 +136,7 @@ def _choose(plate: np.ndarray, template: Template, order: np.ndarray, steps: np.
             tried_down, tried_across, strain = down, across, 0.0
             for side in range(4):
                 near = links[cell, side]
-                if near >= 0:
+                if near < len(links):
                     strain += min(abs(down - steps[near, 0]) + abs(across - steps[near, 1]), _TORN)
                     strain -= min(abs(y - steps[near, 0]) + abs(x - steps[near, 1]), _TORN)
             if min(seen, pixels) / AREA * np.log(error / best) + _STRAIN * strain < 0:
@@ -172,12 +176,13 @@ def _refine(plate: np.ndarray, template: Template, order: np.ndarray, steps: np.
     """One Gauss-Newton step, solved by symmetric Gauss-Seidel sweeps."""
     links, count = template.cells.links, len(order)
     terms, ties = _constraints(plate, template, order, steps), np.empty((count, 4), np.float32)
+    others = np.empty((count, 4), np.uint32)
     for turn, cell in enumerate(order):
         tied = 0.0
         for side in range(4):
-            other = links[cell, side]
+            other = others[turn, side] = links[cell, side] if links[cell, side] < len(links) else cell
             gap = (steps[cell, 0] - steps[other, 0]) ** 2 + (steps[cell, 1] - steps[other, 1]) ** 2
-            ties[turn, side] = (other >= 0) * _SMOOTHNESS / np.sqrt(gap + np.float32(_SMOOTH_BELOW**2))
+            ties[turn, side] = (other != cell) * np.float32(_SMOOTHNESS) / np.sqrt(gap + np.float32(_SMOOTH_BELOW**2))
             tied += ties[turn, side]
         yy, xy, xx = terms[turn, 0] + tied, terms[turn, 1], terms[turn, 2] + tied
         inverse = 1 / (yy * xx - xy * xy)
@@ -185,9 +190,9 @@ def _refine(plate: np.ndarray, template: Template, order: np.ndarray, steps: np.
     for sweep in range(_SWEEPS):
         for visit in range(count):
             turn = count - 1 - visit if sweep % 2 else visit
-            cell, down, across = order[turn], terms[turn, 3], terms[turn, 4]
+            cell, down, across = np.uint32(order[turn]), terms[turn, 3], terms[turn, 4]
             for side in range(4):
-                down += ties[turn, side] * steps[links[cell, side], 0]
-                across += ties[turn, side] * steps[links[cell, side], 1]
+                down += ties[turn, side] * steps[others[turn, side], 0]
+                across += ties[turn, side] * steps[others[turn, side], 1]
             steps[cell, 0] = terms[turn, 0] * down + terms[turn, 1] * across
             steps[cell, 1] = terms[turn, 1] * down + terms[turn, 2] * across

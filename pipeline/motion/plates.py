@@ -12,7 +12,7 @@ from reelmend.motion.lanes import load, store, zeros
 from reelmend.solvers.jit import kernel
 
 BORDER = 2 * SIDE
-NEARLY_ZERO = 1e-12  # stands for zero among floats
+NEARLY_ZERO = 1e-9  # stands for a true zero among floats
 _BRIGHTEST = 65504  # the largest half float
 _TAPS = 4
 _SHARPNESS = -0.65  # Keys' parameter. At -0.5 ramps are exact; a little more keeps fine texture
@@ -29,24 +29,29 @@ def is_wild(values: np.ndarray) -> np.ndarray:
 
 
 def make_plate(plane: np.ndarray) -> np.ndarray:
-    plate = cv2.copyMakeBorder(plane, BORDER, BORDER, BORDER, BORDER, cv2.BORDER_CONSTANT, value=0)
-    mark_known(inside(plate))
+    plate = _bordered(plane.shape, plane.dtype)
+    mark_known(plane, inside(plate))
     return plate
 
 
-def mark_known(samples: np.ndarray) -> None:
-    """Raise the zeros among `samples`, and put zeros for wild values."""
+def _bordered(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    plate = np.empty((shape[0] + 2 * BORDER, shape[1] + 2 * BORDER), dtype)
+    plate[:BORDER] = plate[-BORDER:] = plate[:, :BORDER] = plate[:, -BORDER:] = 0
+    return plate
+
+
+def mark_known(samples: np.ndarray, out: np.ndarray) -> None:
+    """Copy `samples` with their zeros raised, and with zeros for wild values."""
     if samples.dtype.kind == "f":
-        samples[samples == 0] = NEARLY_ZERO
-        samples[is_wild(samples)] = 0
+        out[...] = np.where(is_wild(samples), 0, np.where(samples == 0, NEARLY_ZERO, samples))
     else:
-        cv2.max(samples, (1.0, 0, 0, 0), dst=samples)  # type: ignore[call-overload]
+        cv2.max(samples, (1.0, 0, 0, 0), dst=out)  # type: ignore[call-overload]
 
 
 def halve_plate(plate: np.ndarray, damage: np.ndarray) -> np.ndarray:
     """An 8-bit plate of half the size. `damage` lists the boxes, at the smaller size, that may hold unknowns."""
     rows, columns = (side // 2 for side in inside(plate).shape)
-    half = np.zeros((rows + 2 * BORDER, columns + 2 * BORDER), np.uint8)
+    half = _bordered((rows, columns), plate.dtype)
     cv2.resize(inside(plate)[: 2 * rows, : 2 * columns], (columns, rows), inside(half), interpolation=cv2.INTER_AREA)
     _average_known(plate, half, damage)
     return half
