@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from enum import Enum, auto
 from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
 
 import av
 from av.container import InputContainer, OutputContainer
@@ -17,6 +19,11 @@ _STALE_STREAM_TAGS = ("encoder", "vendor_id", "duration", "bps", "number_of_", "
 _CLOCK_RESET_SECONDS = 0.25
 
 
+class Timed(NamedTuple):
+    seconds: float  # when the packet is decoded, which is its place in the file
+    packet: av.Packet
+
+
 class Way(Enum):
     COPY = auto()
     CONVERT = auto()
@@ -24,9 +31,11 @@ class Way(Enum):
 
 
 def is_rebuilt(stream: Stream, source: InputContainer) -> bool:
-    """QuickTime's timecode and chapter tracks, which the muxer makes anew from the tag and the chapters."""
+    """Tracks that a muxer makes anew: QuickTime's for timecode and chapters, and a DVD's for navigation."""
     is_chapter_track = codec_name(stream) == "bin_data" and bool(source.chapters())
-    return stream.type == "data" and ("timecode" in stream.metadata or is_chapter_track)
+    return stream.type == "data" and (
+        "timecode" in stream.metadata or is_chapter_track or codec_name(stream) == "dvd_nav_packet"
+    )
 
 
 def ways_for(stream: Stream, container: Container, source: InputContainer) -> list[Way]:
@@ -63,21 +72,31 @@ def attach_cover(stream: Stream, picture: bytes, output: OutputContainer) -> Non
     output.add_attachment(tags.get("filename", f"cover.{suffix}"), tags.get("mimetype", kind), picture)
 
 
+def _describe_copy(stream: av.VideoStream, context: av.VideoCodecContext, container: Container) -> None:
+    """What a stream made from a template does not inherit."""
+    if stream.sample_aspect_ratio:
+        context.sample_aspect_ratio = stream.sample_aspect_ratio
+    if container.is_quicktime and "mp4" in stream.container.format.name and not is_cover(stream):
+        context.codec_tag = stream.codec_context.codec_tag
+
+
 class Carrier:
     """Takes one stream's packets to the output, `shift` seconds earlier."""
 
     def __init__(self, stream: Stream, way: Way, output: OutputContainer, container: Container, shift: Fraction):
         self._type, self._container = stream.type, container
-        self._time_base = stream.time_base or Fraction(1, 90000)
-        self._offset = -round(shift / self._time_base)
+        time_base = stream.time_base or Fraction(1, 90000)
+        self._offset, self._reset = -round(shift / time_base), round(_CLOCK_RESET_SECONDS / time_base)
         self._previous: tuple[int, int] | None = None  # the start and end of the last packet, in the source's ticks
         self._written: int | None = None  # its decoding time, in the output's
         converter = AudioConverter if stream.type == "audio" else SubtitleConverter
         self._converter = converter(stream, output, container) if way is Way.CONVERT else None
         self._target = self._converter.target if self._converter else output.add_stream_from_template(stream, True)
         copy_stream_tags(stream, self._target, is_encoded=way is Way.CONVERT)
+        if isinstance(stream, av.VideoStream) and isinstance(self._target, av.VideoStream):
+            _describe_copy(stream, self._target.codec_context, container)
 
-    def carry(self, packet: av.Packet) -> Iterator[av.Packet]:
+    def carry(self, packet: av.Packet) -> Iterator[Timed]:
         """What to write for `packet`. An empty one marks the stream's end."""
         if packet.size:
             self._retime(packet)
@@ -94,7 +113,7 @@ class Carrier:
             return
         if time is None:
             time = end - self._offset
-        has_reset = start is not None and (start - time - self._offset) * self._time_base > _CLOCK_RESET_SECONDS
+        has_reset = start is not None and start - time - self._offset > self._reset
         if has_reset and self._type in ("audio", "video"):
             self._offset = end - time
         packet.pts = (time if packet.pts is None else packet.pts) + self._offset
@@ -110,12 +129,17 @@ class Carrier:
             return packet.is_discard and start + 2 * length <= 0
         return start + length / 2 < 0
 
-    def _in_order(self, packet: av.Packet) -> av.Packet:
+    def _in_order(self, packet: av.Packet) -> Timed:
         """Rounding to a coarser clock may make two times equal, which muxers refuse."""
-        time_base = self._target.time_base
-        if time_base and packet.dts is not None and packet.pts is not None:
-            packet.rescale_ts(av.AVRational(time_base.numerator, time_base.denominator))
+        packet.rescale_ts(self._clock[0])
+        if packet.dts is not None and packet.pts is not None:
             if self._written is not None:
                 packet.dts = max(packet.dts, self._written + (not self._container.is_matroska))
             packet.pts, self._written = max(packet.pts, packet.dts), packet.dts
-        return packet
+        return Timed((packet.dts or 0) * self._clock[1], packet)
+
+    @cached_property
+    def _clock(self) -> tuple[av.AVRational, float]:
+        """The output's time base, which is settled only when the header has been written."""
+        time_base = self._target.time_base or Fraction(1, 90000)
+        return av.AVRational(time_base.numerator, time_base.denominator), float(time_base)

@@ -30,7 +30,7 @@ def changes(muxing: Muxing, choice: Choice, encoding: Encoding) -> Iterator[str]
     if clip.traits.unkept:
         yield f"the source's {' and '.join(clip.traits.unkept)} metadata is not carried over."
     if (found := _read_back(choice.trial_file)) and (unsaid := list(_unsaid(setup.target, found))):
-        yield f"{setup.codec} in {label} does not record the {', '.join(unsaid)}. Try MOV or MKV."
+        yield f"{setup.codec} in {label} does not record the {', '.join(unsaid)}. Try another --codec or container."
 
 
 def _read_back(file: bytes) -> Traits | None:
@@ -47,7 +47,7 @@ def _read_back(file: bytes) -> Traits | None:
 def _unsaid(meant: Traits, found: Traits) -> Iterator[str]:
     if meant.orientation != found.orientation:
         yield "rotation"
-    if abs((found.aspect or 1) / (meant.aspect or 1) - 1) > _NOTICEABLE_STRETCH:
+    if abs(float(found.aspect or 1) / float(meant.aspect or 1) - 1) > _NOTICEABLE_STRETCH:
         yield "pixel aspect"
     is_same_order = found.interlaced and (meant.field_order in TOP_FIRST) == (found.field_order in TOP_FIRST)
     if meant.interlaced and not is_same_order:

@@ -21,7 +21,7 @@ from reelmend.media.video import Video
 
 _FOR_PLAYERS = {"libx264", "libx265", "libsvtav1", "libvpx-vp9", "libvpx"}  # which expect 4:2:0 YUV of these
 _CAN_BE_LOSSLESS = tuning.ALWAYS_LOSSLESS | tuning.OPTIONALLY_LOSSLESS
-_WORTH_KEEPING = {*tuning.ENCODERS.values(), *_CAN_BE_LOSSLESS, "mpeg1video", "mpeg4", "mjpeg", "cfhd"}
+_WORTH_KEEPING = {*tuning.ENCODERS.values(), *_CAN_BE_LOSSLESS, "mpeg1video", "mpeg4", "mjpeg", "cfhd"} - {"rawvideo"}
 _QUICK_WHEN_LOSSLESS = tuning.ALWAYS_LOSSLESS | {"libx264", "libx264rgb"}
 _NEED_WHOLE_CHROMA = {"libx264", "libx265"}
 _FORMATS_TO_TRY = 3
@@ -149,6 +149,8 @@ class Chooser:
         trial_file = self._try_mux(setup, sample)
         if encoding.lossless:
             check_exact(setup, container.format)
+        elif encoder == "rawvideo":  # containers take any bytes, and record few pixel formats
+            check_exact(replace(setup, source=target), container.format)
         return Choice(setup, sample, is_lossless or encoder in tuning.ALWAYS_LOSSLESS, trial_file)
 
     def _failure(self, encoders: list[str]) -> InputError:

@@ -19,7 +19,7 @@ _TEXT_SUBTITLES = ("subrip", "ass", "mov_text", "webvtt", "text")
 
 def encoder_for(stream: Stream, container: Container) -> str | None:
     name = codec_name(stream)
-    if stream.type == "audio" and stream.codec_context:
+    if isinstance(stream, av.AudioStream) and stream.codec_context and stream.sample_rate and stream.channels:
         is_exact = name.startswith(("pcm_", "flac", "alac"))
         return container.lossless_audio if is_exact and container.lossless_audio else container.audio
     return container.subtitles if name in _TEXT_SUBTITLES else None
@@ -39,6 +39,8 @@ class AudioConverter:
             context.format = formats.get(source.format.bits) or formats[max(formats)]
         else:
             context.bit_rate = _BITS_PER_CHANNEL * source.channels
+        self._kind: tuple | None = None
+        self._resampler = av.AudioResampler()
 
     def convert(self, packet: av.Packet) -> list[av.Packet]:
         """An empty packet marks the stream's end."""
@@ -46,8 +48,23 @@ class AudioConverter:
             sounds = self._source.decode(packet)
         except av.InvalidDataError:  # a recording's first packet is often half of one; the next keeps its time
             sounds = []
-        packets = [encoded for sound in sounds for encoded in self.target.encode(sound)]
-        return packets if packet.size else packets + self.target.encode(None)
+        even: list[av.AudioFrame | None] = [part for sound in sounds for part in self._resampled(sound)]
+        if not packet.size:
+            even += [*self._resampler.resample(None), None]
+        return [encoded for sound in even for encoded in self.target.encode(sound)]
+
+    def _resampled(self, sound: av.AudioFrame) -> list[av.AudioFrame]:
+        """A broadcast switches between stereo and surround, and a resampler takes only one kind of sound."""
+        kind, rest = (sound.format.name, sound.layout.name, sound.sample_rate), []
+        if kind != self._kind:
+            rest, context = self._resampler.resample(None), self.target.codec_context
+            self._kind, self._resampler = kind, av.AudioResampler(context.format, context.layout, context.sample_rate)
+        parts = rest + self._resampler.resample(sound)
+        for part in parts:
+            if part.pts is not None and part.time_base:
+                part.pts = round(part.pts * part.time_base * part.sample_rate)
+            part.time_base = Fraction(1, part.sample_rate)
+        return parts
 
 
 class SubtitleConverter:

@@ -1,4 +1,4 @@
-"""An encoder's complete settings, and the step from a Repair to its packets."""
+"""An encoder's complete settings, and the step from a picture and its patches to packets."""
 
 import os
 from dataclasses import dataclass
@@ -11,9 +11,8 @@ from av.codec.context import Flags
 from av.video.frame import PictureType
 from av.video.reformatter import Interpolation, VideoReformatter
 
-from reelmend.media.frame import Repair
+from reelmend.media.frame import Patch
 from reelmend.media.pixels import apply_patches
-from reelmend.media.source import Origin
 from reelmend.media.traits import RANGE_FULL, RANGE_LIMITED, TOP_FIRST, Traits, filter_chain
 
 os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 has no option for this, and prints a page for each segment
@@ -68,20 +67,17 @@ class Encoder:
         self._graphs: dict[tuple[str, bool], av.filter.Graph] = {}
         self._reformatter = VideoReformatter()
 
-    def encode(self, repair: Repair) -> list[av.Packet]:
-        picture = self._own(cast(Origin, repair.frame.origin).picture, copy=bool(repair.patches))
-        if repair.patches:
-            apply_patches(picture, repair.patches)
-        return self.encode_picture(picture, repair.frame.number)
-
-    def encode_picture(self, picture: av.VideoFrame, number: int) -> list[av.Packet]:
-        """`picture` has its properties changed, though not its samples."""
+    def encode(self, picture: av.VideoFrame, number: int, patches: tuple[Patch, ...] = ()) -> list[av.Packet]:
+        """`picture` is left as it is."""
+        picture = self._own(picture, copy=bool(patches))
+        if patches:
+            apply_patches(picture, patches)
         source, target = self._setup.source, self._setup.target
         if picture.format.name != target.pixels.name or source.matrix != target.matrix:
             picture = self._converted(picture)
         target.colour.tag(picture)
         picture.pts, picture.duration, picture.time_base = number, 1, self.context.time_base
-        picture.pict_type, picture.key_frame = PictureType.NONE, False  # or the encoder repeats the source's choices
+        picture.pict_type = PictureType.NONE  # or the encoder repeats the source's choices
         return self.context.encode(picture)
 
     def finish(self) -> list[av.Packet]:

@@ -21,10 +21,8 @@ class Mastering(NamedTuple):
 def mastering_of(traits: Traits) -> Mastering | None:
     if not traits.mastering:
         return None
-    *terms, has_primaries, has_luminance = struct.unpack_from("22i", traits.mastering)
-    if not (has_primaries and has_luminance and all(terms[1::2])):
-        return None
-    values = [numerator / denominator for numerator, denominator in zip(terms[::2], terms[1::2], strict=True)]
+    terms = struct.unpack_from("20i", traits.mastering)  # kept even where FFmpeg flags them as out of range
+    values = [above / below if below else 0 for above, below in zip(terms[::2], terms[1::2], strict=True)]
     chromaticities = (*values[2:6], *values[:2], *values[6:8])
     return Mastering(
         tuple(round(value * _CHROMATICITY_UNITS) for value in chromaticities),

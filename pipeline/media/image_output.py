@@ -22,7 +22,7 @@ from reelmend.media.naming import Pattern, codec_of, frame_numbers
 from reelmend.media.pixels import PixelFormat, pixel_format, planar_name
 from reelmend.media.segment import incomplete
 from reelmend.media.sequence import ImageSequence, read_file
-from reelmend.media.source import Origin, Source
+from reelmend.media.source import Source
 from reelmend.media.trial import Refusal, trying
 from reelmend.media.video import Video
 from reelmend.storage import copy_file
@@ -43,11 +43,15 @@ class ImageOutput:
         self._format = FORMATS[self._codec]
         self.names: Sequence[str] = self._name_frames(path, pattern)
         self._is_native = isinstance(clip, ImageSequence) and clip.codec == self._codec
-        self._copies = self._is_native and not clip.is_recoloured and not encoding.options
+        stored = clip.traits.pixels
+        is_alike = self._codec == "mjpeg" or self._written(stored, stored.has_alpha).samples[:3] == stored.samples[:3]
+        self._copies = self._is_native and is_alike and not clip.is_recoloured and not encoding.options
+        if len(set(self.names)) < len(self.names):
+            raise InputError(f"{path}: two frames would get the same name. Give a pattern, such as %06d.png.")
         losses = list(self._losses())
         if encoding.lossless and (losses or self._codec == "mjpeg" or not self._keeps_model):
             cause = losses[0] if losses else "JPEG is lossy" if self._codec == "mjpeg" else "its YUV would become RGB"
-            remedy = "Write .mkv, or leave out --lossless: the frames are then converted once, and not compressed."
+            remedy = "Write a format that holds the source, such as .mkv, or leave out --lossless."
             raise InputError(f"{path}: the output cannot be lossless, since {cause}. {remedy}")
         self.warnings = [f"{path}: {note}." for note in (*losses, *self._omissions())]
         self._try_out(path)
@@ -64,11 +68,15 @@ class ImageOutput:
 
     def write_segment(self, folder: Path, repairs: Iterable[Repair], threads: int) -> None:
         for repair in repairs:
-            file = cast(Origin, repair.frame.origin).coded if self._is_native else None
+            file = cast(ImageSequence, self._clip).file_of(repair.frame) if self._is_native else None
             if file and identify(file) != self._codec:  # misnamed
                 file = None
             if repair.patches or not (file and self._copies):
-                file = self._format.encode(self._still(repair.applied(), file))
+                try:
+                    file = self._format.encode(self._still(repair.applied(), file))
+                except ValueError as error:
+                    where = self._clip.describe(repair.frame.number)
+                    raise InputError(f"{where} cannot be written back ({error}). Save that file again.") from error
             (folder / self._stored_name(repair.frame.number)).write_bytes(file)
 
     def check_segment(self, folder: Path, frames: range) -> None:
@@ -152,6 +160,8 @@ class ImageOutput:
                 yield f"a restored frame loses {surplus}"
 
     def _omissions(self) -> Iterator[str]:
+        if self._is_native and not self._keeps_model and self._codec != "mjpeg":
+            yield "the YUV frames are written as RGB"
         if self._clip.traits.icc_profile and not self._format.has_profile:
             yield f"{self._format.label} holds no colour profile"
         if isinstance(self._clip, Video) and self._clip.has_audio:

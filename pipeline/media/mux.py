@@ -2,11 +2,13 @@
 
 import heapq
 import io
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
+from operator import attrgetter
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, cast
 
@@ -26,6 +28,7 @@ from reelmend.media.trial import Refusal, Sample, trying
 from reelmend.media.video import Video
 
 _PACKETS_IN_TRIAL, _PACKETS_TO_SEARCH = 12, 200
+_USUAL_TIMESCALE, _FINEST_FOR_CHAPTERS, _FINEST_TIMESCALE = 1000, 180_000, 30_000_000
 _HAVE_SAMPLE_ENTRIES = {"h264", "hevc", "av1", "vp9", "prores", "dnxhd", "ffv1"}
 _PS_PRELOAD, _PS_REORDER_ROOM = 0.5, 0.1  # seconds
 # What QuickTime's classic tag list holds. The other kind of list takes any key, and fewer players read it.
@@ -100,18 +103,13 @@ class Muxing:
             output.container_options.update(self._options(timing, output))
             output.start_encoding()
             others = islice(_carried(source, carriers, bool(limit)), limit) if source and carriers else ()
-            for packet in heapq.merge(_timed(track, timing, video), others, key=_decoding_time):
+            for _, packet in heapq.merge(_timed(track, timing, video), others, key=attrgetter("seconds")):
                 output.mux_one(packet)
 
     def _options(self, timing: Timing, output: OutputContainer) -> dict[str, str]:
         options = dict(self.container.options)
-        if self.container.is_quicktime:  # edit lists count in the movie's timescale, and would round the start
-            options["video_track_timescale"] = str(timing.time_base.denominator)
-            if timing.stamps[0]:
-                options["movie_timescale"] = options["video_track_timescale"]
-            has_cover = any(map(is_cover, output.streams))
-            if not has_cover and not {key.lower() for key in output.metadata} <= _CLASSIC_TAGS:
-                options["movflags"] = "use_metadata_tags"
+        if self.container.is_quicktime:
+            options |= _quicktime_options(output, timing.time_base.denominator)
         elif self.container.format == "vob":  # a preload longer than the start time would delay everything
             options["preload"] = str(round(1e6 * min(max(timing.start - _PS_REORDER_ROOM, 0), _PS_PRELOAD)))
         return options
@@ -176,27 +174,38 @@ class Muxing:
         return stream
 
 
-def _timed(track: Track, timing: Timing, stream: av.VideoStream) -> Iterator[av.Packet]:
+def _quicktime_options(output: OutputContainer, timescale: int) -> dict[str, str]:
+    # Each track's start is stated in the movie's timescale. So are chapters' lengths, which have only 32 bits.
+    exact = math.lcm(_USUAL_TIMESCALE, timescale, *(stream.sample_rate for stream in output.streams.audio))
+    finest = _FINEST_FOR_CHAPTERS if output.chapters() else _FINEST_TIMESCALE
+    fitting = (scale for scale in (exact, math.lcm(_USUAL_TIMESCALE, timescale)) if scale <= finest)
+    options = {"movie_timescale": str(next(fitting, _FINEST_FOR_CHAPTERS))}
+    videos = [stream for stream in output.streams.video if not is_cover(stream)]
+    if len(videos) == 1:  # the option would apply to all
+        options["video_track_timescale"] = str(timescale)
+    has_cover = len(videos) < len(output.streams.video)  # which only the classic list holds
+    if not has_cover and not {key.lower() for key in output.metadata} <= _CLASSIC_TAGS:
+        options["movflags"] = "use_metadata_tags"
+    return options
+
+
+def _timed(track: Track, timing: Timing, stream: av.VideoStream) -> Iterator[carry.Timed]:
     """Decoding times are the show times in order, held back as far as the deepest reordering in any segment needs."""
     time_base = cast(Fraction, stream.time_base)
     stamps = timing.in_base(time_base).stamps
     delay = int((np.arange(len(track.numbers)) - track.numbers).max())
     lead = stamps[0] - (stamps[1] - stamps[0]) * np.arange(delay, 0, -1)
+    show_times, tick = stamps.tolist(), float(time_base)
     for dts, coded in zip(np.r_[lead, stamps].tolist(), track.packets, strict=False):
-        packet = coded.packet()
-        packet.stream, packet.time_base, packet.dts = stream, time_base, dts
-        packet.pts, packet.duration = int(stamps[coded.number]), int(stamps[coded.number + 1] - stamps[coded.number])
-        yield packet
+        packet, pts = coded.packet(), show_times[coded.number]
+        packet.stream, packet.dts, packet.pts, packet.duration = stream, dts, pts, show_times[coded.number + 1] - pts
+        yield carry.Timed(dts * tick, packet)
 
 
-def _carried(source: InputContainer, carriers: dict[int, carry.Carrier], is_trial: bool) -> Iterator[av.Packet]:
+def _carried(source: InputContainer, carriers: dict[int, carry.Carrier], is_trial: bool) -> Iterator[carry.Timed]:
     for stream in source.streams:
         if stream.index not in carriers and not is_trial:  # a trial must not search the whole file for a subtitle
             stream.discard = Discard.all
     for packet in islice(source.demux(), _PACKETS_TO_SEARCH if is_trial else None):
-        if packet.stream.index in carriers:
-            yield from carriers[packet.stream.index].carry(packet)
-
-
-def _decoding_time(packet: av.Packet) -> float:
-    return (packet.dts or 0) * float(packet.time_base or 0)
+        if carrier := carriers.get(packet.stream.index):
+            yield from carrier.carry(packet)

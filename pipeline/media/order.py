@@ -4,7 +4,7 @@ Timestamps usually tell. Their story is checked by decoding the first frames, an
 cut short. Where they are missing or wrong, the whole stream is decoded once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing, suppress
 from itertools import islice
 from typing import NamedTuple
@@ -54,7 +54,7 @@ def stamped(packet: av.Packet, position: int) -> av.Packet:
 def _predict(table: PacketTable, context: av.VideoCodecContext) -> np.ndarray | None:
     visible = np.flatnonzero(~table.is_hidden)
     pts = table.pts[visible]
-    if context.name == "mpeg4" and not table.has_show_times and table.size.min() <= _LARGEST_PLACEHOLDER:
+    if context.name == "mpeg4" and table.size.min() <= _LARGEST_PLACEHOLDER:
         return None
     if not table.has_show_times or (pts == MISSING).any():
         return None if context.has_b_frames and not table.is_key.all() else visible
@@ -89,7 +89,7 @@ def _decode_all(table: PacketTable) -> np.ndarray:
     return positions[np.sort(np.unique(positions, return_index=True)[1])]
 
 
-def _decode(table: PacketTable, start: int, *, hasty: bool = False) -> Iterator[tuple[int, av.VideoFrame]]:
+def _decode(table: PacketTable, start: int, *, hasty: bool = False) -> Generator[tuple[int, av.VideoFrame], None, None]:
     """Each picture from the packet `start` on, with the position of its packet. Haste spoils the pixels."""
     with closing(Cursor(table)) as cursor:
         cursor.move_to(start)

@@ -1,4 +1,4 @@
-"""FFmpeg's pixel formats as numpy views. Planar, packed, big-endian and half-float pictures need no conversion."""
+"""FFmpeg's pixel formats as numpy views. Planar and packed pictures are viewed where they lie."""
 
 import re
 from functools import cache
@@ -63,12 +63,17 @@ def planar_name(model: str, depth: int, chroma_shift: tuple[int, int] = (0, 0), 
 
 
 def viewable(picture: av.VideoFrame) -> av.VideoFrame:
-    """`picture`, or if its samples share bytes or index a palette, the same picture in a format that numpy can view."""
+    """`picture`, converted without loss if its samples are big-endian, share bytes or index a palette."""
     stored = pixel_format(picture.format.name)
+    if stored.order and picture.format.is_big_endian:  # swapped once, so that a frame's planes need no copy beside it
+        swapped = new_picture(f"{stored.name[:-2]}le", views(picture))
+        swapped.color_range, swapped.colorspace = picture.color_range, picture.colorspace
+        swapped.color_primaries, swapped.color_trc = picture.color_primaries, picture.color_trc
+        return swapped
     if stored.order:
         return picture
     if picture.format.has_palette:
-        opacity = np.frombuffer(picture.planes[1], np.uint32) >> 24
+        opacity = np.frombuffer(bytes(picture.planes[1]), np.uint32) >> 24
         is_clear = opacity.min() < 255 and (opacity < 255)[_rows(picture, 0, "u1", picture.width)].any()
         name = "rgba" if is_clear else "rgb24"
     else:
@@ -90,7 +95,7 @@ def views(picture: av.VideoFrame) -> list[np.ndarray]:
 
 def _rows(picture: av.VideoFrame, index: int, storage: str, length: int) -> np.ndarray:
     plane, dtype = picture.planes[index], np.dtype(storage)
-    rows = np.ndarray((plane.height, length), dtype, plane, strides=(abs(plane.line_size), dtype.itemsize))
+    rows = np.ndarray((plane.height, length), dtype, memoryview(plane), strides=(abs(plane.line_size), dtype.itemsize))
     return rows if plane.line_size > 0 else rows[::-1]
 
 

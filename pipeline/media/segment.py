@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import av
 
@@ -12,7 +12,7 @@ from reelmend.errors import JobError
 VERSION = 1
 
 _DATA, _INDEX = "packets.bin", "packets.json"
-_ALPHA = "matroska_block_additional"  # where VP8 and VP9 keep their alpha
+_ALPHA: Final = "matroska_block_additional"  # where VP8 and VP9 keep their alpha
 
 
 class Coded(NamedTuple):
@@ -34,7 +34,8 @@ class Coded(NamedTuple):
         packet.update(self.data)
         packet.is_keyframe = self.is_key
         if self.alpha:
-            side_data = av.packet.PacketSideData(av.packet.packet_sidedata_type_from_literal(_ALPHA), len(self.alpha))
+            kind = av.packet.packet_sidedata_type_from_literal(_ALPHA)
+            side_data = av.packet.PacketSideData(kind, len(self.alpha))  # type: ignore[call-arg]
             side_data.update(self.alpha)
             packet.set_sidedata(side_data)
         return packet

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from reelmend.media.demux import unreadable
 from reelmend.media.frame import Frame
 from reelmend.media.images.decoding import decode_image
-from reelmend.media.source import Source
+from reelmend.media.source import Origin, Source
 from reelmend.media.timing import DEFAULT_RATE, Timing
 from reelmend.storage import is_local
 
@@ -27,7 +28,11 @@ class ImageSequence(Source):
             self.check_number(number)
             path = self.folder / self.names[number]
             data = read_file(path)
-            yield self.frame(number, decode_image(path, data).picture, data)
+            # A local file is cheaper to read again, if its header is wanted, than to hold in memory
+            yield self.frame(number, decode_image(path, data).picture, None if is_local(path) else data)
+
+    def file_of(self, frame: Frame) -> bytes:
+        return cast(Origin, frame.origin).coded or read_file(self.folder / self.names[frame.number])
 
     def fingerprint(self) -> str:
         step = 1 if is_local(self.folder) else -(-len(self.names) // _REMOTE_FILES_TO_STAT)  # each is a request

@@ -17,7 +17,7 @@ from reelmend.media.traits import Traits, plain_traits
 
 
 class Origin(NamedTuple):
-    """A Frame's `origin`: the picture that its planes view, and if that stands alone, its file or packet."""
+    """A Frame's `origin`: the picture that its planes view, and perhaps the packet or file that it came from."""
 
     picture: av.VideoFrame
     coded: bytes | None = None
@@ -83,7 +83,8 @@ class Source(ABC):
         found, wanted = pixel_format(picture.format.name), self.traits.pixels
         if found.samples[:-1] == wanted.samples[:-1]:
             return picture
-        if (found.model, found.depth, found.is_float) != ("grey", wanted.depth, wanted.is_float):
+        is_same_scale = found.is_float == wanted.is_float and (found.is_float or found.depth == wanted.depth)
+        if found.model != "grey" or not is_same_scale:
             raise InputError(
                 f"{self.describe(number)} has {found.name} pixels, and the first frame has {wanted.name}. "
                 "Convert all frames to one format, or restore the parts separately."

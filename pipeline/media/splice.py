@@ -1,7 +1,7 @@
 """Taking undamaged frames from the source's packets, where newly encoded ones can safely lie between them."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
@@ -21,12 +21,12 @@ from reelmend.media.video import Video
 
 _HIGHEST_CRF_TO_COPY = 23  # x264's default: a higher one asks for a smaller file, which copying would not give
 _SELF_DESCRIBING = {"prores", "dnxhd", "dvvideo", "mjpeg", "v210", "png"}  # their extradata is the container's affair
-_FIXED_FRAME_SIZE = {"dnxhd", "dvvideo", "rawvideo", "v210"}
+_FIXED_FRAME_SIZE = {"dnxhd", "dvvideo", "v210"}
 _X264_PROFILES = {66: "baseline", 77: "main", 100: "high", 110: "high10", 122: "high422", 244: "high444"}
 # Decoders imitate the faults of earlier builds, provided that they meet the build's number in the first frame
 _FIRST_SOUND_X264, _FIRST_SOUND_X264_FOR_444 = 44, 151
 _PARAMETER_SET_NUMBERS = 31
-_FFV1_GROUP = 12
+_FFV1_GROUP, _FFV1_HEADER_START = 12, 16
 _FFV1_SLICES = (0, 4, 16, 24, 6, 9, 12, 20, 30, 1)
 
 
@@ -79,7 +79,7 @@ class Splice:
 def wants_copies(video: Video, choice: Choice, encoding: Encoding) -> bool:
     """Whether the codec can be cut, and copying agrees with what the user asked for."""
     is_same = choice.setup.codec == video.codec and not video.is_recoloured and not video.is_paletted
-    can_be_cut = video.codec in ("h264", "ffv1") or av.Codec(video.codec).intra_only
+    can_be_cut = video.codec in ("h264", "ffv1") or (av.Codec(video.codec).intra_only and video.codec != "rawvideo")
     is_as_asked = choice.is_lossless != video.is_lossy and (encoding.crf or 0) <= _HIGHEST_CRF_TO_COPY
     return is_same and can_be_cut and is_as_asked and not encoding.options
 
@@ -140,13 +140,16 @@ def _matching_h264(video: Video, avc: h264.Survey, setup: Setup, container: Cont
 
 def _matching_ffv1(video: Video, setup: Setup) -> Setup:
     """FFV1's header is range coded, so the quickest way to the source's settings is to try the usual ones."""
-    if not video.extradata:
-        return replace(setup, options={"g": "1", "level": "1"})
-    group = 1 if video.table.is_key.all() else _FFV1_GROUP
-    for checksums, slices, coder, context in product((1, 0), _FFV1_SLICES, (0, 1, -2), (0, 1)):
-        found = {"g": group, "level": 3, "slicecrc": checksums, "slices": slices, "coder": coder, "context": context}
-        candidate = replace(setup, options={key: str(value) for key, value in found.items()})
-        with suppress(av.FFmpegError):
-            if candidate.open().extradata == video.extradata:
+    common = {"g": (1 if video.table.is_key.all() else _FFV1_GROUP,), "coder": (0, 1, -2), "context": (0, 1)}
+    grid = (
+        {"level": (3,), "slicecrc": (1, 0), "slices": _FFV1_SLICES} if video.extradata else {"level": (0, 1)}
+    ) | common
+    with closing(Cursor(video.table)) as cursor:  # versions 0 and 1 start each key frame with the header
+        header = video.extradata or bytes(cursor.take())[:_FFV1_HEADER_START]
+    for values in product(*grid.values()):
+        candidate = replace(setup, options=dict(zip(grid, map(str, values), strict=True)))
+        with suppress(av.FFmpegError, Refusal):
+            found = candidate.open().extradata if video.extradata else encode_sample(candidate).coded.data
+            if found and found.startswith(header):
                 return candidate
-    return setup
+    raise Refusal("the encoder cannot reproduce its codec header")

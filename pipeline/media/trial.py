@@ -54,8 +54,8 @@ def encode_sample(setup: Setup) -> Sample:
                 raise Refusal(message.strip().rstrip("."))
         picture = av.VideoFrame(setup.target.width, setup.target.height, setup.target.pixels.name)
         for plane in picture.planes:
-            np.frombuffer(plane, np.uint8).fill(0)
-        early = encoder.encode_picture(picture, 0)
+            plane.update(bytes(plane.buffer_size))
+        early = encoder.encode(picture, 0)
         packets = early + encoder.finish()
     if len(packets) != 1:
         raise Refusal("it does not write one packet a frame")
@@ -83,7 +83,7 @@ def check_exact(setup: Setup, format_name: str) -> None:
             stream = muxer.add_stream(setup.encoder)
             assert isinstance(stream, av.VideoStream)
             setup.configure(stream.codec_context)
-            for packet in encoder.encode_picture(noise, 0) + encoder.finish():
+            for packet in encoder.encode(noise, 0) + encoder.finish():
                 packet.stream = stream
                 muxer.mux(packet)
         file.seek(0)

@@ -81,11 +81,11 @@ class VideoOutput:
         copies = self._splice is not None and self._splice.is_frame_by_frame
         try:
             for repair in repairs:
-                coded = cast(Origin, repair.frame.origin).coded
+                picture, coded = cast(Origin, repair.frame.origin)
                 if copies and coded and not repair.patches:
                     yield Coded(repair.frame.number, True, coded)
                 else:
-                    yield from map(Coded.of, encoder.encode(repair))
+                    yield from map(Coded.of, encoder.encode(picture, repair.frame.number, repair.patches))
             yield from map(Coded.of, encoder.finish())
         except av.FFmpegError as error:
             raise JobError(f"{self.names[0]}: the encoder failed ({error.strerror}). Try another --codec.") from error
@@ -138,7 +138,11 @@ def _with_others(muxing: Muxing, clip: Video, notes: list[str]) -> Muxing:
         for stream in streams:
             kind = "cover art" if is_cover(stream) else f"{codec_name(stream)} {stream.type}".strip()
             cause = f"{container.label} cannot hold stream {stream.index} ({kind})"
-            if stream.index not in muxing.others:
+            if stream.type != "attachment" and not codec_name(stream):
+                notes.append(
+                    f"stream {stream.index} ({kind}) is of a kind that FFmpeg does not know, so it is left out."
+                )
+            elif stream.index not in muxing.others:
                 notes.append(f"{cause}, so it is left out.")
             elif muxing.others[stream.index] is carry.Way.CONVERT:
                 notes.append(f"{cause}, so it is converted to {encoder_for(stream, container)}.")

@@ -46,10 +46,8 @@ def decode_image(path: Path, data: bytes) -> Image:
         size, is_whole = (0, 0), False
     check_size(path, *size)
     picture = None
-    if is_whole and (codec != "tiff" or tiff.is_in_strips(data)):
-        picture = _by_ffmpeg(decoder, data)
-    if is_whole and codec == "tiff" and picture is None:
-        picture = tiff.decode(data)
+    if is_whole:
+        picture = _by_ffmpeg(decoder, data) if codec != "tiff" or tiff.suits_ffmpeg(data) else tiff.decode(data)
     if picture is None:
         raise InputError(f"{path}: this image is cut short, damaged or of an unknown kind. Copy or save it again.")
     check_size(path, picture.width, picture.height)

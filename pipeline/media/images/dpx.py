@@ -74,7 +74,7 @@ def _packed(samples: np.ndarray, depth: int, order: str, rows_together: bool) ->
         return (first << 22 | second << 12 | third << 2).astype(f"{order}u4").tobytes()
     if depth == 12:
         rows = rows << 4
-    return _padded(rows, 4 // rows.itemsize).astype(rows.dtype.newbyteorder(order)).tobytes()
+    return _padded(rows, 4 // rows.itemsize).astype(f"{order}u{rows.itemsize}").tobytes()
 
 
 def _padded(rows: np.ndarray, multiple: int) -> np.ndarray:

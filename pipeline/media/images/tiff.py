@@ -1,8 +1,10 @@
 """TIFF, written by tifffile, since FFmpeg's encoder takes neither tags nor floats. It is imported only then."""
 
 import io
+import logging
 import struct
-import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import av
@@ -11,12 +13,14 @@ import numpy as np
 from reelmend.media.images.format import ImageFormat, Still
 from reelmend.media.pixels import new_picture, planar_name
 
+logging.getLogger("tifffile").addHandler(logging.NullHandler())  # or it prints each oddity of a file
+
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_WIDTH, _LENGTH, _TILE_WIDTH, _PROFILE = 256, 257, 322, 34675
+_WIDTH, _LENGTH, _CHANNELS, _TILE_WIDTH, _SAMPLE_FORMAT, _PROFILE = 256, 257, 277, 322, 339, 34675
 _SHORT, _LONG = 3, 4
 _MODELS = {(1, 1): "grey", (1, 2): "grey", (2, 3): "rgb", (2, 4): "rgb"}  # by photometric code and channels
 _DEPTHS = {"uint8": 8, "uint16": 16, "float16": 32, "float32": 32}
-_UNCOMPRESSED = 1
+_UNCOMPRESSED, _FLOAT = 1, 3
 # Names, make and model, orientation, position, page, date, people, colorimetry, XMP, copyright, IPTC, Photoshop,
 # and CinemaDNG's timecode, rate and reel. The other tags describe the old pixels or point into the old file.
 _KEPT_TAGS = {269, 271, 272, 274, 285, 286, 287, 297, 306, 315, 316, 318, 319, 700, 33432, 33723, 34377}
@@ -43,42 +47,52 @@ def _size(data: bytes) -> tuple[int, int]:
     return tags[_WIDTH], tags[_LENGTH]
 
 
-def is_in_strips(data: bytes) -> bool:
-    """FFmpeg takes tiles for strips, and scrambles them."""
-    return data.startswith(_SIGNATURES) and _TILE_WIDTH not in _first_page(data)
+def suits_ffmpeg(data: bytes) -> bool:
+    """It refuses BigTIFF and grey floats, and it takes tiles for strips and scrambles them."""
+    if not data.startswith(_SIGNATURES):
+        return True
+    tags = _first_page(data)
+    is_grey_float = tags.get(_SAMPLE_FORMAT) == _FLOAT and tags.get(_CHANNELS, 1) == 1
+    return not (b"+" in data[2:4] or is_grey_float or _TILE_WIDTH in tags)
 
 
-def decode(data: bytes) -> av.VideoFrame | None:
-    """For what FFmpeg does not read: tiles, BigTIFF, and grey floats."""
+@contextmanager
+def _opened(data: bytes) -> Iterator[Any]:
+    """tifffile's view of a file. On a damaged one it raises nearly anything, which all becomes ValueError."""
     import tifffile
 
     try:
         with tifffile.TiffFile(io.BytesIO(data)) as file:
-            page = file.pages.first
-            samples = page.asarray(maxworkers=1)
-    except (ValueError, LookupError, ImportError, NotImplementedError, struct.error, zlib.error):
-        return None
-    planes = list(np.moveaxis(samples, page.axes.index("S"), 0)) if "S" in page.axes else [samples]
-    model = _MODELS.get((page.photometric, len(planes)))
-    depth = _DEPTHS.get(samples.dtype.name)
-    if not model or not depth or page.bitspersample != 8 * samples.itemsize or planes[0].ndim != 2:
-        return None
-    return new_picture(planar_name(model, depth, alpha=len(planes) in (2, 4)), planes)
+            yield file
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(f"its TIFF header is damaged or unsupported: {error}") from error
+
+
+def decode(data: bytes) -> av.VideoFrame | None:
+    with suppress(ValueError), _opened(data) as file:
+        page = file.pages.first
+        samples = page.asarray(maxworkers=1)
+        planes = list(np.moveaxis(samples, page.axes.index("S"), 0)) if "S" in page.axes else [samples]
+        name = planar_name(
+            _MODELS[page.photometric, len(planes)], _DEPTHS[samples.dtype.name], alpha=len(planes) % 2 == 0
+        )
+        if page.bitspersample == 8 * samples.itemsize and all(page.databytecounts):
+            return new_picture(name, planes)
+    return None
 
 
 def profile(data: bytes) -> bytes | None:
-    if _PROFILE not in _first_page(data):
-        return None
-    import tifffile
-
-    with tifffile.TiffFile(io.BytesIO(data)) as file:
-        return file.pages.first.iccprofile
+    if _PROFILE in _first_page(data):
+        with suppress(ValueError), _opened(data) as file:
+            return file.pages.first.iccprofile
+    return None
 
 
 def _surplus(data: bytes) -> str | None:
-    import tifffile
-
-    with tifffile.TiffFile(io.BytesIO(data)) as file:
+    count = 1
+    with suppress(ValueError), _opened(data) as file:
         count = sum(page.shape == file.pages.first.shape for page in file.pages)  # which leaves out thumbnails
     return f"all but the first of {count} pages" if count > 1 else None
 
@@ -107,11 +121,9 @@ def _encode(still: Still) -> bytes:
 
 
 def _inherited(template: bytes, has_alpha: bool) -> dict[str, Any]:
-    import tifffile
-
-    with tifffile.TiffFile(io.BytesIO(template)) as file:
+    with _opened(template) as file:
         page = file.pages.first
-        settings = {
+        settings: dict[str, Any] = {
             "byteorder": file.byteorder,
             "compression": None if page.compression == _UNCOMPRESSED else "zlib",
             "description": page.description.encode() or None,

@@ -99,7 +99,7 @@ def test_odd_frames_in_a_folder_are_named(tmp_path):
     shop.make_frames(tmp_path, ["2.png"], size=(64, 48))
     shop.make_frames(tmp_path, ["3.png"], pixels="rgb48be")
     clip = open_clip(tmp_path)
-    for number, cause in [(1, r"2\.png: frame 1 is 64x48"), (2, r"3\.png: frame 2 has rgb48be"), (4, "no frame 4")]:
+    for number, cause in [(1, r"2\.png: frame 1 is 64x48"), (2, r"3\.png: frame 2 has rgb48"), (4, "no frame 4")]:
         with pytest.raises(InputError, match=cause):
             list(clip.read([number]))
     (tmp_path / "5.png").write_bytes(PNG[:100])

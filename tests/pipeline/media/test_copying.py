@@ -17,6 +17,7 @@ INTRA = {
     "dnxhr.mxf": {"codec": "dnxhd", "pixels": "yuv422p", "size": (256, 128), "options": {"profile": "dnxhr_sq"}},
     "ffv1.mkv": {"codec": "ffv1", "options": {"g": "1", "level": "3", "slices": "6", "coder": "1", "context": "1"}},
     "ffv1-old.avi": {"codec": "ffv1", "options": {"g": "1", "level": "1"}},
+    "ffv1-oldest.mkv": {"codec": "ffv1", "options": {"g": "1", "level": "0"}},
     "mjpeg.avi": {"codec": "mjpeg", "pixels": "yuvj422p"},
     "v210.mov": {"codec": "v210", "pixels": "yuv422p10le"},
 }

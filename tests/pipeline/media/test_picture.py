@@ -276,6 +276,19 @@ def test_lossless_is_exact_in_every_container(name, tmp_path):
     shop.assert_exact(source, shop.rewrite(source, tmp_path / name, chunk=4, lossless=True).path)
 
 
+@pytest.mark.parametrize("codec", [None, "rawvideo"])
+def test_uncompressed_video_is_not_misread(codec, tmp_path):
+    source = shop.make_video(tmp_path / "in.mov", "rawvideo", 4, pixels="uyvy422")
+    for name in ("out.mov", "out.avi"):
+        try:
+            result = shop.rewrite(source, tmp_path / name, damaged=[1], codec=codec)
+        except InputError:
+            assert (name, codec) == ("out.mov", "rawvideo")
+        else:
+            before, after = (to_rgb8(clip, next(clip.read([3]))) for clip in map(open_clip, (source, result.path)))
+            assert abs(after.astype(int) - before).mean() < 4
+
+
 def test_options_that_spoil_lossless_are_refused(tmp_path):
     clip = open_clip(shop.make_video(tmp_path / "in.mp4", count=2))
     with pytest.raises(InputError, match="did not come back exactly"):

@@ -130,6 +130,18 @@ def test_sound_stays_in_step(source, recipe, name, tmp_path):
         assert not result.warnings
 
 
+def test_sound_that_changes_its_layout_is_converted(tmp_path):
+    def surround(container, _):
+        container.streams.audio[0].codec_context.layout = "5.1"
+
+    first = shop.make_video(tmp_path / "a.ts", audio="ac3", count=25).read_bytes()
+    second = shop.make_video(tmp_path / "b.ts", audio="ac3", stamps=range(27, 52), prepare=surround).read_bytes()
+    (tmp_path / "in.ts").write_bytes(first + second)
+    sound, _ = shop.listen(shop.rewrite(tmp_path / "in.ts", tmp_path / "out.webm", chunk=30).path)
+    assert len(sound) / shop.SAMPLE_RATE == pytest.approx(2, abs=0.1)
+    assert abs(sound[-10000:-5000]).max() > 0.05
+
+
 def test_uncompressed_sound_is_converted_without_loss(tmp_path):
     source = shop.make_video(tmp_path / "in.mov", audio="pcm_s24le", count=8)
     result = shop.rewrite(source, tmp_path / "out.mp4")

@@ -1,0 +1,64 @@
+"""Files from cameras, phones and editors, which nobody made with these tests in mind."""
+
+import pytest
+
+from reelmend.media import hdr
+from reelmend.media.clip import Orientation
+from reelmend.media.probe import open_clip
+from tests.pipeline.media import workshop as shop
+from tests.support.footage import FOOTAGE, needs_footage
+
+pytestmark = needs_footage
+FORMATS = FOOTAGE / "formats"
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "depth", "orientation", "interlaced"),
+    [
+        ("sample_edit_list.mp4", 77, 10, Orientation(3), False),
+        ("sample_rotate_and_reflect.mp4", 30, 8, Orientation(1, True), False),
+        ("pixel-motion-photo-2-hevc-tracks.mp4", 58, 8, Orientation(3), False),
+        ("hlg10-color-test.mp4", 9, 10, Orientation(), False),
+        ("xdcam-hd-1080i50.mov", 25, 8, Orientation(), True),
+    ],
+)
+def test_the_probe(name, count, depth, orientation, interlaced):
+    clip = open_clip(FORMATS / name)
+    assert (clip.frame_count, clip.layout.depth, clip.orientation) == (count, depth, orientation)
+    assert clip.layout.interlaced == interlaced
+
+
+def test_mastering_data_is_found_in_the_container_and_in_the_stream():
+    for name in ("sample_with_colr_mdcv_and_clli.mp4", "hdr10-video-with-sdr-container.mp4"):
+        assert hdr.mastering_of(open_clip(FORMATS / name).traits).chromaticities[6:] == pytest.approx(
+            (15635, 16450), abs=1
+        )
+
+
+@pytest.mark.parametrize("name", ["apple-prores-422-hq.mov", "dv-pal-interlaced.mov"])
+def test_editing_formats_keep_their_traits_and_undamaged_packets(name, tmp_path):
+    result = shop.rewrite(FORMATS / name, tmp_path / name, chunk=2, damaged=[5, 6, 7])
+    assert open_clip(result.path).traits == open_clip(FORMATS / name).traits
+    pairs = zip(shop.packets(FORMATS / name), shop.packets(result.path), strict=True)
+    assert [number for number, (old, new) in enumerate(pairs) if old != new] == [5, 6, 7]
+    shop.assert_close(FORMATS / name, result.path)
+    assert not result.warnings
+
+
+def test_six_tracks_stay_six(tmp_path):
+    source = FORMATS / "nasa_13013.mp4"
+    result = shop.rewrite(
+        open_clip(source, stream=0), tmp_path / "out.mp4", chunk=50, damaged=[320], preset="ultrafast"
+    )
+    assert result.copies
+    for kind, index in [("video", 1), ("audio", 0), ("audio", 1), ("subtitles", 0), ("subtitles", 1)]:
+        assert shop.packets(result.path, kind, index) == shop.packets(source, kind, index)
+    shop.assert_same_times(source, result.path)
+
+
+@pytest.mark.parametrize("name", ["10bit.dpx", "16bit.dpx", "flower-rgb-contig-16.tif"])
+def test_stills_are_exact(name, tmp_path):
+    result = shop.rewrite(FORMATS / name, tmp_path / name, lossless=True)
+    shop.assert_exact(FORMATS / name, result.path)
+    if name.endswith("dpx"):
+        assert result.path.read_bytes()[20:800] == (FORMATS / name).read_bytes()[20:800]
