@@ -9,6 +9,7 @@ from reelmend.damage import widen
 _PRESENT_SHARE = 0.72  # of the strokes, unchanged
 _FADE_STEP = 0.03  # the least share of its contrast that a fading line loses in a frame
 _GONE_SHARE = 0.45
+_BLANK_SHARE = 0.04
 _CALM_SHARE = 0.4
 
 
@@ -20,6 +21,7 @@ class Life(NamedTuple):
     tone: float
     contrast: float  # against its collar, which may be an outline
     bare: tuple[int, ...]  # frames next to `shown` in which the strokes are gone and the rest is as it was
+    blank: tuple[int, ...]  # those of them that show no other line in its place
     is_adrift: bool  # it slides or shivers, as things before a camera do
     backdrop_moves: bool
 
@@ -55,6 +57,7 @@ def follow(pictures: np.ndarray, strokes: np.ndarray, key: int, height: int) -> 
         float(np.median(solid[key])),
         contrast,
         tuple(bare),
+        tuple(frame for frame in bare if abs(contrasts[frame]) < _BLANK_SHARE * contrast),
         is_adrift=_drift(pictures[first], pictures[last], strokes) > 0.3,
         backdrop_moves=stir > 3 * waver + 2,
     )

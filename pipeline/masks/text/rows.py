@@ -24,6 +24,7 @@ class Row(NamedTuple):
     strokes: np.ndarray  # boolean, over `box`
     height: int  # of a tall letter
     letters: float  # about how many, going by the strokes that a level line crosses
+    faintness: int = 0  # which of the passes found it
 
 
 def stroke_heights(picture: np.ndarray, side: int) -> np.ndarray:
@@ -33,15 +34,15 @@ def stroke_heights(picture: np.ndarray, side: int) -> np.ndarray:
 
 
 def find_rows(darkest: np.ndarray, spread: np.ndarray, side: int, lenience: float) -> Iterator[Row]:
-    """Rows of bright strokes, given each pixel's least value and its range over a few frames. The boldest come first."""
+    """Rows of bright strokes, given each pixel's least value and its range over a few frames."""
     heights = stroke_heights(darkest, side)
     heights = cv2.bitwise_and(heights, cv2.compare(spread, cv2.convertScaleAbs(heights, alpha=0.4, beta=4), cv2.CMP_LT))
-    for contrast, tone in _PASSES:
+    for faintness, (contrast, tone) in enumerate(_PASSES):
         strokes = ((heights > int(contrast / lenience)) & (darkest >= tone)).view(np.uint8)
         area = Box.from_xywh(*cv2.boundingRect(strokes))
         if min(area.shape) >= _SHORTEST:
             for row in _rows_among(strokes[area.slices], darkest[area.slices], side):
-                yield row._replace(box=row.box.shifted(area.top, area.left))
+                yield row._replace(box=row.box.shifted(area.top, area.left), faintness=faintness)
 
 
 def _rows_among(strokes: np.ndarray, picture: np.ndarray, side: int) -> Iterator[Row]:
@@ -62,11 +63,11 @@ def _rows_among(strokes: np.ndarray, picture: np.ndarray, side: int) -> Iterator
             is_member = np.zeros(count, bool)
             is_member[glyphs[groups == group]] = True
             own = is_member[labels[box.slices]]
-            if letters := _count_letters(own, tall):
+            if letters := count_letters(own, tall):
                 yield Row(box, own, tall, letters)
 
 
-def _count_letters(strokes: np.ndarray, height: int) -> float:
+def count_letters(strokes: np.ndarray, height: int) -> float:
     """Zero unless the strokes are dense and run both ways, as those of a fence or a row of lamps do not."""
     across = np.count_nonzero(strokes[:, 1:] > strokes[:, :-1])
     down = np.count_nonzero(strokes[1:] > strokes[:-1])

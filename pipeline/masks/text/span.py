@@ -1,18 +1,19 @@
 """The task that finds the lines of text in one span of frames."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from reelmend.damage import widen
+from reelmend.damage import Hole, paint, widen
 from reelmend.geometry import Box
 from reelmend.masks.source import Arrays
 from reelmend.masks.text.captions import Caption, pack
 from reelmend.masks.text.life import Life, follow
 from reelmend.masks.text.rows import Row, find_rows
-from reelmend.masks.text.stencil import cut_stencil
+from reelmend.masks.text.stencil import Stencil, cut_stencil
 from reelmend.media.clip import Clip
 from reelmend.media.frame import Layout
 
@@ -22,6 +23,11 @@ _MOST_PIXELS = 2_300_000  # larger frames are halved
 _HELD_BYTES = 200_000_000
 _LONGEST_SPAN = 240
 _COVERED_SHARE = 0.96
+_BOLDER = 1.15
+_REREAD_SHARE = 0.3
+_SUBTITLE_TOP = 0.72
+_FEWEST_LETTERS = 4
+_CARD_BLACK = 30
 _WHITE = 190
 _BOLD_CONTRAST = 110
 _OUTLINE_LEVELS = 20
@@ -48,12 +54,12 @@ class SpanSearch:
         pictures, area, shape = self._read(clip, numbers)
         reel = _Reel(pictures, area, shape, self.lenience, self.within != clip.layout.box)
         captions = []
-        for life, mask, is_proven in reel.lines():
+        for _, life, box, mask, _, is_proven in reel.lines():
             frames = range(numbers.start + life.shown.start, numbers.start + life.shown.stop)
             may_go_on = life.shown.start == 0 < numbers.start or frames.stop == numbers.stop < clip.frame_count
             if frames.start < span.stop and frames.stop > span.start and (is_proven or may_go_on):
                 whole = np.zeros(shape, np.uint8)
-                whole[area.slices] = widen(mask, 1) if clip.is_lossy else mask
+                whole[box.shifted(area.top, area.left).slices] = widen(mask, 1) if clip.is_lossy else mask
                 stored = np.ascontiguousarray(clip.orientation.to_stored(whole))
                 full = cv2.resize(stored, clip.layout.box.shape[::-1], interpolation=cv2.INTER_NEAREST)
                 captions.append(Caption.from_mask(frames, full.view(bool), clip.layout.box, is_proven))
@@ -77,6 +83,21 @@ class SpanSearch:
         return pictures, area, (allowed.shape[0], allowed.shape[1])
 
 
+class _Sight(NamedTuple):
+    key: int  # a frame that shows it
+    row: Row
+    is_dark: bool
+
+
+class _Line(NamedTuple):
+    sight: _Sight
+    life: Life
+    box: Box
+    mask: np.ndarray
+    is_text: bool
+    is_proven: bool
+
+
 @dataclass(frozen=True, eq=False)
 class _Reel:
     pictures: np.ndarray
@@ -85,63 +106,69 @@ class _Reel:
     lenience: float
     is_pointed_at: bool  # the user has said where the text is
 
-    def lines(self) -> Iterator[tuple[Life, np.ndarray, bool]]:
-        """Each line's life, its mask, and whether it is surely an overlay. Dark text is found as its negative."""
-        settled: list[tuple[range, Box, np.ndarray]] = []
-        for _ in range(2):
-            for key, row in self._rows():
-                if _covered(row, key, settled) < _COVERED_SHARE:
-                    yield from self._examine(row, key, settled)
-            np.invert(self.pictures, out=self.pictures)
+    def lines(self) -> list[_Line]:
+        lines: list[_Line] = []
+        for sight in sorted(self._sights(), key=lambda sight: (sight.row.faintness, sight.is_dark, -sight.row.letters)):
+            if _covered(sight, lines) < _COVERED_SHARE:
+                lines.append(self._examine(sight, lines))
+        return [line for line in lines if line.is_text and line.mask.any()]
 
-    def _rows(self) -> Iterator[tuple[int, Row]]:
-        if min(self.area.shape) < 8:
-            return
+    def _sights(self) -> Iterator[_Sight]:
+        """Dark text is found, and later examined, as its negative."""
         for start in range(0, max(len(self.pictures) - _STEADY_FRAMES + 1, 1), _STEADY_FRAMES):
             few = self.pictures[start : start + _STEADY_FRAMES]
-            darkest = few.min(axis=0)
-            for row in find_rows(darkest, few.max(axis=0) - darkest, min(self.shape), self.lenience):
-                yield start + len(few) // 2, row
+            least, most = few.min(axis=0), few.max(axis=0)
+            for is_dark, darkest in enumerate((least, ~most)):
+                for row in find_rows(darkest, most - least, min(self.shape), self.lenience):
+                    yield _Sight(start + len(few) // 2, row, bool(is_dark))
 
-    def _examine(self, row: Row, key: int, settled: list) -> Iterator[tuple[Life, np.ndarray, bool]]:
-        whole = Box(0, 0, *self.area.shape)
+    def _crops(self, box: Box, is_dark: bool) -> np.ndarray:
+        crops = self.pictures[:, *box.slices]
+        return ~crops if is_dark else crops
+
+    def _examine(self, sight: _Sight, known: list[_Line]) -> _Line:
+        row, whole = sight.row, Box(0, 0, *self.area.shape)
         near = row.box.padded(row.height + 4) & whole
-        strokes = np.zeros(near.shape, bool)
-        strokes[row.box.slices_in(near)] = row.strokes
-        life = follow(self.pictures[:, *near.slices], strokes, key, row.height)
-        if not self._could_be_text(row, life):
-            settled.append((life.full, near, widen(strokes, 1)))
-            return
+        strokes = paint([Hole(row.box, row.strokes)], near)
+        life = follow(self._crops(near, sight.is_dark), strokes, sight.key, row.height)
+        # An outline, or the gaps between letters, can pass for a fainter row in the same place.
+        bolder = (line for line in known if line.is_proven and line.life.contrast > _BOLDER * life.contrast)
+        if not self._could_be_text(life) or _covered(sight, bolder) > _REREAD_SHARE:
+            return _Line(sight, life, near, widen(strokes, 1), is_text=False, is_proven=False)
         band = near._replace(left=0, right=whole.right)
-        stencil = cut_stencil(
-            self.pictures[:, *band.slices], row._replace(box=row.box.shifted(-band.top, 0)), life, min(self.shape)
-        )
-        settled.append((life.full, band, stencil.mask))
-        mask = np.zeros(whole.shape, bool)
-        mask[band.slices] = stencil.mask
-        if mask.any():
-            yield life, mask, self._is_overlay(row, life, stencil.outline)
+        in_band = row._replace(box=row.box.shifted(-band.top, 0))
+        stencil = cut_stencil(self._crops(band, sight.is_dark), in_band, life, min(self.shape))
+        return _Line(sight, life, band, stencil.mask, True, self._is_overlay(sight, life, stencil, band))
 
-    def _could_be_text(self, row: Row, life: Life) -> bool:
+    def _could_be_text(self, life: Life) -> bool:
         is_long_enough = len(life.full) >= min(_STEADY_FRAMES + 1, len(self.pictures))
         is_bright = life.tone * self.lenience > _WHITE or life.contrast * self.lenience > _BOLD_CONTRAST
         return is_long_enough and not life.is_adrift and (is_bright or bool(life.bare) or self.is_pointed_at)
 
-    def _is_overlay(self, row: Row, life: Life, outline: float) -> bool:
-        box, (height, width) = row.box.shifted(self.area.top, self.area.left), self.shape
-        letters = row.letters * self.lenience
-        is_subtitle = (
-            box.top > 0.72 * height and abs(box.left + box.right - width) < 0.06 * width and life.tone > _WHITE
-        )
-        is_outlined = life.contrast > _BOLD_CONTRAST and outline > _OUTLINE_LEVELS
-        return (
-            self.is_pointed_at or bool(life.bare) or (letters > 4 and (life.backdrop_moves or is_outlined or is_subtitle))
+    def _is_overlay(self, sight: _Sight, life: Life, stencil: Stencil, band: Box) -> bool:
+        box, (height, width) = stencil.box.shifted(self.area.top + band.top, self.area.left), self.shape
+        is_low = box.top > _SUBTITLE_TOP * height
+        if self.is_pointed_at:
+            return True
+        if not is_low and _is_card(self.pictures[sight.key]):
+            return False
+        is_subtitle = is_low and abs(box.left + box.right - width) < 0.06 * width and life.tone > _WHITE
+        is_outlined = life.contrast > _BOLD_CONTRAST and stencil.outline > _OUTLINE_LEVELS
+        is_styled = is_outlined or (is_subtitle and not sight.is_dark)
+        return bool(life.bare) or (
+            max(sight.row.letters, stencil.letters) * self.lenience > _FEWEST_LETTERS
+            and (life.backdrop_moves or is_styled)
         )
 
 
-def _covered(row: Row, key: int, settled: list[tuple[range, Box, np.ndarray]]) -> float:
-    known = np.zeros(row.box.shape, bool)
-    for frames, box, mask in settled:
-        if key in frames and not (common := box & row.box).is_empty:
-            known[common.slices_in(row.box)] |= mask[common.slices_in(box)]
-    return float(known[row.strokes].mean())
+def _is_card(picture: np.ndarray) -> bool:
+    """Words on a black screen are a title or an intertitle, and there is no picture beneath them."""
+    return bool(np.percentile(picture[::4, ::4], 85) < _CARD_BLACK)
+
+
+def _covered(sight: _Sight, lines: Iterable[_Line]) -> float:
+    """The share of a row's strokes that lie under `lines` in its frame."""
+    shown = [line for line in lines if sight.key in line.life.shown]
+    masks = [Hole(line.box, line.mask) for line in shown]
+    masks += [Hole(line.sight.row.box, line.sight.row.strokes) for line in shown]
+    return float(paint(masks, sight.row.box)[sight.row.strokes].mean())

@@ -5,13 +5,16 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend.damage import widen
+from reelmend.damage import Hole, paint, widen
 from reelmend.geometry import Box
 from reelmend.masks.text.life import Life
-from reelmend.masks.text.rows import WORD_GAP, Row, stroke_heights
+from reelmend.masks.text.rows import WORD_GAP, Row, count_letters, stroke_heights
 
 _MOST_SAMPLES = 16
 _CORE_COVER = 0.42
+_SOLID_COVER = 0.7
+_RISE_SHARE = 0.25
+_ACCENT_SHARE = 0.55  # of the letters' height: how far marks may lie above and below the row
 _FAINTEST = 7
 _SECTORS = 8
 _RING_STEP = 0.4
@@ -21,6 +24,8 @@ _HALO_SHARE = 0.3  # of the letters' height: the widest outline or shadow
 
 class Stencil(NamedTuple):
     mask: np.ndarray
+    box: Box  # of the strokes
+    letters: float
     outline: float  # by how much the halo is darker than the picture beyond it
 
 
@@ -29,9 +34,15 @@ def cut_stencil(band: np.ndarray, row: Row, life: Life, side: int) -> Stencil:
     samples = band[life.full.start : life.full.stop : -(-len(life.full) // _MOST_SAMPLES)]
     mean = samples.mean(axis=0, dtype=np.float32)
     core = _steady_strokes(band, samples, row, life, side)
+    box = Box.from_xywh(*cv2.boundingRect(core.view(np.uint8)))
+    if box.is_empty:
+        return Stencil(core, box, 0, 0)
+    letters = count_letters(core[box.slices], row.height)
     offsets, outline = _measure_halo(mean, core, max(4, round(_HALO_SHARE * row.height)))
     core |= _changing_strokes(band[life.full.start : life.full.stop], core, row, life, side)
-    return Stencil(cv2.dilate(core.view(np.uint8), offsets[::-1, ::-1].astype(np.uint8)).view(bool), outline)
+    return Stencil(
+        cv2.dilate(core.view(np.uint8), offsets[::-1, ::-1].astype(np.uint8)).view(bool), box, letters, outline
+    )
 
 
 def _steady_strokes(band: np.ndarray, samples: np.ndarray, row: Row, life: Life, side: int) -> np.ndarray:
@@ -40,32 +51,27 @@ def _steady_strokes(band: np.ndarray, samples: np.ndarray, row: Row, life: Life,
     heights = stroke_heights(darkest, side).astype(np.float32)
     cover = heights / np.maximum(heights + life.tone - darkest, _FAINTEST)
     candidates = (cover > _CORE_COVER) & (heights > _FAINTEST)
-    count, labels, stats, _ = cv2.connectedComponentsWithStats(candidates.view(np.uint8))
-    left, top, width, height, area = stats.T
-
-    def share(mask: np.ndarray) -> np.ndarray:
-        return np.bincount(labels[mask], minlength=count) / np.maximum(area, 1)
-
-    found = np.zeros(darkest.shape, bool)
-    found[row.box.slices] = row.strokes
+    if life.blank:
+        candidates &= np.logical_or.reduce([_has_risen(darkest, band[frame], life.tone) for frame in life.blank])
+    found = paint([Hole(row.box, row.strokes)], Box(0, 0, *darkest.shape))
     wavering = samples.std(axis=0, dtype=np.float32)
-    is_solid = (cover > 0.7) & (wavering < 2 * np.percentile(wavering[found], 70) + 2)
-    slack = 0.55 * row.height
-    is_inside = (top > row.box.top - slack) & (top + height < row.box.bottom + slack) & (np.arange(count) > 0)
-    is_alike = (
-        is_inside
-        & (share(is_solid) > 0.1)
-        & (share(heights > 0.5 * np.percentile(heights[found], 10) * (life.contrast > 110)) > 0.5)
+    is_solid = (cover > _SOLID_COVER) & (wavering < 2 * np.percentile(wavering[found], 70) + 2)
+    count, labels, stats, _ = cv2.connectedComponentsWithStats(candidates.view(np.uint8))
+    left, top, _, height, area = stats.T
+    solid, seen = (
+        np.bincount(labels[part & candidates], minlength=count) / np.maximum(area, 1) for part in (is_solid, found)
     )
-    if life.bare:
-        is_new = np.logical_or.reduce([cv2.subtract(darkest, band[frame]) > 0.3 * heights for frame in life.bare])
-        is_alike &= (share(is_new) > 0.3) | (left >= row.box.left) & (left + width <= row.box.right) & (
-            top + height > row.box.top
-        ) & (top < row.box.bottom)
-    columns = (is_alike[labels] | found).any(axis=0)
-    reach = _joined(columns, row.box, round(WORD_GAP * row.height))
-    is_kept = is_alike & reach[np.minimum(left, len(reach) - 1)]
-    return is_kept[labels] | found & candidates
+    slack = _ACCENT_SHARE * row.height
+    is_inside = (top > row.box.top - slack) & (top + height < row.box.bottom + slack)
+    is_alike = (solid > 0.1) & (is_inside | (seen > 0.5))
+    reach = _joined(is_alike[labels].any(axis=0), row.box, round(WORD_GAP * row.height))
+    return (is_alike & reach[np.clip(left, 0, len(reach) - 1)])[labels] | found & candidates & is_solid
+
+
+def _has_risen(picture: np.ndarray, before: np.ndarray, tone: float) -> np.ndarray:
+    """Where the picture has come well towards `tone`, or was too near it to tell."""
+    room = tone - before.astype(np.float32)
+    return (room < 2 * _FAINTEST) | (cv2.subtract(picture, before) > _RISE_SHARE * room)
 
 
 def _joined(columns: np.ndarray, box: Box, gap: int) -> np.ndarray:
@@ -87,10 +93,11 @@ def _changing_strokes(shown: np.ndarray, core: np.ndarray, row: Row, life: Life,
         is_stroke = (heights > int(_CORE_COVER * life.contrast)) & (
             picture > int(life.tone - (1 - _CORE_COVER) * life.contrast)
         )
-        is_solid = is_stroke & (picture > int(life.tone - 0.15 * life.contrast))
+        is_light = picture > int(life.tone - 0.15 * life.contrast)
+        is_solid = is_stroke & is_light
         inside = is_solid[rows].sum(axis=0)
         busy += cv2.blur(inside[None].astype(np.float32), pitch.shape[::-1])[0] > 0.06 * row.height
-        stray += is_solid.sum(axis=0) - inside
+        stray += is_light.sum(axis=0) - inside
         ever[rows] |= (is_stroke & widen(is_solid, 1))[rows]
     is_tidy = cv2.blur(stray[None], pitch.shape[::-1])[0] < 0.015 * row.height * len(shown)
     is_running = (busy > 0.85 * len(shown)) & is_tidy
