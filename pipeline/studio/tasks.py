@@ -26,6 +26,7 @@ class _Progress:
     began: float = 0.0
     done: int = 0
     reused: int = 0
+    notice: str | None = None  # it lasts until the next step
 
     def seconds_left(self) -> float | None:
         worked = self.done - self.reused
@@ -42,7 +43,6 @@ class Task(Observer, Generic[Result]):
         self.result: Result | None = None
         self._error: Exception | None = None
         self._progress = _Progress()
-        self._notice: str | None = None
         self._warnings: list[str] = []
         self._is_cancelled = False
         self._lock = threading.Lock()
@@ -75,10 +75,9 @@ class Task(Observer, Generic[Result]):
         state, progress = self.state, self._progress
         return {
             "state": state,
-            **{name: getattr(progress, name) for name in ("stage", "done", "total", "unit")},
+            **{name: getattr(progress, name) for name in ("stage", "done", "total", "unit", "notice")},
             "secondsLeft": progress.seconds_left(),
             "isStopping": self._is_cancelled,
-            "notice": self._notice,
             "warnings": list(dict.fromkeys(self._warnings)),
             "error": self._error and explained(self._error),
         }
@@ -90,16 +89,16 @@ class Task(Observer, Generic[Result]):
     def begin(self, stage: str, total: int | None = None, unit: str = "frames") -> None:
         self.check()
         self._progress = _Progress(stage, total, unit, time.monotonic())
-        self._notice = None
 
     def advance(self, steps: int, *, reused: bool = False) -> None:
         self.check()
         with self._lock:
             now = self._progress
-            self._progress = replace(now, done=now.done + steps, reused=now.reused + steps * reused)
+            self._progress = replace(now, done=now.done + steps, reused=now.reused + steps * reused, notice=None)
 
     def inform(self, message: str) -> None:
-        self._notice = message
+        with self._lock:
+            self._progress = replace(self._progress, notice=message)
 
     def warn(self, message: str) -> None:
         self._warnings.append(message)

@@ -83,9 +83,11 @@ def test_draw_preview_save_and_run(browser, video):
         page.click("view-masks")
         page.click("run")
         page.wait_for("#run-state", "Wrote out.mkv")
-        most_changed = page.find("#changed-frames button:nth-child(2)")
-        most_changed.click()
-        assert page.value("#frame") == most_changed.text
+        ranking = page.texts("#changed-frames button")
+        page.press("n")
+        assert page.value("#frame") == ranking[0]
+        page.find("#changed-frames button:nth-child(3)").click()
+        assert page.value("#frame") == ranking[2]
         assert page.text(".segments [aria-pressed=true]") == "Wipe"
     restored, untouched = read_luma(video.with_name("out.mkv")), mask == 0
     untouched[23:37, 39:57] = False
@@ -133,7 +135,9 @@ def test_reopen_a_job_then_reshape_time_and_copy_it(browser, video):
     job = job_beside(video, 'box = "10,10,20,20@2-6"\ncrf = 9\n')
     with opened(browser, job) as page:
         assert (page.texts("#regions .hint"), is_masked(page, (20, 20))) == (["2–6"], [False])
-        page.press(Keys.RIGHT * 3 + "i")
+        page.press(Keys.RIGHT * 3 + "ie")
+        page.drag((60, 50), (70, 50))  # an eraser that misses leaves a box that can still be moved
+        page.press("v")
         page.drag((20, 20), (25, 22))
         page.drag((35, 32), (40, 40))
         grip, step = page.find(".grip.out").rect, page.find("#ruler").rect["width"] / 12
@@ -152,6 +156,38 @@ def test_reopen_a_job_then_reshape_time_and_copy_it(browser, video):
         page.wait_for("#regions .hint", "2–6")
         page.click("undo")
         assert save(page, job)["region"] == [{"box": [71, 12, 25, 28], "during": "3-8"}]
+
+
+def test_a_tracked_box_follows_its_object_from_the_frame_where_it_was_drawn(browser, video):
+    write_video(video, panning_pictures(24))  # the scene moves left, a pixel a frame
+    job = job_beside(video)
+    with opened(browser, job) as page:
+        page.press(Keys.RIGHT * 2 + "r")
+        page.drag((50, 16), (80, 48))
+        page.press(Keys.END + "t")
+        assert is_masked(page, (34, 32), (72, 32)) == [True, False]
+        assert save(page, job)["region"] == [{"box": [50, 16, 30, 32], "track": True, "track_from": 2}]
+
+
+def test_a_detector_marks_what_it_finds_where_it_may_search(browser, video):
+    pictures = panning_pictures(12).clip(60, 160)
+    pictures[6, 20:24, 20:24] = pictures[6, 40:44, 70:74] = 235
+    specks, job = [(21, 21), (71, 41)], job_beside(write_video(video, pictures))
+    with opened(browser, job) as page:
+        page.type("#frame", 6)
+        page.find("[name=dust]").click()
+        assert is_masked(page, *specks, (48, 10)) == [True, True, False]
+        assert page.text("#detectors output") == "2"
+        page.press("l")
+        page.drag((4, 4), (48, 60))
+        assert is_masked(page, *specks) == [True, False]
+
+        slider = page.find("#sensitivity").rect
+        page.drag_on_screen(*((round(slider["x"] + slider["width"] * at), slider["y"] + 9) for at in (0.5, 0.7, 1)))
+        written = save(page, job)
+        assert (written["detect"], written["within"], written["sensitivity"]) == (["dust"], [4, 4, 44, 56], 1)
+        page.click("undo")
+        assert page.text("#sensitivity-level") == "0.50"
 
 
 def test_cancel_a_run(browser, video):

@@ -40,12 +40,12 @@ function resizeBrush(sign) {
 }
 
 function stepThroughChanges(by) {
-  const frames = state.run.mostChanged.map(({ frame }) => frame);
-  showChange(frames[clamp(frames.indexOf(state.frame) + by, 0, frames.length - 1)]);
+  showChange(clamp(state.changeRank + by, 0, state.run.mostChanged.length - 1));
 }
 
-export function showChange(frame) {
-  goTo(frame);
+export function showChange(rank) {
+  update({ changeRank: rank });
+  goTo(state.run.mostChanged[rank].frame);
   if (state.view !== "result") actions["view-wipe"].run();
 }
 

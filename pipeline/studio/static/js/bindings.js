@@ -26,7 +26,7 @@ function keyName(event) {
   return [...held.filter(Boolean), key].join("+");
 }
 
-/** A control that was reached by Tab keeps its own keys. One that was clicked has given up the focus. */
+/** A control that has the focus keeps its own keys. */
 function belongsToControl(key, target) {
   if (target.matches("input:not([type]), input[type=number], select")) return !WHILE_TYPING.includes(key);
   if (target.matches("input[type=range]")) return ["←", "→", "Home", "End"].includes(key);
@@ -43,9 +43,16 @@ function onKey(event) {
   perform(action);
 }
 
-function releaseFocus() {
-  const focused = document.activeElement;
-  if (focused.matches("button, summary, input[type=range], input[type=checkbox]")) focused.blur();
+/** A control that was worked with the mouse hands the keys back to the picture. */
+function releaseFocusAfterClicks() {
+  let usesMouse = false;
+  const release = (selector) => () => {
+    if (usesMouse && document.activeElement.matches(selector)) document.activeElement.blur();
+  };
+  addEventListener("pointerdown", () => (usesMouse = true));
+  addEventListener("keydown", () => (usesMouse = false));
+  addEventListener("click", release("button, summary, input[type=range], input[type=checkbox]"));
+  addEventListener("change", release("select"));
 }
 
 function bindButton(button) {
@@ -71,11 +78,6 @@ function listKeys() {
 export function bindActions() {
   document.querySelectorAll("[data-action]").forEach(bindButton);
   addEventListener("keydown", onKey);
-  addEventListener("pointerup", () => setTimeout(releaseFocus));
-  for (const select of document.querySelectorAll("select")) {
-    select.addEventListener("pointerdown", () =>
-      select.addEventListener("change", () => select.blur(), { once: true }),
-    );
-  }
+  releaseFocusAfterClicks();
   listKeys();
 }

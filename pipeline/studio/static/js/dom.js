@@ -21,10 +21,6 @@ export function showText(id, text) {
   Object.assign(byId(id), { textContent: text || "", hidden: !text });
 }
 
-export function showLines(id, lines) {
-  byId(id).replaceChildren(...lines.map((line) => element("p", {}, line)));
-}
-
 /** Follow the pointer that has just gone down on `target`. `end` hears whether the drag was completed. */
 export function drag(target, down, { move, end }) {
   const listening = new AbortController();

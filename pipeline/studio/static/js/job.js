@@ -54,6 +54,7 @@ export async function copyCommand() {
 
 export async function startRun() {
   await saveBy("POST", "run");
+  update({ changeRank: -1 });
   await followRun();
 }
 

@@ -19,9 +19,10 @@ export const state = {
   radius: 6,
 
   source: null, // { frame, before }: the latest frame to arrive
-  shots: new Map(), // by frame: { edit, isFilled, before, mask, after, found }
+  shots: new Map(), // by frame: { edit, isFilled, before, mask, after, found, warnings }
   preview: null, // the server's status of the latest preview
   run: { state: "idle" },
+  changeRank: -1, // how far down the run's most changed frames the user has got
   message: null, // { text, isProblem }
 };
 

@@ -1,6 +1,6 @@
 // The job's files and command, and what is known of its input.
 
-import { byId, element, showLines } from "../dom.js";
+import { byId, element } from "../dom.js";
 import { clip } from "../facts.js";
 import { baseName, fetchCommand, isUnsaved } from "../job.js";
 import { state, watch } from "../store.js";
@@ -13,7 +13,6 @@ function showClip() {
   byId("clip-facts").textContent = [`${clip.width}×${clip.height}`, ...rate, clip.format].join(" · ");
   byId("tags").append(...tags.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
   byId("tags-details").hidden = tags.length === 0;
-  showLines("clip-warnings", clip.warnings);
 }
 
 function showPaths({ paths }) {

@@ -1,7 +1,7 @@
 // The full job's progress and outcome, and the frames that it changed most.
 
 import { showChange } from "../actions.js";
-import { byId, element, showLines, showText } from "../dom.js";
+import { byId, element, showText } from "../dom.js";
 import { baseName, isRunning } from "../job.js";
 import { progressText } from "../messages.js";
 import { clock, counted } from "../numbers.js";
@@ -28,11 +28,9 @@ function showRun({ run }) {
   const [headline, detail] = wording[run.state](run);
   const panel = byId("run");
   panel.hidden = run.state === "idle";
-  panel.dataset.state = run.state;
   panel.querySelector("[data-action=cancel]").hidden = !isRunning();
   showText("run-state", headline);
   showText("run-detail", detail);
-  showLines("run-warnings", run.warnings ?? []);
   byId("run-state").classList.toggle("problem", run.state === "failed");
   Object.assign(byId("run-progress"), { hidden: !isRunning(), value: run.total ? run.done / run.total : 0 });
   if (run.state !== shownState) panel.scrollIntoView();
@@ -40,8 +38,8 @@ function showRun({ run }) {
 }
 
 function showChanged({ run: { mostChanged = [] } }) {
-  const chip = ({ frame, change }) => {
-    const button = element("button", { value: frame, onclick: () => showChange(frame) }, String(frame));
+  const chip = ({ frame, change }, rank) => {
+    const button = element("button", { onclick: () => showChange(rank) }, String(frame));
     button.style.setProperty("--share", `${(100 * change) / mostChanged[0].change}%`);
     return button;
   };
@@ -49,12 +47,14 @@ function showChanged({ run: { mostChanged = [] } }) {
   byId("changed-frames").replaceChildren(...mostChanged.map(chip));
 }
 
-function markCurrent({ frame }) {
-  for (const chip of byId("changed-frames").children) chip.setAttribute("aria-current", Number(chip.value) === frame);
+function markCurrent({ changeRank }) {
+  const chips = [...byId("changed-frames").children];
+  chips.forEach((chip, rank) => chip.setAttribute("aria-current", rank === changeRank));
+  chips[changeRank]?.scrollIntoView({ block: "nearest" });
 }
 
 export function startRunPanel() {
   watch(["run"], showRun);
   watch(["run"], showChanged);
-  watch(["run", "frame"], markCurrent);
+  watch(["run", "changeRank"], markCurrent);
 }

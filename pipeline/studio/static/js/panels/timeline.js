@@ -86,9 +86,8 @@ export function startTimeline() {
   });
   watch(["viewerSize"], drawRuler);
   watch(["edit", "selected", "draft"], () => {
-    // A region that is still being drawn gets no lane: that would resize the picture under the pointer.
-    const settled = shownRegions().slice(0, state.edit.regions.length);
-    byId("lanes").replaceChildren(...settled.map(lane));
+    byId("lanes").replaceChildren(...shownRegions().map(lane));
+    timeline.querySelector(".selected")?.scrollIntoView({ block: "nearest" });
   });
   watch(["run"], drawChanges);
   watch(["frame"], ({ frame }) => place(byId("playhead"), frame));

@@ -35,6 +35,14 @@ export function covers(region, [x, y]) {
   return probe.getImageData(0, 0, 1, 1).data[3] > 0;
 }
 
+/** Whether the bounds of a stroke meet the box. */
+export function comesNear(points, radius, box) {
+  return [0, 1].every((axis) => {
+    const along = points.map((point) => point[axis]);
+    return Math.max(...along) + radius >= box[axis] && Math.min(...along) - radius < box[axis] + box[axis + 2];
+  });
+}
+
 /** The box between two corners, inside the picture; null if it holds no pixel. */
 export function boxBetween(one, other) {
   const edges = (axis, size) =>

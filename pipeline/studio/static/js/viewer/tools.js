@@ -7,7 +7,7 @@ import { clamp } from "../numbers.js";
 import { isDrawnAt, isPlainBox, newRegion, putRegion, selectedRegion } from "../regions.js";
 import { state, update } from "../store.js";
 import { toViewer } from "./camera.js";
-import { boxBetween, corners, covers, keptInside } from "./shapes.js";
+import { boxBetween, comesNear, corners, covers, keptInside } from "./shapes.js";
 
 const GRAB_DISTANCE = 8; // on screen
 const SLIP_DISTANCE = 3; // a drag shorter than this is a click
@@ -65,12 +65,12 @@ function moving(start) {
 function stroking(region, erase) {
   const { radius } = state;
   let points = [];
+  const near = (position, size) => Math.floor(clamp(position, -radius - 1, size + radius));
   return reshaping(([x, y]) => {
-    const pixel = [clamp(x, -radius - 1, clip.width + radius), clamp(y, -radius - 1, clip.height + radius)].map(
-      Math.floor,
-    );
+    const pixel = [near(x, clip.width), near(y, clip.height)];
     if (String(pixel) === String(points.at(-1))) return null;
     points = [...points, pixel];
+    if (isPlainBox(region) && !comesNear(points, radius, region.box)) return null; // so that it stays a box
     return { ...region, strokes: [...region.strokes, { points, radius, erase }] };
   });
 }
