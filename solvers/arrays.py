@@ -45,23 +45,26 @@ def inpaint(
         raise ValueError(f"init must have the image's shape {result.shape}, not {np.shape(init)}")
     starts = None if init is None else _as_channels("init", init)
     guides = None if guide is None else _as_guide(guide, hole.shape)
-    whole = [(np.s_[:, :], np.ones_like(hole))]
-    for window, own in whole if solver.changes_known else _clusters(hole, solver.margin):
-        unknown = hole[window]
+    clusters = [(np.s_[:, :], np.ones_like(hole))] if solver.changes_known else list(_clusters(hole, solver.margin))
+    some_known_pixel = pixels[np.unravel_index(hole.argmin(), hole.shape)].copy()
+    for window, _ in clusters:  # so that the damage plays no part in the range
+        pixels[window][hole[window]] = some_known_pixel
+    low, high = _extremes(np.fmin, pixels), _extremes(np.fmax, pixels)
+    for window, own in clusters:
         crop = _to_unit(pixels[window])
-        crop[:, unknown] = 0
+        crop[:, hole[window]] = 0
         scale = _scale_of("image", crop)
         crop /= scale
         solver.reset()
         solver.solve(
             crop,
-            unknown,
+            hole[window],
             init=None if starts is None else _to_unit(starts[window]) / scale,
             guide=None if guides is None else _normalised("guide", guides[window]),
             rgb=len(crop) == 3,
         )
-        filled = _within_known_range(crop[:, own].T * scale * _white(pixels), pixels, hole, window)
-        pixels[window][own] = _rounded_for(pixels, filled)
+        filled = crop[:, own].T * np.float64(scale * _white(pixels))
+        pixels[window][own] = _rounded_for(pixels, filled.clip(low, high))
     return result
 
 
@@ -161,11 +164,6 @@ def _clusters(hole: np.ndarray, margin: int) -> Iterator[tuple[Window, np.ndarra
         yield np.s_[top + y : top + y + height, left + x : left + x + width], near[inside] & (labels[inside] == label)
 
 
-def _within_known_range(filled: np.ndarray, pixels: np.ndarray, hole: np.ndarray, window: Window) -> np.ndarray:
-    """Clip (N, C) values to the range of each channel's known pixels. Mostly the crop's own range settles it."""
-    for channel, values in enumerate(filled.T):
-        known = pixels[window][..., channel][~hole[window]]
-        if values.min() < known.min() or values.max() > known.max():
-            known = pixels[..., channel][~hole]
-            np.clip(values, np.nanmin(known), np.nanmax(known), out=values)
-    return filled
+def _extremes(which: np.ufunc, pixels: np.ndarray) -> np.ndarray:
+    """For each channel. Taking whole rows first is many times as fast as taking both axes at once."""
+    return which.reduce(which.reduce(pixels))

@@ -16,7 +16,7 @@ from reelmend.solvers.method import Method, Problem, has_settled, iteration_limi
 
 _FLAT_SLOPE = 0.002  # total variation is rounded off below this gradient, half a level of 8 bits
 _SHARPENING = 0.5  # a cold start shrinks that rounding by this factor at each step, from 1
-_INNER_TOLERANCE = 0.1  # of the outer one
+_INNER_TOLERANCE = 0.3  # of the outer one
 _NO_DIRECTION = 3e-4  # below this gradient a level line has no direction
 _LEAST_CURVATURE_TERM = 1e-7  # keeps the matrix definite where every level line is straight
 
@@ -34,7 +34,7 @@ class LaggedDiffusion(Method):
 
     margin = 3
 
-    tolerance: float = tolerance(1e-4)
+    tolerance: float = tolerance(2e-4)
     iterations: int = iteration_limit(100)
     denoise: float = parameter(0.0, "also denoise outside the hole; about the noise's deviation, 1/λ", (0, 1))
 

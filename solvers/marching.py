@@ -8,11 +8,13 @@ import numpy as np
 
 from reelmend.solvers.jit import kernel
 from reelmend.solvers.linear.grid import REACH, grid_of
-from reelmend.solvers.method import Method, iteration_limit, tolerance
+from reelmend.solvers.method import Method, Problem, iteration_limit, tolerance
+from reelmend.solvers.methods.harmonic import Harmonic
 
 _index = np.uintp
 WHITE = 255.0  # the papers' time steps and weights assume this range
 _ROUND = 50  # steps between looks at the tolerance; one step alone says little, as the schemes chatter
+_LARGE_CHANGE = 0.008
 _NO_SLOPE = 1e-6
 
 
@@ -48,9 +50,25 @@ class Marching(Method):
     tolerance: float = tolerance(1e-3)
     iterations: int = iteration_limit(1000)
 
+    def __post_init__(self) -> None:
+        self.harmonic = Harmonic()
+
     @abstractmethod
     def advance(self, canvas: Canvas, steps: range) -> None:
         """Take the steps of these numbers."""
+
+    def carry_over(self, problem: Problem) -> bool:
+        """Fit a warm start to this frame's rim, and tell whether it is worth having.
+
+        Marching moves tones so slowly that the last frame would linger as a ghost. So the rim's change is added,
+        spread over the hole; and after a large change it is better to start cold.
+        """
+        if not problem.warm or problem.init is None:
+            return False
+        change = np.nan_to_num(problem.image - problem.init, posinf=0, neginf=0)
+        self.harmonic.fill(Problem(change, problem.hole))
+        problem.image[:, problem.hole] += change[:, problem.hole]
+        return bool(np.mean(change[:, problem.hole] ** 2) < _LARGE_CHANGE**2)
 
     def march(self, image: np.ndarray, hole: np.ndarray, limit: int) -> int:
         """March a (C, H, W) picture in place. Return the most steps that a channel took."""

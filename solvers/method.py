@@ -17,6 +17,7 @@ class Problem(NamedTuple):
     prior: np.ndarray | None = None  # what the hole is thought to hold,
     weight: np.ndarray | None = None  # and how firmly, as float32 (H, W)
     rgb: bool = False  # whether the channels are red, green and blue
+    init: np.ndarray | None = None  # the warm start as it was given, outside the hole too; NaN where there is none
 
 
 class Method(ABC):
@@ -51,14 +52,14 @@ class Parameter:
     """A setting of a method. Its type is that of its default."""
 
     name: str
-    default: bool | int | float | str
+    default: int | float | str
     help: str
     limits: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
 
 
 def parameter(
-    default: bool | int | float | str,
+    default: int | float | str,
     help: str,
     limits: tuple[float, float] | None = None,
     choices: tuple[str, ...] = (),

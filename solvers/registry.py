@@ -12,8 +12,6 @@ from typing import Any
 from reelmend.solvers import methods
 from reelmend.solvers.method import Method, Parameter
 
-_TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
-
 
 @dataclass(frozen=True)
 class Description:
@@ -71,9 +69,7 @@ def _suggestion(word: object, known: Sequence[str]) -> str:
 
 def _checked(parameter: Parameter, value: object, method: str) -> object:
     result: object
-    if isinstance(parameter.default, bool):
-        result, wanted = _TRUTH.get(str(value).lower()), "true or false"
-    elif isinstance(parameter.default, str):
+    if isinstance(parameter.default, str):
         result, wanted = value if value in parameter.choices else None, " or ".join(parameter.choices)
     else:
         assert parameter.limits, "a numeric parameter declares its limits"

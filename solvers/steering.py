@@ -35,7 +35,8 @@ def structure_tensor(image: np.ndarray, hole: np.ndarray, trust: Trust, window: 
     They belong to the 2 × 2 block whose top left pixel is each pixel. The channels of the (C, H, W) image are pooled.
     `window` is the deviation in pixels of the Gaussian that sums them.
     """
-    taps, products = _gaussian(round(4 * window) / 4), _gradient_products(image, hole, np.array(trust, np.float32))
+    taps, products = _gaussian(round(4 * window) / 4), np.zeros((*hole.shape, 4), np.float32)
+    _add_gradient_products(image, hole, np.array(trust, np.float32), products)
     return cv2.sepFilter2D(products, -1, taps, taps, borderType=cv2.BORDER_CONSTANT)
 
 
@@ -43,7 +44,9 @@ def steered_material(tensor: np.ndarray) -> Material:
     """The material that a structure tensor asks for."""
     shape = tensor.shape[:2]
     material = Material(np.empty((4, *shape), np.float32), np.empty(shape, np.float32))
-    _onto_pixels(_block_material(tensor.ravel()).reshape(4, *shape), *material)
+    blocks = np.empty((4, *shape), np.float32)
+    _block_material(tensor.ravel(), blocks.reshape(4, -1))
+    _onto_pixels(blocks, *material)
     return material
 
 
@@ -53,9 +56,8 @@ def _gaussian(deviation: float) -> np.ndarray:
 
 
 @kernel
-def _gradient_products(image: np.ndarray, hole: np.ndarray, trust: np.ndarray) -> np.ndarray:
+def _add_gradient_products(image: np.ndarray, hole: np.ndarray, trust: np.ndarray, products: np.ndarray) -> None:
     channels, height, width = image.shape
-    products = np.zeros((height, width, 4), np.float32)
     for channel in range(channels):
         u = image[channel]
         for y in range(height - 1):
@@ -67,13 +69,11 @@ def _gradient_products(image: np.ndarray, hole: np.ndarray, trust: np.ndarray) -
                 products[y, x, 1] += weight * dx * dy
                 products[y, x, 2] += weight * dy * dy
                 products[y, x, 3] += weight
-    return products
 
 
 @kernel
-def _block_material(tensors: np.ndarray) -> np.ndarray:
+def _block_material(tensors: np.ndarray, material: np.ndarray) -> None:
     """For each block D's xx, xy and yy, and the stiffness. D is the inverse of the tensor, scaled to norm 1."""
-    material = np.zeros((4, len(tensors) // 4), np.float32)
     half, calm = np.float32(0.5), np.float32(_CALM_SLOPE)
     for i in range(len(tensors) // 4):
         scale = np.float32(1) / (tensors[4 * i + 3] + np.float32(_LEAST_EVIDENCE))
@@ -84,7 +84,6 @@ def _block_material(tensors: np.ndarray) -> np.ndarray:
         norm = np.float32(1) / (mean + spread)
         material[0, i], material[1, i], material[2, i] = yy * norm, -xy * norm, xx * norm
         material[3, i] = calm / np.sqrt((mean - spread) * norm * (xx + yy + calm * calm))
-    return material
 
 
 @kernel

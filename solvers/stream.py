@@ -56,7 +56,7 @@ class Solver:
         if (prior is None) != (weight is None):
             raise ValueError("prior and weight must be given together")
         hole = _plain(hole, np.bool_)
-        count = np.count_nonzero(hole)
+        count = int(np.count_nonzero(hole))
         if count == 0:
             return 0
         if count == hole.size:
@@ -67,7 +67,7 @@ class Solver:
         prior, weight = _as_float32("prior", prior, image.shape), _as_float32("weight", weight, hole.shape)
         started = _write_start(work, hole, work[:0] if start is None else start)
         warm = 2 * started > count * len(image)
-        iterations = self._method.fill(Problem(work, hole, warm, guide, prior, weight, rgb))
+        iterations = self._method.fill(Problem(work, hole, warm, guide, prior, weight, rgb, start))
         if work is not image:
             image[...] = work
         return iterations

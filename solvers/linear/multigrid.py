@@ -25,7 +25,8 @@ class Multigrid:
         self.exact = squared_line * reach**2 <= _WIDEST_DIRECT_BAND**2
         if not self.exact:
             self._coarse = Multigrid(_coarser(grid))
-            self._parents = _parents(grid, self._coarse.grid)
+            self._parents = np.empty((len(grid.cells), 4), np.uint32)
+            _find_parents(grid, self._coarse.grid, self._parents)
             self._coarse_right, self._coarse_out = np.zeros((2, len(self._coarse.grid.rank)))
 
     def set_matrix(self, stencil: np.ndarray) -> None:
@@ -56,17 +57,22 @@ def _coarser(grid: Grid) -> Grid:
     return grid_of(fine[::2, ::2] | fine[::2, 1::2] | fine[1::2, ::2] | fine[1::2, 1::2])
 
 
-def _parents(grid: Grid, coarse: Grid) -> np.ndarray:
+@kernel
+def _find_parents(grid: Grid, coarse: Grid, parents: np.ndarray) -> None:
     """For each cell the four coarse cells that it is interpolated from: nearest, beside, above or below, diagonal."""
 
-    def near_and_far(padded: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        fine = padded - REACH
-        near = fine >> 1
-        return near + REACH, np.clip(near + 2 * (fine & 1) - 1, 0, size - 1) + REACH
+    for i in range(len(parents)):
+        rows = _near_and_far(grid.cells[i] // grid.stride - REACH, grid.height)
+        columns = _near_and_far(grid.cells[i] % grid.stride - REACH, grid.width)
+        for parent in range(4):
+            parents[i, parent] = (rows[parent >> 1] + REACH) * coarse.stride + columns[parent & 1] + REACH
 
-    y, x = np.divmod(grid.cells, grid.stride)
-    rows, columns = near_and_far(y, coarse.height), near_and_far(x, coarse.width)
-    return np.stack([row * coarse.stride + column for row in rows for column in columns], axis=1).astype(np.uint32)
+
+@kernel
+def _near_and_far(position: int, size: int) -> tuple[int, int]:
+    """A fine cell's two parents along one axis. At the border they are the same."""
+    near = position >> 1
+    return near, min(max(near + 2 * (position & 1) - 1, 0), (size - 1) >> 1)
 
 
 @ordered
@@ -171,8 +177,7 @@ def _interpolation(size: int) -> np.ndarray:
     weights = np.zeros((size, SIDE, _SPAN), np.float64)
     for position in range(size):
         for fine in range(max(position - REACH, 0), min(position + REACH + 1, size)):
-            near = fine >> 1
-            far = min(max(near + 2 * (fine & 1) - 1, 0), (size - 1) >> 1)
+            near, far = _near_and_far(fine, size)
             weights[position, fine - position + REACH, near - _first_parent(position)] += _NEAR
             weights[position, fine - position + REACH, far - _first_parent(position)] += _FAR
     return weights

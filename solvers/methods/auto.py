@@ -28,8 +28,8 @@ class Auto(Method):
     """Minimise ∫ s (∇·D∇u)² + tension ∇uᵀD∇u, where D conducts along the edges that the structure tensor shows.
 
     The first pass is steered by the known pixels, and each further one by the fill as well. A warm start needs one
-    pass, since it carries on where the last frame stopped. With a guide, the part of the picture that follows the guide is taken from it, and the guide
-    steers the fill of the rest.
+    pass, since it carries on where the last frame stopped. With a guide, the part of the picture that follows the
+    guide is taken from it, and the guide steers the fill of the rest.
     """
 
     summary = "the default: a thin plate steered along the surrounding edges; the closest to the truth on real footage"

@@ -10,7 +10,6 @@ import numpy as np
 from reelmend.solvers.jit import kernel
 from reelmend.solvers.marching import WHITE, Canvas, Marching, curvature_motion, derivatives, squared_slope, take_step
 from reelmend.solvers.method import Problem, parameter
-from reelmend.solvers.methods.harmonic import Harmonic
 
 _index = np.uintp
 _TRANSPORT_STEP = 0.4  # with 1 as white
@@ -30,12 +29,9 @@ class Bscb(Marching):
     transport: int = parameter(6, "transport steps in a row", (0, 1000))
     diffusion: int = parameter(4, "curvature diffusion steps between them", (1, 1000))
 
-    def __post_init__(self) -> None:
-        self._start = Harmonic()
-
     def fill(self, problem: Problem) -> int:
-        if not problem.warm:
-            self._start.fill(Problem(problem.image, problem.hole))
+        if not self.carry_over(problem):
+            self.harmonic.fill(Problem(problem.image, problem.hole))
         return self.march(problem.image, problem.hole, self.iterations)
 
     def advance(self, canvas: Canvas, steps: range) -> None:

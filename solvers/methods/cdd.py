@@ -6,9 +6,14 @@ import numpy as np
 
 from reelmend.solvers.lagged import Conductivity, LaggedDiffusion
 from reelmend.solvers.method import Problem, iteration_limit, parameter, tolerance
+from reelmend.solvers.pyramid import distance_to_known
 
 _SOFTNESS = 0.2  # with less, flat areas conduct so well that they drain a bar before its ends can meet
 _RENEWAL = 0.4  # the share of the conductivity that an iteration replaces; all of it would oscillate
+# On photographs the iteration hovers around the steady state for ever. So once level lines have had time to cross
+# the hole, the share shrinks, and the conductivity comes to rest at its average.
+_FREE_RUN = 6  # iterations for each pixel of the hole's depth
+_CALMING = 0.7
 
 
 @dataclass
@@ -21,7 +26,7 @@ class CurvatureDriven(LaggedDiffusion):
     summary = "curvature-driven diffusion: joins thin bars across wide holes, by straight lines"
 
     tolerance: float = tolerance(1e-3)
-    iterations: int = iteration_limit(150)
+    iterations: int = iteration_limit(300)
     power: float = parameter(2.0, "the exponent p of the curvature", (1, 4))
 
     def __post_init__(self) -> None:
@@ -47,9 +52,11 @@ class CurvatureDriven(LaggedDiffusion):
         start = 0 if problem.warm else self.total_variation(problem)
         if self._system is not last_system or not problem.warm:
             self._links = None
-        for iteration in range(self.iterations):  # noqa: B007
+        free_run, renewal = 0 if problem.warm else _FREE_RUN * distance_to_known(problem.hole).max(), _RENEWAL
+        for iteration in range(self.iterations):
+            renewal *= 1 if iteration < free_run else _CALMING
             links = self.links(problem, Conductivity(self.power, _SOFTNESS))
-            self._links = links if self._links is None else self._links + _RENEWAL * (links - self._links)
+            self._links = links if self._links is None else self._links + renewal * (links - self._links)
             if self.relax(problem, self._links):
                 break
         return start + iteration + 1

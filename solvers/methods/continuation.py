@@ -41,12 +41,13 @@ class Continuation(Marching):
     alpha: float = parameter(0.1, "the weight of the curvature diffusion that keeps the scheme steady", (0, 2))
 
     def fill(self, problem: Problem) -> int:
+        warm = self.carry_over(problem)
         hole, colour = problem.hole, problem.rgb and len(problem.image) == 3
         image = np.einsum("ij,jyx->iyx", _TO_YCRCB, problem.image, order="C") if colour else problem.image
         rim = cv2.dilate(hole.view(np.uint8), np.ones((_RIM_SIDE, _RIM_SIDE), np.uint8)).view(np.bool_) & ~hole
         scales = [_rank_scale(plane[rim]) for plane in image]
         ranked = np.array([np.interp(plane, *scale) for plane, scale in zip(image, scales, strict=True)], np.float32)
-        steps = self._solve(ranked, hole, problem.warm)
+        steps = self._solve(ranked, hole, warm)
         filled = [np.interp(plane[hole], ranks, levels) for plane, (levels, ranks) in zip(ranked, scales, strict=True)]
         problem.image[:, hole] = np.einsum("ij,jn", _TO_RGB, filled) if colour else filled
         return steps

@@ -57,7 +57,7 @@ class Tensor(Method):
         """The unit tensors of eq. 4, and the part of the rim where they hold."""
         near = cv2.dilate(hole.view(np.uint8), np.ones((3, 3), np.uint8)).view(np.bool_)
         rim = near & ~hole
-        # Jagged edges would pull the directions to the axes. The blur that cures this spoils the pixels next to the hole.
+        # Jagged edges would pull the directions to the axes. The blur that cures this spoils the rim itself.
         smooth = np.stack([cv2.GaussianBlur(plane, (3, 3), 0) for plane in image])
         tensor = cv2.blur(structure_tensor(smooth, near, KNOWN_ONLY, self.smoothing), (2, 2))  # from blocks to pixels
         xx, xy, yy = tensor[..., :3].transpose(2, 0, 1) / (tensor[..., 3] + _LEAST_EVIDENCE)
