@@ -23,7 +23,7 @@ _RAW_FORMATS = {"h264", "hevc", "mpegvideo", "m4v", "obu", "mjpeg", "jpeg_pipe"}
 _STREAMED_FORMATS = {"mpegts", "mpeg", "h264", "hevc", "mpegvideo", "m4v"}
 _FORMATS_WITHOUT_SHOW_TIMES = {"avi", "asf", *_RAW_FORMATS}
 _KEY, _HIDDEN, _CORRUPT = 1, 2, 4
-_VP8_SHOW_FRAME = 0x10
+_VP8_SHOW_FRAME = 0x10  # in a packet's first byte
 _COLUMNS = 6
 _PACKETS_TO_FIND_PLACE = 64
 

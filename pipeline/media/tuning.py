@@ -44,6 +44,7 @@ _SVT_PRESETS = (12, 11, 10, 9, 8, 7, 5, 4, 2, 0)
 _VPX_PRESETS = (8, 6, 5, 4, 4, 3, 2, 1, 0, 0)
 _PRORES_PROFILES = ("Proxy", "LT", "Standard", "HQ", "4444", "XQ")
 _DNXHD_RATES = {188416: 36, 212992: 42, 303104: 60, 458752: 90, 606208: 120, 917504: 185, 1835008: 350}  # by frame size
+_SMALLEST_SLICED_SIDE = 16
 _DNXHR_PROFILES = {"yuv422p": "dnxhr_hq", "yuv422p10le": "dnxhr_hqx"}
 
 
@@ -145,8 +146,8 @@ def _dnx(request: Request) -> Options:
 
 
 def _ffv1(request: Request) -> Options:
-    has_slices = min(request.target.width, request.target.height) >= 16
-    return {"g": "1"} | ({"level": "3", "slicecrc": "1"} if has_slices else {})
+    has_slices = min(request.target.width, request.target.height) >= _SMALLEST_SLICED_SIDE
+    return {"g": "1"} | ({"level": "3", "slicecrc": "1"} if has_slices else {"level": "1"})
 
 
 def _jpeg2000(request: Request) -> Options:

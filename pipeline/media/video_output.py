@@ -139,9 +139,7 @@ def _with_others(muxing: Muxing, clip: Video, notes: list[str]) -> Muxing:
             kind = "cover art" if is_cover(stream) else f"{codec_name(stream)} {stream.type}".strip()
             cause = f"{container.label} cannot hold stream {stream.index} ({kind})"
             if stream.type != "attachment" and not codec_name(stream):
-                notes.append(
-                    f"stream {stream.index} ({kind}) is of a kind that FFmpeg does not know, so it is left out."
-                )
+                notes.append(f"FFmpeg does not know the kind of stream {stream.index} ({kind}), so it is left out.")
             elif stream.index not in muxing.others:
                 notes.append(f"{cause}, so it is left out.")
             elif muxing.others[stream.index] is carry.Way.CONVERT:

@@ -130,12 +130,16 @@ def _inherited(template: bytes, has_alpha: bool) -> dict[str, Any]:
             "software": page.software.encode() or False,
             "extratags": [tag.astuple() for tag in page.tags if tag.code in _KEPT_TAGS],
         }
-        if "XResolution" in page.tags and "YResolution" in page.tags:
+        if all(_is_ratio(page.tags.valueof(name)) for name in ("XResolution", "YResolution")):
             resolution = page.tags["XResolution"].value, page.tags["YResolution"].value
             settings |= {"resolution": resolution, "resolutionunit": page.resolutionunit}
         if has_alpha and len(page.extrasamples) == 1:
             settings["extrasamples"] = page.extrasamples
     return settings
+
+
+def _is_ratio(value: object) -> bool:
+    return isinstance(value, tuple) and len(value) == 2 and value[1] > 0
 
 
 FORMAT = ImageFormat("TIFF", ".tif", _SIGNATURES, (8, 16, 32), _size, _encode, _surplus)
