@@ -21,7 +21,7 @@ from reelmend.motion.plates import NEARLY_ZERO, sample_cells
 from reelmend.solvers.jit import inline, kernel
 
 _OFF_RIM = 0.2  # the say of a known sample that does not touch a hole
-_SOURCE_HOLD, _SOLVER_HOLD, _FLAT_HOLD, _ESTIMATE_HOLD = 0.025, 0.01, 1e-4, 1.0
+_SOURCE_HOLD, _SOLVER_HOLD, _FLAT_HOLD, _ESTIMATE_HOLD = 0.025, 0.02, 1e-4, 1.0
 _UNSEEN = 0.02  # a total weight that is as good as none
 _WORTH_SOLVING = 1.0  # the solver's likely share of the squared error, against the noise
 _SWEEPS, _OVERRELAXATION = 8, 1.25

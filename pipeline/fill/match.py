@@ -11,10 +11,10 @@ from reelmend.solvers.jit import inline, kernel
 COUNT, PAIRS, OFFSET, SQUARES, MISMATCH, MISMATCH_SLOPES, CONTRAST, CONTRAST_SLOPES = range(8)
 
 _POOLING = 0.4  # a cell's say in its neighbour's sums
-_SLOPE_SHARE, _DRIFT_SHARE = 0.3, 0.3
+_SLOPE_SHARE, _DRIFT_SHARE = 0.25, 0.5
 _SOLVER_FLOOR, _SOURCE_FLOOR = 4.0, 0.2  # codes²
 _TRUST, _MOST_TRUST = 0.25, 1e6
-_AGEING = 0.01  # for each frame of distance, squared
+_AGEING = 0.04  # for each frame of distance, squared
 _FAINTEST = 1e-30
 
 
@@ -86,6 +86,6 @@ def judge(sums: np.ndarray, own: np.ndarray, cells: np.ndarray, age: int) -> np.
             + _SOURCE_FLOOR
         )
         gain = busy[cell] / error
-        weight = _TRUST * gain * gain * np.sqrt(gain * count / own[cell, COUNT]) / (1 + _AGEING * age * age)
+        weight = _TRUST * gain * gain * np.sqrt(gain) * count / own[cell, COUNT] / (1 + _AGEING * age * age)
         verdicts[cell, 0], verdicts[cell, 1], verdicts[cell, 2] = min(weight, _MOST_TRUST), error, offset
     return verdicts
