@@ -55,7 +55,7 @@ def draw_sheet(before: np.ndarray, mask: np.ndarray, after: np.ndarray) -> np.nd
 
 
 def _largest_changes(before: np.ndarray, mask: np.ndarray, after: np.ndarray) -> list[Box]:
-    """Windows that do not overlap, each where most of the remaining change lies."""
+    """Windows, each where most of the change lies that earlier ones do not show."""
     change = np.square(cv2.absdiff(before, after).max(axis=2), dtype=np.float32) + mask
     rows, columns = mask.shape
     zoom = max(2, 4 - columns // 1000, -(-2 * _PANEL_WIDTH // columns))

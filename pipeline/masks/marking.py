@@ -36,7 +36,7 @@ _RINGING_PIXELS = 2
 class _Mark:
     """A region, opened and checked."""
 
-    name: str
+    region: Region
     drawing: Drawing
     active: np.ndarray
     track_from: int | None
@@ -89,13 +89,15 @@ class Marking:
 
     def _follow(self, mark: _Mark, survey: Survey) -> MaskSource:
         source, coverage = _as_drawn(mark.drawing, survey)
-        if np.median(coverage) > 0.5:
+        if np.median(coverage) > 0.5 and not mark.region.box:
             survey.warn(
-                f"{mark.name} covers {np.median(coverage):.0%} of the frame, and white means damage. "
+                f"{mark.region} covers {np.median(coverage):.0%} of the frame, and white means damage. "
                 "If black was meant, switch --invert-mask."
             )
         if not coverage.any():
-            survey.warn(f"{mark.name} marks nothing. Damage must be white on black, or strokes on a transparent layer.")
+            survey.warn(
+                f"{mark.region} marks nothing. Damage must be white on black, or strokes on a transparent layer."
+            )
             return source
         if isinstance(mark.drawing, MaskFiles):
             return source
@@ -142,11 +144,11 @@ def _open_region(region: Region, clip: Clip, allowed: np.ndarray) -> _Mark:
         spans = f" ({', '.join(map(str, region.during))})" if region.during else ""
         raise InputError(f"{clip.path}: no frame lies within the times of {region}{spans}. {_length(clip)}")
     if not region.track:
-        return _Mark(str(region), drawing, active, None)
+        return _Mark(region, drawing, active, None)
     if isinstance(drawing, MaskFiles):
         raise InputError(f"{region}: it has a mask for every frame, so there is nothing to track. Give one image.")
     origin = frame_at(region.track_from, clip, "--track-from") if region.track_from else int(active.argmax())
-    return _Mark(str(region), drawing, active, origin)
+    return _Mark(region, drawing, active, origin)
 
 
 def _cued_frames(subtitles: str | None, clip: Clip) -> np.ndarray:
