@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, repeat
 from typing import Generic, NamedTuple, TypeVar
 
@@ -30,6 +30,7 @@ class View(Generic[Digest]):
     digest: Digest
     starts_shot: bool
     is_repeat: bool
+    flows: dict[int, np.ndarray] = field(default_factory=dict)  # from `scene_flow`, by the other frame's number
 
 
 class Neighbourhood(NamedTuple, Generic[Digest]):
@@ -101,8 +102,10 @@ def scene_flow(view: View, other: View, motion: Motion) -> np.ndarray:
     """The (x, y) steps from `view` to `other` on a coarse grid, as shares of the frame's width and height.
 
     Dirt drags the flow around it towards anything similar, so only the median of a wide area is trusted. Both
-    directions come from the backward flow, which the test for cuts has computed already.
+    directions come from the backward flow, which halves the cost.
     """
+    if (known := view.flows.get(other.frame.number)) is not None:
+        return known
     is_backward = other.frame.number < view.frame.number
     flow = motion.small_flow(*((view.frame, other.frame) if is_backward else (other.frame, view.frame)))
     height, width = flow.shape[:2]
@@ -111,4 +114,4 @@ def scene_flow(view: View, other: View, motion: Motion) -> np.ndarray:
     if not is_backward:
         flags = cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
         grid = -cv2.remap(grid, grid / -cell, None, flags, borderMode=cv2.BORDER_REPLICATE)
-    return grid / np.array([width, height], np.float32)
+    return view.flows.setdefault(other.frame.number, grid / np.array([width, height], np.float32))

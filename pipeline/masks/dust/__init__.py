@@ -50,5 +50,4 @@ class DustDetector:
         seeds = find_seeds(trio, (_SEED_LEVELS + _SEED_SIGMAS * measure_noise(trio)) * 2 ** (0.5 - self.sensitivity))
         blobs, labels = find_blobs(trio, seeds, max(16, int(_LARGEST_SHARE * near.view.digest.size)))
         dirt = choose_dirt(blobs, trio, self.sensitivity, is_one_sided)
-        holes = (outline(blob, trio, labels, near.frame.layout.box, 1 + self.is_lossy) for blob in dirt)
-        return confined(holes, self.within)
+        return confined(outline(dirt, trio, labels, near.frame.layout.box, 1 + self.is_lossy), self.within)

@@ -40,6 +40,8 @@ _FAINTEST_SHARE = 0.15  # of the peak's height
 _FAINTEST_LEVELS = 10
 _BODY, _COLLAR, _RING, _INNER_EDGE = range(4)
 _SETTING, _SETTING_SAMPLES = 12, 14
+# Most blobs are slivers of an edge that the flow missed by a pixel. They are spared the search, and fit perfectly.
+_SPECK_AREA, _SLIVER_SHARE = 10, 0.3
 _SHIFT_COST = 8  # for each pixel of shift, so that a flat ring keeps the flow's answer
 
 
@@ -66,14 +68,17 @@ def _measure_all(
         blob, queue[0] = blobs[count], seeds[turn]
         blob["label"] = turn + 1
         _flood(trio, labels, stride, queue, blob)
-        if blob["area"] < len(queue):
-            _cast_rays(labels, stride, queue, blob, points)
+        if blob["area"] == len(queue):
+            continue
+        count += 1
+        _cast_rays(labels, stride, queue, blob, points)
+        blob["clearance"] = _clearance(trio, stride, blob)
+        if blob["area"] > _SPECK_AREA or blob["clearance"] > _SLIVER_SHARE * blob["peak"]:
             for side in range(2):
                 _search(trio.picture, trio.second if side else trio.first, stride, points, costs)
                 _read_costs(costs, blob, side)
-            _measure_body(trio, stride, points, blob)
-            _measure_setting(trio, stride, blob)
-            count += 1
+            blob["bustle"] = _bustle(trio, stride, blob)
+        _measure_body(trio, stride, points, blob)
     return count
 
 
@@ -172,11 +177,16 @@ def _measure_body(trio: Trio, stride: int, points: np.ndarray, blob: np.void) ->
 
 
 @kernel
-def _measure_setting(trio: Trio, stride: int, blob: np.void) -> None:
-    seed, clearance = blob["seed"], 255
+def _clearance(trio: Trio, stride: int, blob: np.void) -> int:
+    seed, least = blob["seed"], 255
     for step in range(25):
         at = seed + (step // 5 - 2) * stride + step % 5 - 2
-        clearance = min(clearance, excess(trio.picture[seed], trio.first[at], trio.second[at], blob["sign"]))
+        least = min(least, excess(trio.picture[seed], trio.first[at], trio.second[at], blob["sign"]))
+    return least
+
+
+@kernel
+def _bustle(trio: Trio, stride: int, blob: np.void) -> float:
     top, left, bottom, right = blob["box"]
     spread, squares = min(_SETTING + (bottom - top + right - left) // 2, MARGIN), 0
     for row in range(_SETTING_SAMPLES):
@@ -184,4 +194,4 @@ def _measure_setting(trio: Trio, stride: int, blob: np.void) -> None:
         for column in range(_SETTING_SAMPLES):
             at = y * stride + left - spread + column * (right - left + 2 * spread - 1) // (_SETTING_SAMPLES - 1)
             squares += (np.int64(trio.first[at]) - trio.second[at]) ** 2
-    blob["clearance"], blob["bustle"] = clearance, math.sqrt(squares) / _SETTING_SAMPLES
+    return math.sqrt(squares) / _SETTING_SAMPLES

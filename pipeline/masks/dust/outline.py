@@ -1,41 +1,71 @@
 """From a blob's body to the mask of all that the dirt touches."""
 
+from collections.abc import Iterator
+
 import cv2
 import numpy as np
 
-from reelmend.damage import Hole, widen
+from reelmend.damage import Hole
 from reelmend.geometry import Box
+from reelmend.masks.dust.blobs import excess
 from reelmend.masks.dust.compare import MARGIN, Trio
+from reelmend.solvers.jit import kernel
 
 _SPREAD = 7  # how far the faint parts may reach from the body, in working pixels
-_FAINTEST_SHARE = 0.1
+_FAINTEST_SHARE = 0.1  # of the blob's height
 _TONE_SHARE = 0.12
 _LARGE_AREA = 20
+_QUEUED, _TOUCHED = 1, 2
 
 
-def outline(blob: np.void, trio: Trio, labels: np.ndarray, frame: Box, rim: int) -> Hole:
-    """The blob with its soft edge, at the frame's own size, and `rim` pixels more."""
-    inner = Box(0, 0, *labels.shape).padded(-MARGIN)
-    box = Box(*blob["box"].tolist()).padded(_SPREAD) & inner
-    mask = _touched(blob, trio, labels[box.slices] == blob["label"], box)
-    rows, columns = frame.height / inner.height, frame.width / inner.width
-    top, left, bottom, right = box.shifted(-MARGIN, -MARGIN)
-    full = Box(round(top * rows), round(left * columns), round(bottom * rows), round(right * columns))
-    mask = widen(cv2.resize(mask.view(np.uint8), full.shape[::-1], interpolation=cv2.INTER_NEAREST).view(bool), rim)
-    tight = Box.from_xywh(*cv2.boundingRect(mask.view(np.uint8)))
-    return Hole(tight.shifted(full.top, full.left), mask[tight.slices], "dust")
+def outline(blobs: np.ndarray, trio: Trio, labels: np.ndarray, frame: Box, rim: int) -> Iterator[Hole]:
+    """Each blob with its soft edge, at the frame's own size, and `rim` pixels more."""
+    size = np.array(labels.shape * 2) - 2 * MARGIN
+    boxes = np.clip(blobs["box"] - MARGIN + _SPREAD * np.array([-1, -1, 1, 1]), 0, size)
+    full_boxes = np.rint(boxes * (np.array(frame.shape * 2) / size)).astype(int).tolist()
+    disc = cv2.getStructuringElement(cv2.MORPH_RECT if rim == 1 else cv2.MORPH_ELLIPSE, (2 * rim + 1,) * 2)
+    for index, (top, left, bottom, right) in enumerate(boxes.tolist()):
+        full, touched = Box(*full_boxes[index]), np.zeros((bottom - top, right - left), np.uint8)
+        _spread(
+            trio,
+            labels,
+            blobs[index : index + 1],
+            (top + MARGIN, left + MARGIN),
+            touched,
+            np.empty(touched.size + 1, np.int64),
+        )
+        mask = cv2.dilate(cv2.resize(touched, full.shape[::-1], interpolation=cv2.INTER_NEAREST), disc)
+        x, y, width, height = cv2.boundingRect(mask)
+        yield Hole(
+            Box.from_xywh(full.left + x, full.top + y, width, height), mask[y : y + height, x : x + width] > 0, "dust"
+        )
 
 
-def _touched(blob: np.void, trio: Trio, body: np.ndarray, box: Box) -> np.ndarray:
-    """The pixels joined to `body` that differ from the neighbours by more than the ring around it does."""
-    picture = trio.picture[box.slices]
-    others = (other[box.shifted(*shift).slices] for other, shift in zip(trio[1:], blob["shifts"].tolist(), strict=True))
-    rises = [cv2.subtract(picture, other) if blob["sign"] > 0 else cv2.subtract(other, picture) for other in others]
-    level = max(_FAINTEST_SHARE * blob["spike"], 1.5 * blob["unrest"].mean() + 2)
-    touched = body | (cv2.min(*rises) > int(level))
-    if blob["area"] > _LARGE_AREA:
+@kernel
+def _spread(
+    trio: Trio, labels: np.ndarray, one: np.ndarray, corner: tuple[int, int], touched: np.ndarray, queue: np.ndarray
+) -> None:
+    """Mark in `touched` the pixels joined to the blob that differ from the neighbours more than its ring does."""
+    blob, (height, width), stride = one[0], touched.shape, labels.shape[1]
+    shifts, sign = blob["shifts"], blob["sign"]
+    level = max(_FAINTEST_SHARE * blob["spike"], 0.75 * (blob["unrest"][0] + blob["unrest"][1]) + 2)
+    queue[0], head, count = (blob["seed"] // stride - corner[0]) * width + blob["seed"] % stride - corner[1], 0, 1
+    while head < count:
+        row, column = queue[head] // width, queue[head] % width
+        y, x, head = corner[0] + row, corner[1] + column, head + 1
+        value = trio.picture[y, x]
+        first, second = trio.first[y + shifts[0, 0], x + shifts[0, 1]], trio.second[y + shifts[1, 0], x + shifts[1, 1]]
         # One neighbour may hold dirt of its own here, or a moving thing of the same shade.
-        is_same_tone = np.abs(picture - np.float32(blob["tone"])) < _TONE_SHARE * blob["spike"]
-        touched |= widen(is_same_tone & (cv2.max(*rises) > int(2 * level)), 1)
-    parts = cv2.connectedComponents(touched.view(np.uint8))[1]
-    return parts == parts.flat[body.argmax()]
+        is_same = blob["area"] > _LARGE_AREA and abs(value - blob["tone"]) < _TONE_SHARE * blob["spike"]
+        is_same = is_same and -excess(value, first, second, -sign) > 2 * level
+        if not (is_same or labels[y, x] == blob["label"] or excess(value, first, second, sign) > level):
+            continue
+        touched[row, column] |= _TOUCHED
+        for v in range(max(row - 1, 0), min(row + 2, height)):
+            for u in range(max(column - 1, 0), min(column + 2, width)):
+                if not touched[v, u] & _QUEUED:
+                    queue[count], count = v * width + u, count + 1
+                touched[v, u] |= _QUEUED | _TOUCHED * is_same
+    for row in range(height):
+        for column in range(width):
+            touched[row, column] &= _TOUCHED

@@ -60,8 +60,9 @@ class ScratchDetector:
         lines = lines.only(are_thin(lines, self.lenience))
         if not len(lines.columns):
             return None
-        earlier, later = (sight(lines, near.view, others, motion) for others in (near.earlier, near.later))
-        return judge(lines, earlier, later, self.lenience)
+        sides = [near.earlier, near.later]
+        sightings = sight(lines, near.view, sides, motion) if any(sides) else None
+        return judge(lines, sightings, len(near.earlier), self.lenience)
 
 
 def _course(lines: Lines, index: int, bands: Bands, height: int) -> Course:

@@ -31,19 +31,18 @@ class Lines(NamedTuple):
         return Lines(*(field[chosen] for field in self))
 
 
-def sample(picture: np.ndarray, columns: np.ndarray, bands: np.ndarray | None = None) -> np.ndarray:
-    """`picture` at fractional `columns`, whose last axis counts the bands."""
-    rows = np.broadcast_to(np.arange(len(picture)) if bands is None else bands, columns.shape)
-    maps = (axis.reshape(-1, columns.shape[-1]).astype(np.float32) for axis in (columns, rows))
-    return cv2.remap(picture, *maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE).reshape(
-        columns.shape + picture.shape[2:]
-    )
+def sample(picture: np.ndarray, columns: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+    """`picture` at fractional `columns`, whose last axis counts its rows unless `rows` are given."""
+    places = np.empty((*columns.shape, 2), np.float32)
+    places[..., 0], places[..., 1] = columns, np.arange(len(picture)) if rows is None else rows
+    values = cv2.remap(
+        picture, places.reshape(-1, *places.shape[-2:]), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
+    )  # type: ignore[call-overload]
+    return values.reshape(columns.shape + picture.shape[2:])
 
 
-def sample_ridges(
-    bands: Bands, polarity: np.ndarray, columns: np.ndarray, rows: np.ndarray | None = None
-) -> np.ndarray:
-    bright, dark = (sample(ridge, columns, rows) for ridge in bands.ridges)
+def _sample_ridges(bands: Bands, polarity: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    bright, dark = (sample(ridge, columns) for ridge in bands.ridges)
     return np.where(polarity[:, None], dark, bright)
 
 
@@ -53,7 +52,7 @@ def fit_lines(bands: Bands, polarity: np.ndarray, traces: np.ndarray) -> Lines:
     columns, strays = _smooth_crests(bands, polarity, columns, np.ones(traces.shape, bool))
     offsets = np.array([0, -NARROW, NARROW, -BROAD, BROAD])[:, None, None]
     crest, left, right, far_left, far_right = sign * sample(bands.picture, columns + offsets)
-    heights, clutter = sample_ridges(bands, polarity, columns), sample(bands.clutter, columns)
+    heights, clutter = _sample_ridges(bands, polarity, columns), sample(bands.clutter, columns)
     room = np.maximum(np.where(polarity[:, None], -16, 235) - (far_left + far_right) / 2, 0) + 4
     expected = room * median(heights / room, traces >= 0)[:, None]
     seen = heights > np.maximum(_FADED_SHARE * expected, clutter)
@@ -79,7 +78,7 @@ def _smooth_crests(
         bands.picture, whole + np.array([-1, 0, 1])[:, None, None]
     )
     crests = whole + np.clip((right - left) / np.maximum(2 * (2 * middle - left - right), 1e-3), -1, 1)
-    salience = sample_ridges(bands, polarity, whole) / sample(bands.clutter, whole)
+    salience = _sample_ridges(bands, polarity, whole) / sample(bands.clutter, whole)
     trust = known * np.clip(salience / 4, 0, 1) ** 2 + 1e-9
     bends = np.diff(np.eye(columns.shape[1]), 2, axis=0)
     weights = trust

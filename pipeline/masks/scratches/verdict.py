@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reelmend.masks.scratches.lines import Lines
-from reelmend.masks.scratches.sighting import Sighting
+from reelmend.masks.scratches.sighting import Sightings
 
 _SHARPNESS = (0.5, 1.6)  # below is a bar; above is the gap between two other lines
 _FAR_SLIP = 1.5  # columns; a line that has gone further, or vanished, counts as this
@@ -59,18 +59,17 @@ def are_thin(lines: Lines, lenience: float) -> np.ndarray:
     return is_thin & ~(is_same & is_thin & (rank > rank[:, None])).any(axis=1)
 
 
-def judge(lines: Lines, earlier: list[Sighting], later: list[Sighting], lenience: float) -> Verdicts:
+def judge(lines: Lines, sightings: Sightings | None, earlier: int, lenience: float) -> Verdicts:
+    """The first `earlier` rows of `sightings` come from before the frame."""
     possible = _has_shape(lines, _CONTINUING, lenience)
-    if not earlier and not later:
+    if sightings is None:
         return Verdicts(lines, _has_shape(lines, _PROOFS[0], lenience), possible)
-    travel, slips, kept, _ = np.stack([*earlier, *later], axis=1)
+    travel, slips, kept, unrest = sightings
     slips = np.where(kept < _GONE_SHARE, _FAR_SLIP, np.minimum(slips, _FAR_SLIP))
     has_moved = travel > _TRAVEL
     follows = (has_moved.sum(axis=0) > 1) & ((has_moved * (slips - _FOLLOWING_SLIP)).sum(axis=0) < 0)
     # A line that is missing on one side only may have been covered or uncovered.
-    doubts = [
-        np.min([np.maximum(seen.kept, seen.unrest) for seen in side], axis=0) for side in (earlier, later) if side
-    ]
+    doubts = [side.min(axis=0) for side in np.split(np.maximum(kept, unrest), [earlier]) if len(side)]
     slip, doubt = slips.mean(axis=0) * lenience, np.max(doubts, axis=0) / lenience
     proofs = [
         _has_shape(lines, proof, lenience) & (slip >= proof.least_slip) & (doubt < proof.most_doubt)
