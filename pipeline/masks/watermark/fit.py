@@ -29,16 +29,16 @@ class Fit(NamedTuple):
 
 def fit_overlay(pictures: np.ndarray, support: np.ndarray, opaque: np.ndarray) -> Fit:
     """Fit the overlay within the boolean `support` to a stack of pictures that all show it."""
-    grid, evidence = Grid(support, opaque), Evidence(pictures, support)
-    lines = grid.on_links(evidence.first_lines())
-    for _ in range(2):
-        density = _free_density(grid, lines)
-        offset = _free_offset(grid, lines, density)
-        free = np.exp(grid.image(density)), grid.image(offset)
-        lines = grid.on_links(evidence.lines(*free))
-    flat_density, flat_offset = fit_flat(grid, lines, density, offset)
-    flat = np.exp(grid.image(flat_density)), grid.image(flat_offset)
-    return _combine(pictures, grid, flat, Fit(*free, _free_error(grid, lines, density)))
+    grid = Grid(support, opaque)
+    free, lines = _fit_free(grid, Evidence(pictures, support))
+    density, offset = fit_flat(grid, lines, np.log(free.gain[grid.area], dtype=float), free.offset[grid.area])
+    return _combine(pictures, (np.exp(grid.image(density)), grid.image(offset)), free)
+
+
+def fit_roughly(pictures: np.ndarray, support: np.ndarray, opaque: np.ndarray) -> Fit:
+    """The free fit alone, which is several times quicker."""
+    free, _ = _fit_free(Grid(support, opaque), Evidence(pictures, support))
+    return free._replace(error=2 * free.error)
 
 
 def fit_offset(pictures: np.ndarray, gain: np.ndarray, opaque: np.ndarray) -> Fit:
@@ -50,7 +50,16 @@ def fit_offset(pictures: np.ndarray, gain: np.ndarray, opaque: np.ndarray) -> Fi
     lines = grid.on_links(evidence.lines(gain, grid.image(offset)))
     offset = _free_offset(grid, lines, density)
     flat = gain, grid.image(fit_flat_offset(grid, lines, density, offset))
-    return _combine(pictures, grid, flat, Fit(gain, grid.image(offset), _free_error(grid, lines, density)))
+    return _combine(pictures, flat, Fit(gain, grid.image(offset), _free_error(grid, lines, density)))
+
+
+def _fit_free(grid: Grid, evidence: Evidence) -> tuple[Fit, Lines]:
+    lines = grid.on_links(evidence.first_lines())
+    for _ in range(2):
+        density = _free_density(grid, lines)
+        gain, offset = np.exp(grid.image(density)), grid.image(_free_offset(grid, lines, density))
+        lines = grid.on_links(evidence.lines(gain, offset))
+    return Fit(gain, offset, _free_error(grid, lines, density)), lines
 
 
 def _free_density(grid: Grid, lines: Lines) -> np.ndarray:
@@ -83,7 +92,7 @@ def _free_error(grid: Grid, lines: Lines, density: np.ndarray) -> np.ndarray:
     return grid.image(np.sqrt(np.mean(np.square(draws), axis=0)))
 
 
-def _combine(pictures: np.ndarray, grid: Grid, flat: tuple[np.ndarray, np.ndarray], free: Fit) -> Fit:
+def _combine(pictures: np.ndarray, flat: tuple[np.ndarray, np.ndarray], free: Fit) -> Fit:
     gain, offset = flat
     gap = blur(np.mean(((free.gain - gain) * pictures - (free.offset - offset)) ** 2, axis=0), 4)
     explained = blur((_EXPLAINED_GAP * free.error) ** 2, 4)

@@ -25,7 +25,7 @@ _PLAIN_EFFECT = 3  # an overlay must change the picture this many times more tha
 def study(stacks: Stacks, support: np.ndarray, box: Box, layout: Layout) -> Matte | None:
     """Measure the overlay within the boolean `support`. None if it is opaque or absent, or if that cannot be told."""
     key = key_plane(layout)
-    if support.sum() > _MOST_PIXELS or (~widen(support, 2)).sum() < _FEWEST_CLEAR:
+    if not _can_be_fitted(support):
         return None
     shown = showing(stacks[key], support)
     if shown.sum() < FEWEST_FRAMES or is_opaque(stacks[key][shown], support):
@@ -43,11 +43,32 @@ def study(stacks: Stacks, support: np.ndarray, box: Box, layout: Layout) -> Matt
     return replace(matte, paint=paint, noise=_noise(matte, stacks[key][shown]))
 
 
+def footprint(pictures: np.ndarray, support: np.ndarray) -> np.ndarray:
+    """The pixels of `support` that an overlay changes beyond doubt, such as those under an opaque logo's shadow."""
+    from reelmend.masks.watermark.fit import fit_roughly
+
+    opaque = _opaque(pictures, support)
+    if not _can_be_fitted(support) or not (support & ~opaque).any():
+        return np.zeros_like(support)
+    fit = fit_roughly(pictures, support, opaque)
+    effect = np.sqrt(np.mean(((fit.gain - 1) * pictures - fit.offset) ** 2, axis=0))
+    return effect > 2 * LEVEL + _PLAIN_EFFECT * fit.error
+
+
+def _opaque(pictures: np.ndarray, support: np.ndarray) -> np.ndarray:
+    """What opaque parts enclose counts with them: nothing ties it to the scene outside."""
+    return enclosed(_without_specks(frozen(pictures, support)))
+
+
+def _can_be_fitted(support: np.ndarray) -> bool:
+    return bool(support.sum() <= _MOST_PIXELS and (~widen(support, 2)).sum() >= _FEWEST_CLEAR)
+
+
 def _fit_key(pictures: np.ndarray, support: np.ndarray, box: Box, layout: Layout) -> Matte | None:
     """A matte whose every plane has the key plane's paint, and whose noise is that of rounding alone."""
     from reelmend.masks.watermark.fit import fit_overlay  # imports SciPy, which an opaque logo need not wait for
 
-    opaque = enclosed(_without_specks(frozen(pictures, support)))
+    opaque = _opaque(pictures, support)
     if not (support & ~opaque).any():
         return None
     fit = fit_overlay(pictures, support, opaque)
@@ -91,7 +112,9 @@ def _is_convincing(matte: Matte, pictures: np.ndarray) -> bool:
     effect, doubt = _effect(matte, pictures)[body].mean(), matte.doubt[body].mean()
     left = np.median([roughness[-1] / roughness[0] for roughness in map(matte.roughness, pictures)])
     least_passed = max(0.4 * (1 - matte.opacity[body].mean()), 1 - OPAQUE)
-    return bool(effect > _PLAIN_EFFECT * doubt and left < _MOST_LEFT and passed > least_passed)
+    # A codec lets a little of the scene leak into an opaque logo, so a dense overlay needs stronger proof.
+    least_effect = _PLAIN_EFFECT + 25 * max(matte.opacity[body].mean() - 0.6, 0)
+    return bool(effect > least_effect * doubt and left < _MOST_LEFT and passed > least_passed)
 
 
 def _paint(matte: Matte, plane: int, pictures: np.ndarray) -> np.ndarray:

@@ -1,0 +1,72 @@
+"""From a candidate's edges to the logo's own pixels, at full size."""
+
+import cv2
+import numpy as np
+
+from reelmend.damage import Hole, paint, widen
+from reelmend.geometry import Box
+from reelmend.masks.logo.candidates import Candidate, Cue
+from reelmend.masks.watermark.edges import directions, frozen, slopes
+from reelmend.masks.watermark.filters import LEVEL, enclosed, narrow
+from reelmend.masks.watermark.matte import Matte
+from reelmend.masks.watermark.samples import Stacks, key_plane
+from reelmend.masks.watermark.still import with_surroundings
+from reelmend.masks.watermark.study import footprint, study
+from reelmend.media.frame import Layout
+
+_HALO = 0.25  # of the logo's shorter side: room for shadows, and for parts whose edges were not noticed
+_LASTING, _UNFAILING = 0.75, 0.9
+_STRONG_SLOPE = 8 * LEVEL
+_LEAST_SHADOW = 0.15  # of the logo's area; less is the fit's own noise
+_BOUNDED = 0.4  # the share of a frozen patch's rim that must lie on edges
+
+
+def search_area(candidate: Candidate, scale: int, layout: Layout) -> Hole:
+    """The box that holds all of the logo, within its surroundings."""
+    box = Box(*(scale * edge for edge in candidate.box))
+    box = box.padded(3 + round(_HALO * min(box.shape))) & layout.box
+    return with_surroundings(Hole(box, np.ones(box.shape, bool), "logo"), layout)
+
+
+def outline(
+    candidate: Candidate, scale: int, area: Hole, stacks: Stacks, layout: Layout
+) -> tuple[np.ndarray, Matte | None]:
+    """The logo's mask over the area's box, and its matte if it is see-through. The mask may be empty."""
+    marks = (candidate.direction != 0).repeat(scale, axis=0).repeat(scale, axis=1)
+    edges = paint([Hole(Box(*(scale * edge for edge in candidate.box)), marks)], area.box)
+    pictures = stacks[key_plane(layout)]
+    if matte := study(stacks, area.mask, area.box, layout):
+        return matte.mask, matte
+    lasting = np.abs(np.mean([directions(picture) for picture in pictures], axis=0))
+    edges = widen(edges, 1) & (lasting > _LASTING)
+    strong = (lasting > _LASTING) & (np.abs(slopes(pictures.mean(axis=0))) > _STRONG_SLOPE)
+    body = _frozen_body(pictures, area.mask, edges | strong)
+    stray = edges & ~widen(body, 3)
+    is_solid = stray.sum() < 0.2 * edges.sum()
+    if candidate.cue is Cue.FROZEN or (candidate.cue is Cue.SHARP and is_solid):
+        return widen(body, 1) & is_solid, None
+    # Strokes too thin or too noisy to have a frozen body are taken by their edges.
+    if is_solid:
+        mask = widen(body, 1) | (stray & strong & (lasting > _UNFAILING))
+    else:
+        mask = widen(_touching(body, widen(edges, 1)), 1) | narrow(enclosed(widen(edges, 3)), 2)
+    if candidate.cue is Cue.LASTING:
+        shadow = _touching(footprint(pictures, area.mask), mask) & ~mask
+        if shadow.sum() > _LEAST_SHADOW * mask.sum():
+            mask |= widen(shadow, 1)
+    return mask, None
+
+
+def _frozen_body(pictures: np.ndarray, area: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The frozen patches that end at `edges`. Those that a codec or clipping froze in the scene run on past them."""
+    still = frozen(pictures, area)
+    count, labels = cv2.connectedComponents(still.view(np.uint8), connectivity=4)
+    rim = still & ~narrow(still, 1)
+    bounded, length = (np.bincount(labels[part], minlength=count) for part in (rim & widen(edges, 2), rim))
+    return still & (bounded > _BOUNDED * length)[labels]
+
+
+def _touching(mask: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The connected parts of `mask` that meet `other`."""
+    _, labels = cv2.connectedComponents(mask.astype(np.uint8))
+    return mask & np.isin(labels, labels[mask & other])
