@@ -45,9 +45,7 @@ def main() -> None:
         counts = json.loads(report.read_text())
     print(f"{counts['frames_copied']} of {counts['frames']} frames copied")
     for label, our_time, their_time in zip(("wall", "CPU"), our_times, their_times, strict=True):
-        print(
-            f"{label:4}  reelmend {our_time:6.1f} s  ffmpeg {their_time:6.1f} s  ratio {their_time / our_time:.1f}"
-        )
+        print(f"{label:4}  reelmend {our_time:6.1f} s  ffmpeg {their_time:6.1f} s  ratio {their_time / our_time:.1f}")
 
 
 if __name__ == "__main__":
