@@ -17,7 +17,7 @@ from reelmend.masks.source import MaskSource, Survey
 from reelmend.media.frame import Frame
 from reelmend.motion import Motion
 
-_LARGEST_SHARE = 0.02  # of the frame: the cap on the size of one blotch
+_LARGEST_SHARE = 0.06  # of the frame: the cap on the size of one blotch
 _SEED_LEVELS, _SEED_SIGMAS = 7, 3
 
 
@@ -48,6 +48,8 @@ class DustDetector:
             return ()
         trio = align(near.view, others, motion)
         seeds = find_seeds(trio, (_SEED_LEVELS + _SEED_SIGMAS * measure_noise(trio)) * 2 ** (0.5 - self.sensitivity))
-        blobs, labels = find_blobs(trio, seeds, max(16, int(_LARGEST_SHARE * near.view.digest.size)))
+        blobs, labels = find_blobs(
+            trio, seeds, int(_LARGEST_SHARE * 8 ** (self.sensitivity - 0.5) * near.view.digest.size)
+        )
         dirt = choose_dirt(blobs, trio, self.sensitivity, is_one_sided)
         return confined(outline(dirt, trio, labels, near.frame.layout.box, 1 + self.is_lossy), self.within)

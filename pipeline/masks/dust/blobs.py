@@ -31,6 +31,7 @@ BLOB = np.dtype(
     ]
 )
 
+_MOST_BLOBS = 1200
 _RAYS = 32
 _SEARCH = 16  # pixels each way
 _SIDE = 2 * _SEARCH  # one vector of bytes
@@ -46,14 +47,14 @@ _SHIFT_COST = 8  # for each pixel of shift, so that a flat ring keeps the flow's
 
 
 def find_blobs(trio: Trio, seeds: np.ndarray, largest: int) -> tuple[np.ndarray, np.ndarray]:
-    """The blobs of fewer than `largest` pixels, and a picture of their labels."""
+    """The blobs of at most `largest` pixels, and a picture of their labels."""
     labels = np.full(trio.picture.shape, -1, np.int16)
     labels[MARGIN:-MARGIN, MARGIN:-MARGIN] = 0
-    blobs, queue = np.zeros(len(seeds), BLOB), np.empty(largest, np.int64)
+    blobs, queue = np.zeros(min(len(seeds), _MOST_BLOBS), BLOB), np.empty(labels.size, np.int64)
     points, costs = np.empty((4, _RAYS), np.int64), np.empty((3, _SIDE * _SIDE), np.uint16)
     flat = Trio(*(plane.ravel() for plane in trio))
     count = _measure_all(flat, labels.ravel(), labels.shape[1], seeds, blobs, (queue, points, costs))
-    return blobs[:count], labels
+    return blobs[:count][blobs["area"][:count] <= largest], labels
 
 
 @kernel
@@ -63,13 +64,11 @@ def _measure_all(
     queue, points, costs = room
     count = 0
     for turn in range(len(seeds)):
-        if labels[seeds[turn]]:
+        if labels[seeds[turn]] or count == len(blobs):
             continue
         blob, queue[0] = blobs[count], seeds[turn]
-        blob["label"] = turn + 1
+        blob["label"] = count + 1
         _flood(trio, labels, stride, queue, blob)
-        if blob["area"] == len(queue):
-            continue
         count += 1
         _cast_rays(labels, stride, queue, blob, points)
         blob["clearance"] = _clearance(trio, stride, blob)
@@ -107,7 +106,7 @@ def _flood(trio: Trio, labels: np.ndarray, stride: int, queue: np.ndarray, blob:
             at = queue[head] + (step // 3 - 1) * stride + step % 3 - 1
             spike = excess(picture[at], first[at], second[at], sign)
             level = max(opacity * (spike + abs(limit - np.int64(picture[at]))), faintest)
-            if labels[at] == 0 and count < len(queue) and spike > level:
+            if labels[at] == 0 and spike > level:
                 queue[count], labels[at] = at, blob["label"]
                 count += 1
         head += 1

@@ -12,7 +12,7 @@ from reelmend.motion import Motion
 MARGIN = 24  # of mirrored picture all round, so that kernels need no bounds checks
 _WORKING_PIXELS = 600_000
 _FLICKER_CELL = 16
-_MOST_SEEDS = 1500
+_FLICKER_SLACK = 12
 
 
 class Trio(NamedTuple):
@@ -53,7 +53,7 @@ def find_seeds(trio: Trio, least: float) -> np.ndarray:
     heights = spike.ravel()
     for step in (1, -1, spike.shape[1], -spike.shape[1]):
         seeds = seeds[heights[seeds] >= heights[seeds + step]]
-    return seeds[np.argsort(~heights[seeds], kind="stable")[:_MOST_SEEDS]]
+    return seeds[np.argsort(~heights[seeds], kind="stable")]
 
 
 def _moved(view: View[np.ndarray], other: View[np.ndarray], motion: Motion) -> np.ndarray:
@@ -73,8 +73,13 @@ def _relit(other: np.ndarray, picture: np.ndarray) -> np.ndarray:
         )
         for plane in (picture, other)
     )
-    gain = float(np.clip((own.std() + 1) / (theirs.std() + 1), 0.5, 2))
-    offset = cv2.medianBlur(own - gain * theirs, 5)
+    # A large blotch must not pass for a change of light.
+    change = own - theirs
+    surprise = np.abs(change - np.median(change))
+    is_plain = surprise <= 4 * np.median(surprise) + _FLICKER_SLACK
+    gain = float(np.clip((own[is_plain].std() + 1) / (theirs[is_plain].std() + 1), 0.5, 2))
+    offset = own - gain * theirs
+    offset = cv2.medianBlur(np.where(is_plain, offset, np.median(offset)), 5)
     if abs(gain - 1) < 0.01 and np.abs(offset + (gain - 1) * theirs).max() < 2:
         return other
     return cv2.addWeighted(other, gain, cv2.resize(cv2.convertScaleAbs(offset, beta=128), (width, height)), 1, -128)

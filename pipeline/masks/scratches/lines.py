@@ -8,6 +8,7 @@ import numpy as np
 from reelmend.masks.scratches.ridges import BROAD, NARROW, Bands
 
 _BESIDE = np.array([-10, -8, -6, -4, 4, 6, 8, 10])
+FAINT_LEVELS = 3  # added to a line's height where things are measured against it: a faint line is safe to remove
 _STIFFNESS = 20
 _STRAY = 0.5  # columns off the curve at which a band's weight halves
 _FADED_SHARE = 0.3  # of the usual opacity, below which a line has broken off
@@ -59,7 +60,7 @@ def fit_lines(bands: Bands, polarity: np.ndarray, traces: np.ndarray) -> Lines:
     absent = ~seen & (expected > 2.5 * clutter) & (heights + np.abs(far_left - far_right) / 2 < _FADED_SHARE * expected)
     sharpness = (2 * crest - left - right) / np.maximum(2 * crest - far_left - far_right, 1)
     typical = (median(values, seen) for values in (heights / clutter, sharpness, strays))
-    company = _edges_beside(bands, columns, seen) / np.maximum(median(heights, seen), 1)
+    company = _edges_beside(bands, columns, seen) / (np.maximum(median(heights, seen), 0) + FAINT_LEVELS)
     return Lines(polarity, columns, heights, seen, absent, *typical, company)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reelmend.masks.neighbours import View, scene_flow
-from reelmend.masks.scratches.lines import Lines, median, sample
+from reelmend.masks.scratches.lines import FAINT_LEVELS, Lines, median, sample
 from reelmend.masks.scratches.ridges import Bands
 from reelmend.motion import Motion
 from reelmend.solvers.jit import inline, kernel
@@ -54,11 +54,12 @@ def sight(lines: Lines, view: View[Bands], sides: list[list[View[Bands]]], motio
     scores /= np.maximum(heights.sum(axis=1), 1e-3)[:, None, None]
     scene = _peak(-scores[:, :, _UNREST] * (1 + _SHIFT_COST * np.abs(_SHIFTS)))
     nearest = np.rint(2 * scene).astype(int) + _SLACK
+    typical = median(heights, lines.seen)
     return Sightings(
         travel=np.abs(median(np.array(travels), lines.seen) + scene),
         slip=np.abs(_peak(scores[:, :, _BULGE]) - scene),
         kept=np.take_along_axis(scores[:, :, _KEPT], nearest[..., None], axis=2)[..., 0],
-        unrest=scores[:, :, _UNREST].min(axis=2),
+        unrest=scores[:, :, _UNREST].min(axis=2) * typical / (typical + FAINT_LEVELS),
     )
 
 
