@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.fill.match import COUNT, MISMATCH, OFFSET, compare, judge, quiet_level, solver_variance
+from reelmend.fill.match import CONTRAST, COUNT, MISMATCH, OFFSET, compare, judge, quiet_level, solver_variance
 from reelmend.fill.site import Site
 from reelmend.fill.window import View
 from reelmend.motion.cells import AREA, DOWN, LEFT, RIGHT, SIDE, UP
@@ -23,7 +23,9 @@ from reelmend.solvers.jit import inline, kernel
 _OFF_RIM = 0.2  # the say of a known sample that does not touch a hole
 _SOURCE_HOLD, _SOLVER_HOLD, _FLAT_HOLD, _ESTIMATE_HOLD = 0.025, 0.02, 1e-4, 1.0
 _UNSEEN = 0.02  # a total weight that is as good as none
-_WORTH_SOLVING = 1.0  # the solver's likely share of the squared error, against the noise
+_WORTH_SOLVING = 2.0  # the solver's likely share of the squared error, against the noise
+_ROUNDING_NOISE = 0.25  # codes²
+_LEAST_SHORT = 3  # samples; the solver does well with fewer
 _SWEEPS, _OVERRELAXATION = 8, 1.25
 _LAST_LINE = AREA - SIDE
 
@@ -54,9 +56,10 @@ class Blend:
             self.known[raised & (site.gather(view.frame.planes[plane]) == 0)] = NEARLY_ZERO
         _weigh_rim(site.holes, self._links, self._say)
         self.own = compare(self.known, np.ones_like(self.known), self._say, site.every_cell, self._links)
-        self.busy = solver_variance(self.own)
+        self._contrast = self.own[:-1, CONTRAST] / self.own[:-1, COUNT]
+        self._noise = np.inf  # until an adjacent frame tells
         self.adjacent: list[np.ndarray] = []  # the sums of the frames just before and after
-        self.wanting = site.sizes.copy()  # how many damaged samples of each cell have had too few offers
+        self._short = site.sizes.copy()  # how many damaged samples of each cell have had too few offers
         self._equations = _Equations(*np.zeros((len(_Equations._fields), *self.known.shape), np.float32))
         self._equations.views[...] = self.known != 0  # in a hole, that is a usable estimate
 
@@ -65,14 +68,21 @@ class Blend:
         sample_cells(plate, corners, cells, self._scale, self._offered)
         sums = compare(self.known, self._offered, self._say, cells, self._links)
         _add(self._offered, judge(sums, self.own, cells, age), cells, self._links, self._equations)
-        _count_wanting(self.site.holes, self._equations.views, cells, self._views, self.wanting)
+        _count_short(self.site.holes, self._equations.views, cells, self._views, self._short)
         if age == 1:
             self.adjacent.append(sums)
+            self._noise = min(self._noise, quiet_level(sums[cells, MISMATCH] / sums[cells, COUNT]) + _ROUNDING_NOISE)
+
+    def wanting(self) -> np.ndarray:
+        """Which cells want another offer. The adjacent frames are enough for a thin hole on a plain ground."""
+        if not self.adjacent:
+            return self._short > 0
+        return (self._short >= _LEAST_SHORT) & ((self._contrast > self._noise) | (self.site.sizes == AREA))
 
     def offer_estimate(self, values: np.ndarray, precisions: np.ndarray) -> None:
         """Take sheets of an estimate and of its inverse variance. This comes after all frames."""
         _, _, _, _, holds, levels, doubts, _ = self._equations
-        hold = _ESTIMATE_HOLD * (doubts + self.busy[:, None, None]) * precisions
+        hold = _ESTIMATE_HOLD * (doubts + solver_variance(self.own)[:, None, None]) * precisions
         holds += hold
         levels += hold * values
 
@@ -82,8 +92,8 @@ class Blend:
         It would not among grain on a plain ground, unless the gap is wide.
         """
         weak, shares, unseen = _weakness(self.site.holes, self._equations.holds, settled)
-        noise = min((quiet_level(sums[:-1, MISMATCH] / sums[:-1, COUNT]) for sums in self.adjacent), default=0)
-        return weak, ((shares * self.busy > _WORTH_SOLVING * noise) | (unseen >= AREA / 2))[:-1]
+        noise = self._noise if self.adjacent else _ROUNDING_NOISE
+        return weak, (shares[:-1] * self._contrast > _WORTH_SOLVING * noise) | (unseen[:-1] >= AREA / 2)
 
     def settle(self) -> np.ndarray:
         """The known sheet with its holes filled, as well as can be without the solver."""
@@ -152,12 +162,12 @@ def _add(sheet: np.ndarray, verdicts: np.ndarray, cells: np.ndarray, links: np.n
 
 
 @kernel
-def _count_wanting(holes: np.ndarray, views: np.ndarray, cells: np.ndarray, enough: int, wanting: np.ndarray) -> None:
+def _count_short(holes: np.ndarray, views: np.ndarray, cells: np.ndarray, enough: int, short: np.ndarray) -> None:
     for cell in cells:
         count = zeros()
         for at in range(AREA * cell, AREA * (cell + 1), SIDE):
             count += load(holes, at) * (enough > load(views, at))
-        wanting[cell] = total(count)
+        short[cell] = total(count)
 
 
 @kernel

@@ -35,6 +35,10 @@ def plane_groups(layout: Layout, planes: tuple[int, ...] | None) -> list[Group]:
     return [group for group in chosen if group]
 
 
+def is_chroma(layout: Layout, group: Group) -> bool:
+    return layout.model == "yuv" and group[0] > 0
+
+
 def mark(hole: Hole, layout: Layout, group: Group) -> Marks:
     """A sample is damaged if any of its pixels is, and its estimate is as poor as that of the worst."""
     box, shift = layout.plane_box(group[0], hole.box), layout.shift(group[0])

@@ -12,6 +12,8 @@ from reelmend.geometry import Box
 from reelmend.motion.cells import SIDE, Cells, cells_around, halve_marks
 from reelmend.solvers.jit import kernel
 
+_index = np.uintp  # spares numba the test for negative indices
+
 
 class Region(NamedTuple):
     """Some cells, and a box that holds or cuts them."""
@@ -108,11 +110,15 @@ def _copy(
     box, cells = region
     for cell in cells:
         top, left = int(corners[cell, 0]) - box.top, int(corners[cell, 1]) - box.left
+        first, count = max(-left, 0), min(picture.shape[1] - left, SIDE) - max(-left, 0)
         for y in range(max(-top, 0), min(picture.shape[0] - top, SIDE)):
-            for x in range(max(-left, 0), min(picture.shape[1] - left, SIDE)):
-                if where[cell, y, x] == 0:
-                    continue
-                if not into_sheet:
-                    picture[top + y, left + x] = sheet[cell, y, x]
-                elif not np.isnan(picture[top + y, left + x]):
-                    sheet[cell, y, x] = picture[top + y, left + x]
+            for step in range(count):
+                ours, theirs = (
+                    (_index(cell), _index(y), _index(first + step)),
+                    (_index(top + y), _index(left + first + step)),
+                )
+                chosen, old, new = where[ours] != 0, sheet[ours], picture[theirs]
+                if into_sheet:
+                    sheet[ours] = new if chosen & (new == new) else old
+                else:
+                    picture[theirs] = old if chosen else new

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from reelmend.fill.effort import EFFORTS
 from reelmend.fill.marks import Group
+from reelmend.fill.settings import FillSettings
 from reelmend.fill.site import Region, Site
 from reelmend.geometry import Box
 from reelmend.media.frame import Frame, Patch
@@ -13,6 +15,7 @@ from reelmend.motion.plates import is_wild
 from reelmend.solvers.stream import Solver
 
 _STILL = 0.1  # pixels
+_HASTY_TOLERANCE = 0.05
 
 
 class Canvas(NamedTuple):
@@ -43,34 +46,53 @@ class Canvas(NamedTuple):
         return patches
 
 
+class Start(NamedTuple):
+    """The previous frame's result, and the steps that lead each cell there if they are known."""
+
+    canvas: Canvas
+    steps: np.ndarray | None
+
+    def moved(self, region: Region) -> np.ndarray:
+        """That result under the region's box, had it moved as the region's cells did on average."""
+        box, site = region.box, self.canvas.site
+        down, across = (0, 0) if self.steps is None else self.steps[region.cells].mean(axis=0).tolist()
+        source = box.padded(round(max(abs(down), abs(across)))) & site.box
+        image = self.canvas.crop(site.region(source))
+        if self.canvas.frame.layout.is_float:
+            image[is_wild(image)] = np.nan
+        if max(abs(down), abs(across)) < _STILL:
+            return image
+        shift = np.array([[1, 0, box.left - source.left + across], [0, 1, box.top - source.top + down]])
+        size, flags = box.shape[::-1], cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        return np.array([cv2.warpAffine(layer, shift, size, None, flags, cv2.BORDER_REPLICATE) for layer in image])
+
+
 class Spatial:
     """The solvers of one group of planes. Each is kept, with its set-up, while its region stays in place."""
 
-    def __init__(self, method: str, parameters: dict[str, object], damaged: tuple[int, ...] | None) -> None:
-        self._method, self._parameters, self._damaged = method, parameters, damaged
-        self._margin = Solver(method, parameters).margin
+    def __init__(self, settings: FillSettings) -> None:
+        self._method, self._parameters, self._damaged = settings.solver, settings.parameters, settings.planes
+        is_default = self._method == "auto" and not self._parameters and self._damaged is None
+        if is_default and EFFORTS[settings.quality].is_hasty:
+            self._method, self._parameters = "biharmonic", {"tolerance": _HASTY_TOLERANCE}
+        self._margin = Solver(self._method, self._parameters).margin
         self._solvers: dict[Box, Solver] = {}
 
-    def fill(
-        self, canvas: Canvas, free: np.ndarray, regions: list[Region], earlier: Canvas | None, steps: np.ndarray | None
-    ) -> int:
-        """Solve for the samples that are 1 in the sheet `free`, and return the iterations taken.
-
-        `earlier` is the previous frame's result, and `steps` leads each cell there.
-        """
+    def fill(self, canvas: Canvas, free: np.ndarray, regions: list[Region], start: Start | None) -> int:
+        """Solve for the samples that are 1 in the sheet `free`, and return the iterations taken."""
         site, solvers, iterations = canvas.site, {}, 0
         for region in regions:
             box = region.box.padded(self._margin) & site.box
+            own, around = region._replace(box=box), site.region(box)
             solver = solvers[box] = self._solvers.get(box) or Solver(self._method, self._parameters)
-            if earlier is None:
+            if start is None:
                 solver.reset()
-            around = site.region(box)
             image, hole = _tamed(canvas.crop(around), site.read(free, around, free) > 0, canvas.frame)
-            init = earlier and _moved(earlier, box, np.zeros(2) if steps is None else steps[region.cells].mean(axis=0))
             rgb = canvas.frame.layout.model == "rgb" and len(image) == 3
+            init = start.moved(own) if start else None
             iterations += solver.solve(image, hole, init=init, guide=self._guide(canvas, box), rgb=rgb)
             for layer, sheet in zip(image, canvas.sheets, strict=True):
-                site.write(sheet, Region(box, region.cells), free, 255 * layer)
+                site.write(sheet, own, free, 255 * layer)
         self._solvers = solvers
         return iterations
 
@@ -96,18 +118,3 @@ def _tamed(image: np.ndarray, hole: np.ndarray, frame: Frame) -> tuple[np.ndarra
     image[wild] = 0
     wider = hole | wild.any(axis=0)
     return image, hole if wider.all() else wider
-
-
-def _moved(earlier: Canvas, box: Box, step: np.ndarray) -> np.ndarray:
-    """The previous frame's result under `box`, were it moved by the (down, across) `step`."""
-    source = box.padded(round(float(np.abs(step).max()))) & earlier.site.box
-    image = earlier.crop(earlier.site.region(source))
-    if earlier.frame.layout.is_float:
-        image[is_wild(image)] = np.nan
-    if source == box and np.abs(step).max() < _STILL:
-        return image
-    shift = np.array([[1, 0, box.left - source.left + step[1]], [0, 1, box.top - source.top + step[0]]])
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    return np.array(
-        [cv2.warpAffine(layer, shift, box.shape[::-1], None, flags, cv2.BORDER_REPLICATE) for layer in image]
-    )

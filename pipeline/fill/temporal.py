@@ -1,6 +1,7 @@
-"""Visit the frames before and after, nearest first, until every spot has been seen often enough."""
+"""Visit the frames before and after, nearest first, until every damaged sample has been seen often enough."""
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import islice, pairwise
 
 import numpy as np
@@ -13,7 +14,6 @@ from reelmend.fill.window import View, Window
 from reelmend.motion.cells import with_surroundings
 from reelmend.motion.local import follow, make_template
 
-_LEAST_WANTING = 3  # spots, for a cell to be followed further; the solver does well with fewer
 _FINE_LEVELS = 3  # for far frames, whose motion the near ones foretell
 
 
@@ -45,26 +45,30 @@ class Search:
         self._templates = [make_template(*level) for level in zip(view.pyramid, self._cells, strict=True)]
         shift = view.frame.layout.shift
         self._leaders = {group: lead.nearest_cells(blends[group][0].site, shift(group[0])) for group in blends}
-        self.steps_back: dict[Group, np.ndarray] = {}  # for each cell, into the previous frame
+        self._steps_back: dict[Group, np.ndarray] = {}
 
-    def run(self, window: Window, effort: Effort, reach: int) -> None:
+    def run(self, window: Window, effort: Effort, reach: int) -> dict[Group, np.ndarray]:
+        """Make the blends their offers. Return the steps of each group's cells into the previous frame, if any."""
         rest = [np.zeros((len(cells.places), 2), np.float32) for cells in self._cells]
         courses = {way: _Course(window.walk(self._view, way, reach), rest) for way in (-1, 1)}
         for passed, distance in pairwise((0, *effort.distances)):
-            least = 1 if distance == 1 else _LEAST_WANTING
-            wanting = {group: blends[0].wanting >= least for group, blends in self._blends.items()}
+            wanting = {
+                group: reduce(np.logical_or, (blend.wanting() for blend in blends))
+                for group, blends in self._blends.items()
+            }
             first = next(iter(wanting))
             if not wanting[first].any():
-                return
+                break
             levels = self._cells if distance <= effort.searched else self._cells[:_FINE_LEVELS]
             wanted = with_surroundings(levels, self._leaders[first][wanting[first]])
             offers = self._offers(wanting, wanted[0])
             for way, course in courses.items():
                 # Of the frames since the last visit, the one with the least damage may fall between two subtitles.
                 if skipped := list(islice(course.views, distance - passed)):
-                    self._visit(min(reversed(skipped), key=lambda view: view.area), course, wanted, offers)
+                    self._visit(min(reversed(skipped), key=lambda view: view.extent), course, wanted, offers)
                 if distance == 1 and way == -1:
                     courses[1].speeds = [-speeds for speeds in course.speeds]
+        return self._steps_back
 
     def _offers(self, wanting: dict[Group, np.ndarray], followed: np.ndarray) -> dict[Group, np.ndarray]:
         """The cells of each group that want another view, or adjoin one that does, and whose motion will be known."""
@@ -88,4 +92,4 @@ class Search:
             for plane, blend in zip(group, self._blends[group], strict=True):
                 blend.offer(source.plates[plane], corners, cells, abs(offset))
             if offset == -1:
-                self.steps_back[group] = steps
+                self._steps_back[group] = steps

@@ -29,16 +29,22 @@ class View:
         return {group: [mark(hole, self.frame.layout, group) for hole in self.damage] for group in self.groups}
 
     @cached_property
+    def extent(self) -> int:
+        """The sum of the holes' areas."""
+        return sum(int(np.count_nonzero(hole.mask)) for hole in self.damage)
+
+    @cached_property
     def area(self) -> int:
-        """The number of damaged pixels."""
-        around = Box.around(hole.box for hole in self.damage) if self.damage else Box(0, 0, 0, 0)
-        return int(np.count_nonzero(paint(self.damage, around)))
+        """The number of damaged pixels, each counted once."""
+        if len(self.damage) < 2:
+            return self.extent
+        return int(np.count_nonzero(paint(self.damage, Box.around(hole.box for hole in self.damage))))
 
     @cached_property
     def is_lost(self) -> bool:
         """Whether nothing at all is left of the damaged planes."""
         layout = self.frame.layout
-        return self.area == layout.width * layout.height and bool(self.unknown(self.groups[0]).all())
+        return self.extent >= layout.width * layout.height and bool(self.unknown(self.groups[0]).all())
 
     def same_damage(self, other: "View") -> bool:
         """Whether the same samples are unknown in both frames, as far as that is quick to see."""
@@ -107,7 +113,7 @@ class Window:
 
     def __init__(self, damaged: Iterator[tuple[Frame, Damage]], groups: list[Group], motion: Motion) -> None:
         self._damaged = damaged
-        self._groups = groups
+        self.groups = groups
         self._motion = motion
         self._views: dict[int, View] = {}
         self._newest = -1
@@ -115,7 +121,7 @@ class Window:
     def get(self, number: int) -> View | None:
         while self._newest < number and (item := next(self._damaged, None)):
             self._newest = item[0].number
-            self._views[self._newest] = View(*item, self._groups)
+            self._views[self._newest] = View(*item, self.groups)
         return self._views.get(number)
 
     def walk(self, start: View, direction: int, reach: int) -> Iterator[View]:
