@@ -1,5 +1,6 @@
 """Lines of text with their times, kept as packed bits so that a whole film's worth is small."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -59,7 +60,13 @@ def join(spans: Sequence[Sequence[Caption]]) -> list[Caption]:
                 chains.append(chain := [])
             chain.append(caption)
             open_chains.append(chain)
-    return [_united(chain) for chain in chains if any(caption.is_proven for caption in chain)]
+    lines: dict[range, list[Caption]] = defaultdict(list)
+    for line in (_united(chain) for chain in chains if any(caption.is_proven for caption in chain)):
+        touching = [other for other in lines[line.frames] if not (other.box & line.box).is_empty]
+        lines[line.frames] = [other for other in lines[line.frames] if other not in touching] + [
+            _united([line, *touching])
+        ]
+    return [line for together in lines.values() for line in together]
 
 
 def _continues(earlier: Caption, later: Caption) -> bool:

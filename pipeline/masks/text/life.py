@@ -7,6 +7,7 @@ import numpy as np
 from reelmend.damage import widen
 
 _PRESENT_SHARE = 0.72  # of the strokes, unchanged
+_TYPICAL_SHARE, _FEWEST_TYPICAL = 0.92, 8
 _FADE_STEP = 0.03  # the least share of its contrast that a fading line loses in a frame
 _GONE_SHARE = 0.45
 _BLANK_SHARE = 0.04
@@ -18,6 +19,7 @@ class Life(NamedTuple):
 
     full: range  # at full strength
     shown: range  # with its fades
+    typical: np.ndarray  # those of `full` that show these very words, and not a line that begins like them
     tone: float
     contrast: float  # against its collar, which may be an outline
     bare: tuple[int, ...]  # frames next to `shown` in which the strokes are gone and the rest is as it was
@@ -54,6 +56,7 @@ def follow(pictures: np.ndarray, strokes: np.ndarray, key: int, height: int) -> 
     return Life(
         range(first, last + 1),
         range(start, end + 1),
+        first + np.flatnonzero(same[full] >= min(_TYPICAL_SHARE, np.sort(same[full])[-_FEWEST_TYPICAL:][0])),
         float(np.median(solid[key])),
         contrast,
         tuple(bare),

@@ -13,7 +13,7 @@ from reelmend.solvers.jit import kernel
 _PASSES = ((110, 0), (50, 0), (14, 195))
 _SHORTEST = 5  # pixels
 _TALLEST_SHARE = 1 / 7  # of the frame's shorter side
-_STROKE_SHARE = 1 / 45
+_STROKE_SHARE = 1 / 36
 _WIDEST_WORD = 14  # in heights, for scripts that join their letters
 WORD_GAP = 1.7  # in heights
 _TONE_GAP = 45
@@ -59,7 +59,7 @@ def _rows_among(strokes: np.ndarray, picture: np.ndarray, side: int) -> Iterator
         members = edges[groups == group]
         box = Box(*members[:, :2].min(axis=0).tolist(), *members[:, 2:4].max(axis=0).tolist())
         tall = int(np.sort(members[:, 2] - members[:, 0])[3 * len(members) // 4])
-        if tall >= _SHORTEST and box.height < 1.9 * tall and box.width > 1.5 * box.height:
+        if tall >= _SHORTEST and box.height < 1.9 * tall and box.width > 1.1 * box.height:
             is_member = np.zeros(count, bool)
             is_member[glyphs[groups == group]] = True
             own = is_member[labels[box.slices]]
@@ -72,7 +72,7 @@ def count_letters(strokes: np.ndarray, height: int) -> float:
     across = np.count_nonzero(strokes[:, 1:] > strokes[:, :-1])
     down = np.count_nonzero(strokes[1:] > strokes[:-1])
     stems, length = across / height, strokes.shape[1] / height
-    is_writing = stems > max(3, 0.8 * length) and 0.3 * across < down < 2.5 * across and strokes.mean() < 0.65
+    is_writing = stems > max(2.5, 0.8 * length) and 0.3 * across < down < 2.5 * across and strokes.mean() < 0.65
     return stems / 1.3 if is_writing else 0
 
 

@@ -26,10 +26,11 @@ _COVERED_SHARE = 0.96
 _BOLDER = 1.15
 _REREAD_SHARE = 0.3
 _SUBTITLE_TOP = 0.72
+_BRIEFEST = 10  # frames
 _FEWEST_LETTERS = 4
 _CARD_BLACK = 30
 _WHITE = 190
-_BOLD_CONTRAST = 110
+_LEAST_CONTRAST, _BLACK_CONTRAST, _BOLD_CONTRAST = 12, 70, 110
 _OUTLINE_LEVELS = 20
 
 
@@ -131,19 +132,21 @@ class _Reel:
         near = row.box.padded(row.height + 4) & whole
         strokes = paint([Hole(row.box, row.strokes)], near)
         life = follow(self._crops(near, sight.is_dark), strokes, sight.key, row.height)
-        # An outline, or the gaps between letters, can pass for a fainter row in the same place.
-        bolder = (line for line in known if line.is_proven and line.life.contrast > _BOLDER * life.contrast)
-        if not self._could_be_text(life) or _covered(sight, bolder) > _REREAD_SHARE:
+        if not self._could_be_text(sight, life) or _is_echo(sight, life, known):
             return _Line(sight, life, near, widen(strokes, 1), is_text=False, is_proven=False)
         band = near._replace(left=0, right=whole.right)
         in_band = row._replace(box=row.box.shifted(-band.top, 0))
         stencil = cut_stencil(self._crops(band, sight.is_dark), in_band, life, min(self.shape))
         return _Line(sight, life, band, stencil.mask, True, self._is_overlay(sight, life, stencil, band))
 
-    def _could_be_text(self, life: Life) -> bool:
-        is_long_enough = len(life.full) >= min(_STEADY_FRAMES + 1, len(self.pictures))
-        is_bright = life.tone * self.lenience > _WHITE or life.contrast * self.lenience > _BOLD_CONTRAST
-        return is_long_enough and not life.is_adrift and (is_bright or bool(life.bare) or self.is_pointed_at)
+    def _could_be_text(self, sight: _Sight, life: Life) -> bool:
+        if len(life.full) < min(_STEADY_FRAMES + 1, len(self.pictures)) or life.is_adrift:
+            return False
+        # Shadows are dark and still far more often than anything in a scene is white and still.
+        tone, contrast = life.tone * self.lenience, life.contrast * self.lenience
+        is_pure = tone > _WHITE and contrast > (_BLACK_CONTRAST if sight.is_dark else _LEAST_CONTRAST)
+        is_vouched_for = bool(life.bare) or self.is_pointed_at
+        return is_pure or contrast > (2 * _LEAST_CONTRAST if is_vouched_for else _BOLD_CONTRAST)
 
     def _is_overlay(self, sight: _Sight, life: Life, stencil: Stencil, band: Box) -> bool:
         box, (height, width) = stencil.box.shifted(self.area.top + band.top, self.area.left), self.shape
@@ -155,15 +158,25 @@ class _Reel:
         is_subtitle = is_low and abs(box.left + box.right - width) < 0.06 * width and life.tone > _WHITE
         is_outlined = life.contrast > _BOLD_CONTRAST and stencil.outline > _OUTLINE_LEVELS
         is_styled = is_outlined or (is_subtitle and not sight.is_dark)
-        return bool(life.bare) or (
-            max(sight.row.letters, stencil.letters) * self.lenience > _FEWEST_LETTERS
-            and (life.backdrop_moves or is_styled)
-        )
+        is_restless = life.backdrop_moves or stencil.runs
+        # A codec can freeze a patch of picture for a moment.
+        lasts = len(life.full) >= _BRIEFEST or life.full.start == 0 or life.full.stop == len(self.pictures)
+        is_wordy = max(sight.row.letters, stencil.letters) * self.lenience > _FEWEST_LETTERS
+        return bool(life.bare) or (lasts and is_wordy and (is_restless or is_styled))
 
 
 def _is_card(picture: np.ndarray) -> bool:
     """Words on a black screen are a title or an intertitle, and there is no picture beneath them."""
     return bool(np.percentile(picture[::4, ::4], 85) < _CARD_BLACK)
+
+
+def _is_echo(sight: _Sight, life: Life, known: list[_Line]) -> bool:
+    """An outline, or the gaps between letters, can pass for a fainter row in the same place."""
+    bolder = [line for line in known if line.is_proven and line.life.contrast > _BOLDER * life.contrast]
+    boxes = [
+        line.sight.row.box for line in bolder if line.sight.is_dark != sight.is_dark and sight.key in line.life.shown
+    ]
+    return _covered(sight, bolder) > _REREAD_SHARE or any(not (box & sight.row.box).is_empty for box in boxes)
 
 
 def _covered(sight: _Sight, lines: Iterable[_Line]) -> float:

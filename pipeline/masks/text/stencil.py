@@ -7,6 +7,7 @@ import numpy as np
 
 from reelmend.damage import Hole, paint, widen
 from reelmend.geometry import Box
+from reelmend.masks.text.halo import measure_halo
 from reelmend.masks.text.life import Life
 from reelmend.masks.text.rows import WORD_GAP, Row, count_letters, stroke_heights
 
@@ -15,11 +16,8 @@ _CORE_COVER = 0.42
 _SOLID_COVER = 0.7
 _RISE_SHARE = 0.25
 _ACCENT_SHARE = 0.55  # of the letters' height: how far marks may lie above and below the row
+_STRAY_PIXELS = 0.1  # a column and a frame, just above and below the row: moving picture does not keep to the line
 _FAINTEST = 7
-_SECTORS = 8
-_RING_STEP = 0.4
-_RING_LEVELS = 2.0  # a ring that differs from the picture outside it by less is picture
-_HALO_SHARE = 0.3  # of the letters' height: the widest outline or shadow
 
 
 class Stencil(NamedTuple):
@@ -27,22 +25,29 @@ class Stencil(NamedTuple):
     box: Box  # of the strokes
     letters: float
     outline: float  # by how much the halo is darker than the picture beyond it
+    runs: bool  # part of the line changes from frame to frame, as a timecode does
 
 
 def cut_stencil(band: np.ndarray, row: Row, life: Life, side: int) -> Stencil:
     """The mask over `band`, a stack of crops as wide as the frame, in which `row.box` is counted."""
-    samples = band[life.full.start : life.full.stop : -(-len(life.full) // _MOST_SAMPLES)]
-    mean = samples.mean(axis=0, dtype=np.float32)
+    samples = band[life.typical[:: -(-len(life.typical) // _MOST_SAMPLES)]]
     core = _steady_strokes(band, samples, row, life, side)
     box = Box.from_xywh(*cv2.boundingRect(core.view(np.uint8)))
     if box.is_empty:
-        return Stencil(core, box, 0, 0)
+        return Stencil(core, box, 0, 0, False)
     letters = count_letters(core[box.slices], row.height)
-    offsets, outline = _measure_halo(mean, core, max(4, round(_HALO_SHARE * row.height)))
-    core |= _changing_strokes(band[life.full.start : life.full.stop], core, row, life, side)
-    return Stencil(
-        cv2.dilate(core.view(np.uint8), offsets[::-1, ::-1].astype(np.uint8)).view(bool), box, letters, outline
-    )
+    picture = _least_cluttered(samples.mean(axis=0, dtype=np.float32), band[list(life.blank)], core)
+    offsets, outline = measure_halo(picture, core, row.height)
+    running = _changing_strokes(band[life.full.start : life.full.stop], core, row, life, side)
+    mask = cv2.dilate((core | running).view(np.uint8), offsets[::-1, ::-1].astype(np.uint8)).view(bool)
+    return Stencil(mask, box, letters, outline, bool(running.any()))
+
+
+def _least_cluttered(mean: np.ndarray, blanks: np.ndarray, core: np.ndarray) -> np.ndarray:
+    """The mean picture; or, before a still camera, what the line adds to it."""
+    around = widen(core, 10) & ~widen(core, 5)
+    pictures = [mean, *(mean - blank for blank in blanks)]
+    return min(pictures, key=lambda picture: float(np.abs(picture - cv2.blur(picture, (3, 3)))[around].sum()))
 
 
 def _steady_strokes(band: np.ndarray, samples: np.ndarray, row: Row, life: Life, side: int) -> np.ndarray:
@@ -97,53 +102,12 @@ def _changing_strokes(shown: np.ndarray, core: np.ndarray, row: Row, life: Life,
         is_solid = is_stroke & is_light
         inside = is_solid[rows].sum(axis=0)
         busy += cv2.blur(inside[None].astype(np.float32), pitch.shape[::-1])[0] > 0.06 * row.height
-        stray += is_light.sum(axis=0) - inside
+        is_astray = is_light | is_stroke
+        stray += is_astray[max(rows.start - 2, 0) : rows.stop + 2].sum(axis=0) - is_astray[rows].sum(axis=0)
         ever[rows] |= (is_stroke & widen(is_solid, 1))[rows]
-    is_tidy = cv2.blur(stray[None], pitch.shape[::-1])[0] < 0.015 * row.height * len(shown)
+    is_tidy = cv2.blur(stray[None], pitch.shape[::-1])[0] < _STRAY_PIXELS * len(shown)
     is_running = (busy > 0.85 * len(shown)) & is_tidy
     is_fresh = cv2.blur((ever & ~steady).sum(axis=0)[None].astype(np.float32), pitch.shape[::-1])[0] > 0.12 * row.height
-    columns = cv2.dilate((is_running & is_fresh)[None].view(np.uint8), pitch)[0] > 0
-    return ever & columns & _joined(columns | core.any(axis=0), row.box, row.height)
-
-
-def _measure_halo(mean: np.ndarray, core: np.ndarray, widest: int) -> tuple[np.ndarray, float]:
-    """The offsets from a stroke that its edge, outline and shadow cover, and the darkness of that outline.
-
-    All letters of a line share one style, so each ring around them is judged as a whole, one direction at a time.
-    """
-    area = Box.from_xywh(*cv2.boundingRect(core.view(np.uint8))).padded(widest + 6) & Box(0, 0, *core.shape)
-    mean = mean[area.slices]
-    distance = cv2.distanceTransform((~core[area.slices]).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
-    sectors = _sector(*np.gradient(distance))
-    rows, columns = np.mgrid[-widest : widest + 1, -widest : widest + 1]
-    lengths = np.hypot(rows, columns)
-    rings = np.unique(np.ceil(lengths[(lengths > 1) & (lengths <= widest)] / _RING_STEP)) * _RING_STEP + 0.001
-    from_afar = mean - _predict(mean, distance > widest, widest)[0]
-    radii, is_unbroken, outline = np.ones(_SECTORS), np.ones(_SECTORS, bool), 0.0
-    for inner, outer in zip([1.001, *rings], rings, strict=False):
-        ring = (distance > inner) & (distance <= outer)
-        predicted, trust = _predict(mean, distance > outer, 1.2)
-        step, error = _by_sector((mean - predicted)[ring], trust[ring], sectors[ring])
-        shade, _ = _by_sector(from_afar[ring], trust[ring] + 0.02, sectors[ring])
-        is_unbroken &= (np.abs(shade) > _RING_LEVELS) | (outer < 1.7)
-        radii[is_unbroken & (np.abs(step) > np.maximum(_RING_LEVELS, 2.5 * error))] = outer
-        outline = max(outline, -float(np.median(shade)))
-    return lengths <= radii[_sector(rows, columns)], outline
-
-
-def _sector(down: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return np.rint(np.arctan2(down, right) * _SECTORS / (2 * np.pi)).astype(np.int64) % _SECTORS
-
-
-def _predict(picture: np.ndarray, known: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of the `known` pixels nearby, and how many of them there are."""
-    weights = cv2.GaussianBlur(known.astype(np.float32), (0, 0), sigma)
-    return (cv2.GaussianBlur(picture * known, (0, 0), sigma) + 1e-6 * picture) / (weights + 1e-6), weights
-
-
-def _by_sector(values: np.ndarray, weights: np.ndarray, sectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted mean in each sector, and its standard error."""
-    total, first, second = (np.bincount(sectors, weights * values**power, _SECTORS) for power in range(3))
-    means = first / (total + 1e-6)
-    count = total**2 / (np.bincount(sectors, weights**2, _SECTORS) + 1e-9)
-    return means, np.sqrt(np.maximum(second / (total + 1e-6) - means**2, 0) / np.maximum(count, 1))
+    columns = cv2.dilate(is_running[None].view(np.uint8), pitch)[0] > 0
+    columns &= _joined(columns | core.any(axis=0), row.box, row.height)
+    return ever & columns & (columns & is_running & is_fresh).any()
