@@ -22,6 +22,9 @@ from reelmend.solvers.jit import inline, kernel
 
 _OFF_RIM = 0.2  # the say of a known sample that does not touch a hole
 _SOURCE_HOLD, _SOLVER_HOLD, _FLAT_HOLD, _ESTIMATE_HOLD = 0.025, 0.02, 1e-4, 1.0
+_AGREEMENT = 4.0  # what the agreement of two frames counts for, against a match of the rim
+_CHANCE = 0.15  # the weight that unrelated pictures may reach
+_DEEP = 3 * AREA // 4  # damaged samples in a cell
 _UNSEEN = 0.02  # a total weight that is as good as none
 _WORTH_SOLVING = 2.0  # the solver's likely share of the squared error, against the noise
 _ROUNDING_NOISE = 0.25  # codes²
@@ -49,7 +52,7 @@ class Blend:
     def __init__(self, site: Site, view: View, plane: int, views: int) -> None:
         self.site = site
         self._scale, self._views, self._links = 255 / view.frame.layout.peak, views, site.cells.links
-        self.known, self._offered, self._say = site.new_sheet(), site.new_sheet(), site.new_sheet()
+        self.known, self._offered, self._previous, self._say = (site.new_sheet() for _ in range(4))
         sample_cells(view.plates[plane], site.corners, site.every_cell, self._scale, self.known)
         if not view.frame.layout.is_float and (raised := self.known == np.float32(self._scale)).any():
             # With true black around the holes, the one code by which plates raise it cancels like any flicker.
@@ -67,11 +70,24 @@ class Blend:
         """Take `cells` from a frame that is `age` frames away, where they lie at `corners`."""
         sample_cells(plate, corners, cells, self._scale, self._offered)
         sums = compare(self.known, self._offered, self._say, cells, self._links)
-        _add(self._offered, judge(sums, self.own, cells, age), cells, self._links, self._equations)
-        _count_short(self.site.holes, self._equations.views, cells, self._views, self._short)
+        verdicts = judge(sums, self.own, cells, age)
         if age == 1:
-            self.adjacent.append(sums)
-            self._noise = min(self._noise, quiet_level(sums[cells, MISMATCH] / sums[cells, COUNT]) + _ROUNDING_NOISE)
+            self._note_adjacent(sums, verdicts, cells)
+        _add(self._offered, verdicts, cells, self._links, self._equations)
+        _count_short(self.site.holes, self._equations.views, cells, self._views, self._short)
+
+    def _note_adjacent(self, sums: np.ndarray, verdicts: np.ndarray, cells: np.ndarray) -> None:
+        """Learn the noise. Deep in a hole, trust two frames that agree, even if a crust or ringing spoils the rim."""
+        self._noise = min(self._noise, quiet_level(sums[cells, MISMATCH] / sums[cells, COUNT]) + _ROUNDING_NOISE)
+        deep = cells[self.site.sizes[cells] >= _DEEP]
+        if len(deep) and self.adjacent:
+            agreement = compare(self._offered, self._previous, self.site.holes, deep, self._links)
+            seen = (self._offered[deep] * self._previous[deep] != 0).mean(axis=(1, 2))
+            weights = _AGREEMENT * seen * (judge(agreement, agreement, deep, 1)[deep, 0] - _CHANCE)
+            verdicts[deep, 0] = np.maximum(verdicts[deep, 0], weights)
+        elif len(deep):
+            self._previous[deep] = self._offered[deep]
+        self.adjacent.append(sums)
 
     def wanting(self) -> np.ndarray:
         """Which cells want another offer. The adjacent frames are enough for a thin hole on a plain ground."""

@@ -13,9 +13,7 @@ from reelmend.fill.blend import Blend
 from reelmend.fill.match import CONTRAST_SLOPES, MISMATCH_SLOPES, PAIRS, compare, quiet_level
 from reelmend.motion.cells import SIDE
 
-_SHARE = (
-    0.5  # of the missing roughness is made up. New grain is never the true one, so all of it would double the error
-)
+_SHARE = 0.7  # of the missing roughness is made up. New grain is never the true one, so it adds to the error
 _TWO_FRAMES = 1.7  # the grain in a difference: one frame's, and another's after interpolation
 _TILE_CELLS = 32
 

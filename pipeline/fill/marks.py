@@ -10,7 +10,7 @@ from reelmend.geometry import Box
 from reelmend.media.frame import Layout
 
 SURE = 1.25 / 255  # an estimate this good is taken as it is
-USABLE = 6 / 255  # and one this good is shown to other frames as known picture
+USABLE = 4.5 / 255  # and one this good is shown to other frames as known picture
 
 Group = tuple[int, ...]
 

@@ -87,7 +87,7 @@ class Search:
         for group, cells in offers.items():
             steps = found[0].take(self._leaders[group], axis=0)
             if any(shift := layout.shift(group[0])):
-                steps *= np.float32(0.5) ** np.float32(shift)
+                steps /= np.array([1 << halvings for halvings in shift], np.float32)
             corners = self._blends[group][0].site.corners + steps
             for plane, blend in zip(group, self._blends[group], strict=True):
                 blend.offer(source.plates[plane], corners, cells, abs(offset))

@@ -21,6 +21,7 @@ _WORTH_TRYING = 0.75  # pixels; refinement covers smaller differences
 _STRAIN, _TORN = 0.05, 4.0  # the cost for each pixel by which neighbours disagree, and where it stops growing
 _SMOOTHNESS, _SMOOTH_BELOW = 0.08, 0.2  # the total variation's weight, and the difference below which it is quadratic
 _DAMPING = 0.002
+_ROUNDING_MARGIN = 0.999  # keeps the equations regular on a perfect diagonal edge
 _SWEEPS = 6
 _TOP_ROUNDS = 3
 
@@ -164,7 +165,7 @@ def _constraints(plate: np.ndarray, template: Template, order: np.ndarray, steps
         weight = (total(n) >= _LEAST_PIXELS) / (AREA * (max(total(rr) - share * sr * sr, 0) * share + _NOISE))
         yy = weight * (total(gyy) - share * sy * sy) + _DAMPING
         xx = weight * (total(gxx) - share * sx * sx) + _DAMPING
-        xy = weight * (total(gxy) - share * sx * sy)
+        xy = weight * (total(gxy) - share * sx * sy) * _ROUNDING_MARGIN
         terms[turn, 0], terms[turn, 1], terms[turn, 2] = yy, xy, xx
         terms[turn, 3] = yy * y + xy * x - weight * (total(gyr) - share * sy * sr)
         terms[turn, 4] = xy * y + xx * x - weight * (total(gxr) - share * sx * sr)

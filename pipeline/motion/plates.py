@@ -45,7 +45,7 @@ def mark_known(samples: np.ndarray, out: np.ndarray) -> None:
     if samples.dtype.kind == "f":
         out[...] = np.where(is_wild(samples), 0, np.where(samples == 0, NEARLY_ZERO, samples))
     else:
-        cv2.max(samples, (1.0, 0, 0, 0), dst=out)  # type: ignore[call-overload]
+        cv2.max(samples, (1.0, 0, 0, 0), dst=out)
 
 
 def halve_plate(plate: np.ndarray, damage: np.ndarray) -> np.ndarray:
@@ -75,8 +75,8 @@ def _average_known(plate: np.ndarray, half: np.ndarray, boxes: np.ndarray) -> No
 @kernel
 def locate(shape: tuple[int, int], row: float, column: float) -> tuple[int, float, float]:
     """The flat index of a cell's corner, and the fractions left over. Cells far outside come to lie in the border."""
-    row = min(max(row + BORDER, 2.0), shape[0] - SIDE - _TAPS)
-    column = min(max(column + BORDER, 2.0), shape[1] - SIDE - _TAPS)
+    row = min(row + BORDER, shape[0] - SIDE - _TAPS) if row > -BORDER else 0.0
+    column = min(column + BORDER, shape[1] - SIDE - _TAPS) if column > -BORDER else 0.0
     return int(row) * shape[1] + int(column), row - int(row), column - int(column)
 
 

@@ -56,6 +56,13 @@ def test_an_occluder_in_one_neighbour_is_not_copied():
     assert error(restore(truth, masks), truth, masks) < 1.5
 
 
+def test_frames_that_agree_are_trusted_in_spite_of_a_crust_on_the_rim():
+    truth, masks = pan(3, (0, 0)), boxes(3, (24, 72), (32, 96), when=1)
+    crust = boxes(3, (22, 74), (30, 98), when=1) & (np.random.default_rng(0).random(truth.shape) < 0.3)
+    result = restore(truth - 30 * crust, masks)
+    assert (result - truth)[1, 36:60, 44:84].std() < 2
+
+
 def test_where_no_frame_matches_the_result_is_close_to_the_solvers():
     masks, ratios = boxes(5, *BOX, when=2), []
     for seed in range(10, 18):

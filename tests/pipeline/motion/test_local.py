@@ -26,7 +26,7 @@ def test_cells_under_a_still_logo_move_with_the_picture(step):
 def test_sampling_leaves_out_the_unknown():
     plate = make_plate(np.full((16, 16), 100, np.uint8))
     inside(plate)[:, 8:] = 0
-    corners, sheet = np.float32([[2.5, 4.1], [-1e6, 1e6]]), np.ones((2, 8, 8), np.float32)
+    corners, sheet = np.float32([[2.5, 4.1], [np.nan, 1e6]]), np.ones((2, 8, 8), np.float32)
     sample_cells(plate, corners, np.arange(2, dtype=np.int32), 1.0, sheet)
     np.testing.assert_allclose(sheet[0], [[100] * 4 + [0] * 4] * 8, atol=1e-3)
     assert not sheet[1].any()
