@@ -22,6 +22,8 @@ _LARGEST = 0.08  # of the frame's area
 _FEWEST_EDGES = 60
 _MOST_LOGOS = 4
 _FROZEN_SHARE = 0.25
+_COMPACT = 0.14  # the share of its box that a candidate's edges fill
+_PASSING = 0.55  # the edges around a logo last less than this; around the centre of a zoom they last longer
 _BLACK, _WHITE = 18, 233
 _CHANGING = 4.0  # the standard deviation over time, in codes, of a pixel that the scene moves through
 
@@ -123,7 +125,7 @@ class Scene:
     def _groups(self, edges: np.ndarray) -> list[tuple[Box, np.ndarray]]:
         """Clusters of edges, the largest first."""
         _, labels, stats, _ = cv2.connectedComponentsWithStats(edges.astype(np.uint8))
-        edges = edges & (stats[:, cv2.CC_STAT_AREA] >= 8)[labels]
+        edges = edges & (stats[:, cv2.CC_STAT_AREA] >= 4)[labels]
         near = cv2.dilate(edges.astype(np.uint8), np.ones((self._gap | 1, 2 * self._gap + 1), np.uint8))
         _, labels, stats, _ = cv2.connectedComponentsWithStats(near)
         counts = np.bincount(labels[edges], minlength=len(stats))
@@ -147,7 +149,14 @@ class Scene:
         for box, own in shapely[:_MOST_LOGOS]:
             peak = float(density[box.slices].max())
             is_plain = peak * self._ease > max(3 * clutter, 0.03) and stray.sum() < 3 * self._ease * own.sum()
-            if is_plain and (cue is Cue.FROZEN or self._has_life_around(box)) and self._is_within(box):
+            # Edges that a codec froze, or that last by chance, lie scattered.
+            is_compact = own.mean() * self._ease**0.5 > _COMPACT
+            if cue is Cue.FROZEN:
+                is_apart = is_compact
+            else:
+                is_unfailing = self._lasting[box.slices][own].mean() > _LASTING[0]
+                is_apart = (is_compact or is_unfailing) and self._has_life_around(box)
+            if is_plain and is_apart and not (box & self._within).is_empty:
                 yield Candidate(box, self._direction[box.slices] * own, cue)
 
     def _crossing(self, edges: np.ndarray) -> np.ndarray:
@@ -165,16 +174,15 @@ class Scene:
         is_closed = abs(normals.mean()) < 0.25 and abs((normals**2).mean()) < 0.75
         return is_closed and box.height * box.width < _LARGEST * self._size.size
 
-    def _is_within(self, box: Box) -> bool:
-        return not (box & self._within).is_empty
-
     def _has_life_around(self, box: Box) -> bool:
         """Whether the scene moves past the box on most sides, or else through most of the frame."""
         outer = box.padded(2 * self._gap) & self._frame
         ring = np.ones(outer.shape, bool)
         ring[box.slices_in(outer)] = False
         changing = self._change > _CHANGING / self._ease
-        return bool(changing[outer.slices][ring].mean() > 0.6 or changing.mean() > 0.5)
+        lasting = np.average(self._lasting[outer.slices][ring], weights=self._size[outer.slices][ring] + 1e-3)
+        is_changing = changing[outer.slices][ring].mean() > 0.6 or changing.mean() > 0.5
+        return bool(is_changing and lasting < _PASSING * self._ease**0.25)
 
 
 def _convex_parts(mask: np.ndarray) -> np.ndarray:

@@ -33,28 +33,29 @@ def outline(
 ) -> tuple[np.ndarray, Matte | None]:
     """The logo's mask over the area's box, and its matte if it is see-through. The mask may be empty."""
     marks = (candidate.direction != 0).repeat(scale, axis=0).repeat(scale, axis=1)
-    edges = paint([Hole(Box(*(scale * edge for edge in candidate.box)), marks)], area.box)
+    edges = widen(paint([Hole(Box(*(scale * edge for edge in candidate.box)), marks)], area.box), 1)
     pictures = stacks[key_plane(layout)]
+    mask, is_solid = _drawn_mask(pictures, area.mask, edges)
+    if candidate.cue is not Cue.LASTING:
+        # A still scene would be taken for part of a see-through logo, so the study gets no more than the mask.
+        matte = None if is_solid else study(stacks, mask, area.box, layout)
+        return mask & (is_solid or matte is not None or candidate.cue is Cue.SHARP), matte
     if matte := study(stacks, area.mask, area.box, layout):
         return matte.mask, matte
+    shadow = _touching(footprint(pictures, area.mask), mask) & ~mask
+    return mask | widen(shadow, 1) if shadow.sum() > _LEAST_SHADOW * mask.sum() else mask, None
+
+
+def _drawn_mask(pictures: np.ndarray, area: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The logo's pixels, and whether it is solid: a frozen body with a soft rim. Else it is what its edges enclose."""
     lasting = np.abs(np.mean([directions(picture) for picture in pictures], axis=0))
-    edges = widen(edges, 1) & (lasting > _LASTING)
+    edges = edges & (lasting > _LASTING)
     strong = (lasting > _LASTING) & (np.abs(slopes(pictures.mean(axis=0))) > _STRONG_SLOPE)
-    body = _frozen_body(pictures, area.mask, edges | strong)
+    body = _frozen_body(pictures, area, edges | strong)
     stray = edges & ~widen(body, 3)
-    is_solid = stray.sum() < 0.2 * edges.sum()
-    if candidate.cue is Cue.FROZEN or (candidate.cue is Cue.SHARP and is_solid):
-        return widen(body, 1) & is_solid, None
-    # Strokes too thin or too noisy to have a frozen body are taken by their edges.
-    if is_solid:
-        mask = widen(body, 1) | (stray & strong & (lasting > _UNFAILING))
-    else:
-        mask = widen(_touching(body, widen(edges, 1)), 1) | narrow(enclosed(widen(edges, 3)), 2)
-    if candidate.cue is Cue.LASTING:
-        shadow = _touching(footprint(pictures, area.mask), mask) & ~mask
-        if shadow.sum() > _LEAST_SHADOW * mask.sum():
-            mask |= widen(shadow, 1)
-    return mask, None
+    if stray.sum() < 0.2 * edges.sum():
+        return widen(body, 1) | (stray & strong & (lasting > _UNFAILING)), True
+    return widen(_touching(body, widen(edges, 1)), 1) | narrow(enclosed(widen(edges, 3)), 2), False
 
 
 def _frozen_body(pictures: np.ndarray, area: np.ndarray, edges: np.ndarray) -> np.ndarray:
