@@ -18,14 +18,17 @@ _THIN = 6.0  # pixels; the window sees across a hole this thin, so its own fill 
 _STEERED = 0.25  # of the tolerance; a pass that moves the fill by less ends the steering
 _WINDOW = 1.5  # times thickness^0.4, the tensor's window in pixels
 _WIDEST_WINDOW = 12.0
+_ROUGHEST = 14.0  # about that of white noise
 _GUIDED_WINDOW = 1.0  # a guide shows the edges where they are, so they need not be sought from afar
-_FAINTEST_STEP = 0.001  # a guide that varies less than this around the hole explains nothing
+_FAINTEST_STEP = 0.001  # differences below this are rounding
 _RIDGE = 1e-3  # of the guide's energy; keeps the regression tame when its channels are alike
 
 
 @dataclass
 class Auto(Method):
     """Minimise ∫ s (∇·D∇u)² + tension ∇uᵀD∇u, where D conducts along the edges that the structure tensor shows.
+
+    Tension grows with the rim's roughness, because a plate would carry false slopes far into the hole.
 
     The first pass is steered by the known pixels, and each further one by the fill as well. A warm start needs one
     pass, since it carries on where the last frame stopped. With a guide, the part of the picture that follows the
@@ -36,7 +39,7 @@ class Auto(Method):
 
     tolerance: float = tolerance(2e-3)
     passes: int = parameter(4, "how often, at most, a cold start steers and solves a thick hole", (1, 100))
-    tension: float = parameter(0.02, "more distrusts the slopes at the rim, as ringing and heavy grain ask", (0, 100))
+    tension: float = parameter(0.01, "how far the slopes at a rough rim, as from ringing, are distrusted", (0, 100))
 
     def __post_init__(self) -> None:
         self._system: System | None = None
@@ -66,7 +69,8 @@ class Auto(Method):
     def _solve(self, problem: Problem, steering: np.ndarray, trust: Trust, window: float) -> int:
         assert self._system is not None
         links, stiffness = steered_material(structure_tensor(steering, problem.hole, trust, window))
-        self._system.set_matrix(plate(self._system.grid, links, stiffness, self.tension), problem.weight)
+        tension = self.tension * min(_roughness(problem.image, problem.hole), _ROUGHEST) ** 2
+        self._system.set_matrix(plate(self._system.grid, links, stiffness, tension), problem.weight)
         return self._system.solve(problem.image, self.tolerance, problem.prior)
 
 
@@ -92,6 +96,23 @@ def _thickness(hole: np.ndarray) -> float:
             area += hole[y, x]
             rim += 0 + (hole[y, x] != hole[y, max(x - 1, 0)]) + (hole[y, x] != hole[max(y - 1, 0), x])
     return 2 * area / rim
+
+
+@kernel
+def _roughness(image: np.ndarray, hole: np.ndarray) -> float:
+    """Σ (Δu)² / Σ |∇u|² over the known pixels that lie two steps from the hole."""
+    bends = slopes = _FAINTEST_STEP**2
+    for y in range(2, hole.shape[0] - 2):
+        for x in range(2, hole.shape[1] - 2):
+            near = hole[y, x - 2] | hole[y, x + 2] | hole[y - 2, x] | hole[y + 2, x]
+            if near and not (hole[y, x] | hole[y, x - 1] | hole[y, x + 1] | hole[y - 1, x] | hole[y + 1, x]):
+                for c in range(len(image)):
+                    west, east = image[c, y, x - 1], image[c, y, x + 1]
+                    north, south = image[c, y - 1, x], image[c, y + 1, x]
+                    bend, dx, dy = west + east + north + south - 4 * image[c, y, x], east - west, south - north
+                    bends += bend * bend + _FAINTEST_STEP**2
+                    slopes += (dx * dx + dy * dy) / 4 + _FAINTEST_STEP**2
+    return bends / slopes
 
 
 METHOD = Auto

@@ -12,7 +12,7 @@ _SOFTNESS = 0.2  # with less, flat areas conduct so well that they drain a bar b
 _RENEWAL = 0.4  # the share of the conductivity that an iteration replaces; all of it would oscillate
 # On photographs the iteration hovers around the steady state for ever. So once level lines have had time to cross
 # the hole, the share shrinks, and the conductivity comes to rest at its average.
-_FREE_RUN = 6  # iterations for each pixel of the hole's depth
+_FREE_RUN = 2  # iterations, times the hole's depth^1.5
 _CALMING = 0.7
 
 
@@ -26,7 +26,7 @@ class CurvatureDriven(LaggedDiffusion):
     summary = "curvature-driven diffusion: joins thin bars across wide holes, by straight lines"
 
     tolerance: float = tolerance(1e-3)
-    iterations: int = iteration_limit(300)
+    iterations: int = iteration_limit(500)
     power: float = parameter(2.0, "the exponent p of the curvature", (1, 4))
 
     def __post_init__(self) -> None:
@@ -52,7 +52,8 @@ class CurvatureDriven(LaggedDiffusion):
         start = 0 if problem.warm else self.total_variation(problem)
         if self._system is not last_system or not problem.warm:
             self._links = None
-        free_run, renewal = 0 if problem.warm else _FREE_RUN * distance_to_known(problem.hole).max(), _RENEWAL
+        free_run = 0 if problem.warm else _FREE_RUN * distance_to_known(problem.hole).max() ** 1.5
+        renewal = _RENEWAL
         for iteration in range(self.iterations):
             renewal *= 1 if iteration < free_run else _CALMING
             links = self.links(problem, Conductivity(self.power, _SOFTNESS))

@@ -118,7 +118,9 @@ def _continue_lines(
             source, flow = cell + lines.along[line], 0.0
             for beside in (source + lines.across[line], source - lines.across[line]):
                 flow = max(flow, _difference(values, source, beside) if known[beside] else 0.0)
-            doubt = sheet.doubt[source] if sweep or known[source] else np.inf
+            # A long step to another border pixel could cross an edge that no known pixel shows.
+            usable = known[source] or (sweep > 0 and lines.lengths[line] < 2)
+            doubt = sheet.doubt[source] if usable else np.inf
             ranks[line, 0] = max(derivatives[i, line // 2], doubt)  # step 3a
             ranks[line, 1] = -flow / lines.lengths[line]  # 3b
             ranks[line, 2] = lines.lengths[line]  # 3c

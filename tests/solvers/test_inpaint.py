@@ -91,6 +91,15 @@ def test_auto_beats_biharmonic_on_a_photograph():
     assert 20 * np.log10(biharmonic / auto) > 1
 
 
+def test_auto_does_not_carry_ringing_into_the_hole():
+    y, x = np.mgrid[:64, :64]
+    figure = figures.Figure(0.3 + x / 200, (abs(y - 32) < 12) & (abs(x - 32) < 12))
+    outside = np.maximum(abs(y - 32), abs(x - 32)) - 12
+    ringing = figure.truth + 0.02 * np.cos(np.pi * outside) * (outside < 3)
+    auto, biharmonic = (figure.error(inpaint(ringing, figure.hole, name)) for name in ("auto", "biharmonic"))
+    assert auto < biharmonic / 3
+
+
 def test_views_and_read_only_arrays_give_the_same_result():
     figure = figures.scratched(48, colour=True)
     image, mask = np.asfortranarray(figure.damaged)[::-1], (figure.hole * np.uint8(255))[::-1]

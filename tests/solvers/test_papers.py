@@ -159,6 +159,10 @@ class TestLevelLineContinuation:
         figure = figures.parallel_bars()
         assert figure.error(solve(figure, "llc")) < 1e-6
 
+    @pytest.mark.parametrize("figure", [figures.bar(8, 24), figures.bar(30, 90), figures.corner()])
+    def test_the_border_analysis_spreads_no_stray_lines(self, figure):
+        assert figure.error(solve(figure, "llc")) < 1e-6
+
     def test_stripes_need_the_border_analysis(self):
         figure = figures.stripes()
         assert figure.error(solve(figure, "llc")) < 1e-6
