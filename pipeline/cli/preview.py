@@ -34,7 +34,7 @@ def write_preview(source: str, target: str, at: str, options: Options, observer:
     with destination.claimed() as staging:
         if not options.overwrite:
             destination.check_free()
-        recipe = prepare_recipe(clip, options, observer)
+        recipe = prepare_recipe(clip, options, observer, near=number)
         observer.begin("Restoring")
         glimpse = next(glimpses(recipe, range(number, number + 1)))
         mask = glimpse.mask()

@@ -18,6 +18,8 @@ from reelmend.media.display import to_rgb8
 from reelmend.media.frame import Frame, Repair
 from reelmend.settings.options import Options
 
+_FARTHEST_REACH = 100  # more frames than the fill and the detectors together look around one
+
 
 @dataclass(frozen=True, eq=False)
 class Glimpse:
@@ -41,11 +43,17 @@ def shown(clip: Clip, frame: Frame) -> np.ndarray:
     return np.ascontiguousarray(clip.orientation.to_shown(to_rgb8(clip, frame)))
 
 
-def prepare_recipe(clip: Clip, options: Options, observer: Observer) -> Recipe:
-    """Check the options and study the clip, on this machine and with nothing stored."""
+def prepare_recipe(clip: Clip, options: Options, observer: Observer, near: int | None = None) -> Recipe:
+    """Check the options and study the clip, on this machine and with nothing stored.
+
+    The recipe serves any frame, or with `near` that frame only, which spares studying most of a long film.
+    """
     fill, marking = fill_settings(options, clip.layout), Marking(options, clip)
     runner = LocalRunner(count_workers(options.workers, None, clip.layout.frame_bytes, observer), observer)
-    return Recipe(clip, marking.study(SpreadSurvey(clip, runner, observer)), fill)
+    survey = SpreadSurvey(clip, runner, observer)
+    if near is not None:
+        survey.frames = survey.frames[max(near - _FARTHEST_REACH, 0) : near + _FARTHEST_REACH + 1]
+    return Recipe(clip, marking.study(survey), fill)
 
 
 def glimpses(recipe: Recipe, frames: range) -> Iterator[Glimpse]:

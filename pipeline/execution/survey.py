@@ -22,6 +22,7 @@ class SpreadSurvey:
 
     def __init__(self, clip: Clip, runner: Runner, observer: Observer, folder: Path | None = None) -> None:
         self.clip = clip
+        self.frames = range(clip.frame_count)
         self.warnings: list[str] = []
         self.findings: dict[str, list[dict[str, Any]]] = {}
         self._runner, self._observer, self._folder = runner, observer, folder

@@ -105,6 +105,7 @@ class Marking:
             from reelmend.masks.tracking import track
 
             first, last = np.flatnonzero(mark.active)[[0, -1]].tolist()
+            first, last = max(first, survey.frames[0]), min(last, survey.frames[-1])
             frames = range(min(first, mark.track_from), max(last, mark.track_from) + 1)
             return track(mark.drawing, mark.track_from, frames, survey)
         if self._options.temporal and not self._options.channels:

@@ -32,6 +32,7 @@ class Survey(Protocol):
     """Access to the whole clip, for sources that study it first."""
 
     clip: Clip
+    frames: range  # those whose damage will be asked for: all in a job, and a few in a preview
 
     def spread(self, name: str, task: Callable[[Clip, Item], Arrays], items: Sequence[Item]) -> list[Arrays]:
         """Run `task` on each item, on the workers, and return the results in order.

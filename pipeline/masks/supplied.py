@@ -55,9 +55,11 @@ class MaskFiles:
 
     def coverage(self, survey: Survey) -> np.ndarray:
         """The share of each frame that is marked. Reading every mask now finds a bad one before the long work."""
-        numbers = range(self.clip.frame_count)
-        blocks = [numbers[start : start + _MASKS_A_TASK] for start in numbers[::_MASKS_A_TASK]]
-        return np.concatenate([block["share"] for block in survey.spread("read-masks", partial(_cover, self), blocks)])
+        numbers, shares = survey.frames, np.zeros(self.clip.frame_count)
+        blocks = [numbers[start : start + _MASKS_A_TASK] for start in range(0, len(numbers), _MASKS_A_TASK)]
+        covered = survey.spread("read-masks", partial(_cover, self), blocks)
+        shares[numbers.start : numbers.stop] = np.concatenate([block["share"] for block in covered])
+        return shares
 
 
 @dataclass(frozen=True, eq=False)

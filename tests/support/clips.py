@@ -46,6 +46,7 @@ class SerialSurvey:
 
     def __init__(self, clip):
         self.clip = clip
+        self.frames = range(clip.frame_count)
         self.warnings = []
         self.findings = {}
 
