@@ -11,6 +11,7 @@ import numpy as np
 
 from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
+from reelmend.motion.coarse import warp
 
 Digest = TypeVar("Digest")
 Note = TypeVar("Note")
@@ -20,6 +21,7 @@ _MOST_REPEATS = 2
 _REPEAT_LEVELS = 20  # re-encoding moves no spot of a repeated picture by more than this
 _REPEAT_WIDTH = 480
 _FLOW_CELLS = 600
+_BLANK_EDGES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,14 +106,24 @@ def scene_flow(view: View, other: View, motion: Motion) -> np.ndarray:
     Dirt drags the flow around it towards anything similar, so only the median of a wide area is trusted. Both
     directions come from the backward flow, which halves the cost.
     """
-    if (known := view.flows.get(other.frame.number)) is not None:
-        return known
-    is_backward = other.frame.number < view.frame.number
-    flow = motion.small_flow(*((view.frame, other.frame) if is_backward else (other.frame, view.frame)))
-    height, width = flow.shape[:2]
+    if other.frame.number not in view.flows:
+        if other.frame.number < view.frame.number:
+            view.flows[other.frame.number] = _trusted_flow(view.frame, other.frame, motion)
+        else:
+            back = scene_flow(other, view, motion)
+            view.flows[other.frame.number] = -warp(back, back * -np.array(back.shape[1::-1], np.float32))
+    return view.flows[other.frame.number]
+
+
+def _trusted_flow(frame: Frame, other: Frame, motion: Motion) -> np.ndarray:
+    flow, small = motion.small_flow(frame, other), motion.small(frame)
+    height, width = small.shape
     cell = max(2, round(np.sqrt(height * width / _FLOW_CELLS)))
-    grid = cv2.medianBlur(np.ascontiguousarray(flow[cell // 2 :: cell, cell // 2 :: cell]), 5)
-    if not is_backward:
-        flags = cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
-        grid = -cv2.remap(grid, grid / -cell, None, flags, borderMode=cv2.BORDER_REPLICATE)
-    return view.flows.setdefault(other.frame.number, grid / np.array([width, height], np.float32))
+    centres = np.s_[cell // 2 :: cell, cell // 2 :: cell]
+    grid = flow[centres] / np.array([width, height], np.float32)
+    # On a blank sky the flow follows the scratches. They have no level edges, so only those count as texture.
+    edges = cv2.convertScaleAbs(cv2.Sobel(cv2.blur(small, (3, 3)), cv2.CV_16S, 0, 1))
+    texture = cv2.blur(edges, (2 * cell, 2 * cell))[centres]
+    is_blank = texture < min(_BLANK_EDGES, 0.4 * np.sort(texture, axis=None)[3 * texture.size // 4])
+    grid[is_blank] = np.median(grid[~is_blank], axis=0)
+    return cv2.medianBlur(grid, 5)

@@ -8,6 +8,7 @@ import numpy as np
 from reelmend.masks.neighbours import View, scene_flow
 from reelmend.media.frame import Frame
 from reelmend.motion import Motion
+from reelmend.motion.coarse import warp
 
 MARGIN = 24  # of mirrored picture all round, so that kernels need no bounds checks
 _WORKING_PIXELS = 600_000
@@ -59,8 +60,7 @@ def find_seeds(trio: Trio, least: float) -> np.ndarray:
 def _moved(view: View[np.ndarray], other: View[np.ndarray], motion: Motion) -> np.ndarray:
     height, width = view.digest.shape
     stretched = scene_flow(view, other, motion) * np.array([width, height], np.float32)
-    flags = cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
-    return cv2.remap(other.digest, cv2.resize(stretched, (width, height)), None, flags, borderMode=cv2.BORDER_REPLICATE)
+    return warp(other.digest, cv2.resize(stretched, (width, height)))
 
 
 def _relit(other: np.ndarray, picture: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ _SMALL_AREA, _FULL_AREA = 6, 30  # between these, each pixel makes chance less l
 _EVEN_ODDS = 9.1
 _CLEARED_SHARE = 0.7  # of its relief: a blob that fits a neighbour better than this is picture
 _CROWD_RADIUS, _CROWD, _CROWD_WEIGHT = 40, 2, 2.2  # lookalikes nearby
-_SWARM, _SWARM_WEIGHT = 100, 4  # lookalikes in the whole frame
+_SWARM, _SWARM_WEIGHT = 30, 4  # lookalikes in the whole frame
 _CERTAIN = 3
 _DIRTY_COUNT = 5  # certain finds that show a frame to be dirty
 _CLEAN_DOUBT = 2.5
@@ -32,8 +32,9 @@ def choose_dirt(blobs: np.ndarray, trio: Trio, sensitivity: float, is_one_sided:
     is_tracked, is_in_flight = find_tracks(trio, suspects, is_one_sided)
     is_suspect[chosen[is_tracked]] = False
     near, anywhere = _count_lookalikes(suspects, blobs[~is_suspect])
-    bold = np.where(is_in_flight, -np.inf, bold[chosen])
-    lonely = np.where(is_tracked, -np.inf, lonely[chosen] - _SWARM_WEIGHT * np.log1p(anywhere / _SWARM))
+    swarm = _SWARM_WEIGHT * np.log1p(anywhere / _SWARM)
+    bold = np.where(is_in_flight, -np.inf, bold[chosen] - swarm * (suspects["area"] <= _FULL_AREA))
+    lonely = np.where(is_tracked, -np.inf, lonely[chosen] - swarm)
     odds = np.maximum(bold, lonely) - _CROWD_WEIGHT * np.log1p(near / _CROWD)
     dirtiness = min(1, np.count_nonzero(odds > _CERTAIN) / _DIRTY_COUNT)
     return suspects[odds > _CLEAN_DOUBT * (1 - dirtiness)]
@@ -70,7 +71,7 @@ def _count_lookalikes(suspects: np.ndarray, others: np.ndarray) -> tuple[np.ndar
     is_alike = suspects["sign"].astype(np.float32)[:, None] * reliefs > np.abs(suspects["relief"])[:, None].astype(
         np.float32
     )
-    anywhere = np.count_nonzero(is_alike & is_matched[cleared].all(axis=1), axis=1)
+    anywhere = np.count_nonzero(is_alike & (is_matched & (others["misfit"] > 0))[cleared].all(axis=1), axis=1)
     own, theirs = (
         (boxes[:, :2] + boxes[:, 2:]).T.astype(np.int32) // 2 for boxes in (suspects["box"], others["box"][cleared])
     )

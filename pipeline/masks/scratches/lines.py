@@ -9,7 +9,8 @@ from reelmend.masks.scratches.ridges import BROAD, NARROW, Bands
 
 _BESIDE = np.array([-10, -8, -6, -4, 4, 6, 8, 10])
 FAINT_LEVELS = 3  # added to a line's height where things are measured against it: a faint line is safe to remove
-_STIFFNESS = 20
+_SUPPLE, _STIFF = 4, 300
+_BENT_GAIN = 1.4  # how many more crests a supple curve must meet than a straight line
 _STRAY = 0.5  # columns off the curve at which a band's weight halves
 _FADED_SHARE = 0.3  # of the usual opacity, below which a line has broken off
 
@@ -73,7 +74,7 @@ def _edges_beside(bands: Bands, columns: np.ndarray, seen: np.ndarray) -> np.nda
 def _smooth_crests(
     bands: Bands, polarity: np.ndarray, columns: np.ndarray, known: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A stiff curve through the crests nearest to `columns`, and each crest's distance from it."""
+    """A smooth curve through the crests nearest to `columns`, and each crest's distance from it."""
     whole = np.rint(columns)
     left, middle, right = (1 - 2 * polarity[:, None]) * sample(
         bands.picture, whole + np.array([-1, 0, 1])[:, None, None]
@@ -81,13 +82,34 @@ def _smooth_crests(
     crests = whole + np.clip((right - left) / np.maximum(2 * (2 * middle - left - right), 1e-3), -1, 1)
     salience = _sample_ridges(bands, polarity, whole) / sample(bands.clutter, whole)
     trust = known * np.clip(salience / 4, 0, 1) ** 2 + 1e-9
-    bends = np.diff(np.eye(columns.shape[1]), 2, axis=0)
-    weights = trust
-    for _ in range(2):
-        systems = _STIFFNESS * bends.T @ bends + weights[:, :, None] * np.eye(columns.shape[1])
-        curves = np.linalg.solve(systems, (weights * crests)[..., None])[..., 0]
-        weights = trust / (1 + ((crests - curves) / _STRAY) ** 2)
+    is_straight = _on_straight_line(crests, trust)
+    bent = _fit_curves(crests, trust, trust, _SUPPLE)
+    is_bent = (trust * (np.abs(crests - bent) < _STRAY / 2)).sum(axis=1) > _BENT_GAIN * (trust * is_straight).sum(
+        axis=1
+    )
+    # A trace that runs on along some post or edge of the scene must not pull the line off its course.
+    curves = np.where(is_bent[:, None], bent, _fit_curves(crests, trust, trust * is_straight + 1e-9, _STIFF))
     return curves, np.abs(crests - curves)
+
+
+def _on_straight_line(crests: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """Which crests lie on the best of many straight lines, each drawn through two of them."""
+    bands = np.arange(crests.shape[1], dtype=np.float32)
+    gaps = np.repeat([3, len(bands) // 3 + 1], len(bands) // 2 + 1)
+    firsts = np.tile(np.arange(0, len(bands) + 1, 2), 2) % (len(bands) - gaps)
+    slopes = (crests[:, firsts + gaps] - crests[:, firsts]) / gaps
+    misses = np.abs(crests[:, None] - crests[:, firsts, None] - slopes[..., None] * (bands - firsts[:, None]))
+    is_near = misses < 1.5 * _STRAY
+    return is_near[np.arange(len(crests)), (is_near @ trust[..., None])[..., 0].argmax(axis=1)]
+
+
+def _fit_curves(crests: np.ndarray, trust: np.ndarray, weights: np.ndarray, stiffness: float) -> np.ndarray:
+    bends = np.diff(np.eye(crests.shape[1]), 2, axis=0)
+    for _ in range(2):
+        systems = stiffness * bends.T @ bends + weights[:, :, None] * np.eye(crests.shape[1])
+        curves = np.linalg.solve(systems, (weights * crests)[..., None])[..., 0]
+        weights = trust / (1 + ((crests - curves) / _STRAY) ** 4)
+    return curves
 
 
 def median(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:

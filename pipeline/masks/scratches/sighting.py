@@ -87,6 +87,7 @@ def _score_shifts(
     flanks, heights, polarity = own
     across = np.empty(2 * _REACH + 1, np.float32)
     for line in range(len(places)):
+        sign, samples = 1 - 2 * polarity[line], len(_FLANKS) - 1
         for band in range(places.shape[1]):
             column, row, height = places[line, band, 0], places[line, band, 1], heights[line, band]
             if height <= 0:
@@ -94,14 +95,14 @@ def _score_shifts(
             for step in range(len(across)):
                 across[step] = _bilinear(picture, row, column + (step - _REACH) / 2)
             for shift in range(2 * _SLACK + 1):
-                middle, total, squares = _REACH + shift - _SLACK, 0.0, 0.0
+                middle, total, squares, odd = _REACH + shift - _SLACK, 0.0, 0.0, -np.inf
                 for flank in range(len(_FLANKS)):
-                    change = across[middle + _FLANKS[flank]] - flanks[line, flank, band]
-                    total, squares = total + change, squares + change * change
-                bulge = (1 - 2 * polarity[line]) * (
-                    2 * across[middle] - across[middle - _FOOT] - across[middle + _FOOT]
-                )
+                    change = sign * (across[middle + _FLANKS[flank]] - flanks[line, flank, band])
+                    total, squares, odd = total + change, squares + change * change, max(odd, change)
+                # One sample is left out, as the line itself may have moved into the flank.
+                total, squares = total - odd, squares - odd * odd
+                bulge = sign * (2 * across[middle] - across[middle - _FOOT] - across[middle + _FOOT])
                 ridge = _bilinear(ridges[polarity[line]], row, column + _SHIFTS[shift])
-                scores[line, _UNREST, shift] += np.sqrt(max(squares - total * total / len(_FLANKS), 0) / len(_FLANKS))
+                scores[line, _UNREST, shift] += np.sqrt(max(squares - total * total / samples, 0) / samples)
                 scores[line, _BULGE, shift] += min(max(bulge, -height), 3 * height)
                 scores[line, _KEPT, shift] += min(max(ridge, 0), 1.3 * height)

@@ -34,6 +34,7 @@ class _Proof(NamedTuple):
 _PROOFS = (
     # Nothing in a scene runs this straight and alone from top to bottom, so it need not even move.
     _Proof(0.88, 0.04, 0.35, 0.09, 2.2, 0, np.inf),
+    _Proof(0.72, 0.02, 0.15, 0.05, 3.5, 0, np.inf),
     _Proof(0.65, 0.1, 0.55, 0.15, 1.5, 0.33, np.inf),
     _Proof(0.7, 0.06, np.inf, 0.13, 1.5, 0.68, 0.65),
     _Proof(0.4, 1, 0.5, 0.17, 1.7, 1.1, 0.5),
@@ -41,7 +42,7 @@ _PROOFS = (
     _Proof(0.2, 1, 0.5, 0.12, 2.5, 1.3, 0.3),
     _Proof(0.1, 1, 0.4, 0.12, 4, 1.3, 0.15),
 )
-_CONTINUING = _Proof(0.4, 0.2, np.inf, 0.17, 1.4, 0, np.inf)
+_CONTINUING = _Proof(0.25, 1, np.inf, 0.17, 1.4, 0, np.inf)
 
 
 class Verdicts(NamedTuple):
@@ -64,7 +65,8 @@ def judge(lines: Lines, sightings: Sightings | None, earlier: int, lenience: flo
     """The first `earlier` rows of `sightings` come from before the frame."""
     possible = _has_shape(lines, _CONTINUING, lenience)
     if sightings is None:
-        return Verdicts(lines, _has_shape(lines, _PROOFS[0], lenience), possible)
+        by_shape = [_has_shape(lines, proof, lenience) for proof in _PROOFS if not proof.least_slip]
+        return Verdicts(lines, np.logical_or.reduce(by_shape), possible)
     travel, slips, kept, unrest = sightings
     slips = np.where(kept < _GONE_SHARE, _FAR_SLIP, np.minimum(slips, _FAR_SLIP))
     has_moved = travel > _TRAVEL

@@ -19,7 +19,7 @@ _SIGMAS = np.array([3.5] * _SECTORS + [2.5])  # by which a ring must differ, in 
 
 
 def measure_halo(picture: np.ndarray, core: np.ndarray, height: int) -> tuple[np.ndarray, float]:
-    """The offsets from a pixel of `core` that the text covers, and how much darker than the picture its outline is."""
+    """The offsets from a pixel of `core` that the text covers, and how far the picture drops at its outline."""
     widest = max(5, round(_WIDEST_SHARE * height))
     area = Box.from_xywh(*cv2.boundingRect(core.view(np.uint8))).padded(widest + 6) & Box(0, 0, *core.shape)
     picture = picture[area.slices]
@@ -36,7 +36,7 @@ def measure_halo(picture: np.ndarray, core: np.ndarray, height: int) -> tuple[np
         step, error = _by_sector((picture - predicted)[ring], trust[ring], sectors[ring])
         shade, doubt = _by_sector(from_afar[ring], trust[ring] + 0.02, sectors[ring])
         radii[is_open & (np.abs(step) > np.maximum(_RING_LEVELS, _SIGMAS * error))] = outer
-        deepest, outline = max(deepest, np.abs(shade).max()), max(outline, -float(np.median(shade)))
+        deepest, outline = max(deepest, np.abs(shade).max()), max(outline, -float(np.median(step)))
         is_open &= (np.abs(shade) > 2 * doubt + max(_RING_LEVELS, _FADED_SHARE * deepest)) | (outer < _EDGE)
         if not is_open.any():
             break

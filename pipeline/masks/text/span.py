@@ -31,7 +31,7 @@ _FEWEST_LETTERS = 4
 _CARD_BLACK = 30
 _WHITE = 190
 _LEAST_CONTRAST, _BLACK_CONTRAST, _BOLD_CONTRAST = 12, 70, 110
-_OUTLINE_LEVELS = 20
+_OUTLINE_LEVELS = 10
 
 
 def shrink_factor(layout: Layout) -> int:
@@ -172,11 +172,12 @@ def _is_card(picture: np.ndarray) -> bool:
 
 def _is_echo(sight: _Sight, life: Life, known: list[_Line]) -> bool:
     """An outline, or the gaps between letters, can pass for a fainter row in the same place."""
-    bolder = [line for line in known if line.is_proven and line.life.contrast > _BOLDER * life.contrast]
+    bolder = [line for line in known if line.is_text and line.life.contrast > _BOLDER * life.contrast]
     boxes = [
         line.sight.row.box for line in bolder if line.sight.is_dark != sight.is_dark and sight.key in line.life.shown
     ]
-    return _covered(sight, bolder) > _REREAD_SHARE or any(not (box & sight.row.box).is_empty for box in boxes)
+    proven = (line for line in bolder if line.is_proven)
+    return _covered(sight, proven) > _REREAD_SHARE or any(not (box & sight.row.box).is_empty for box in boxes)
 
 
 def _covered(sight: _Sight, lines: Iterable[_Line]) -> float:

@@ -24,7 +24,7 @@ class Stencil(NamedTuple):
     mask: np.ndarray
     box: Box  # of the strokes
     letters: float
-    outline: float  # by how much the halo is darker than the picture beyond it
+    outline: float  # the step down at the halo's outer edge
     runs: bool  # part of the line changes from frame to frame, as a timecode does
 
 

@@ -1,0 +1,169 @@
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from reelmend.damage import paint, widen
+from reelmend.geometry import Box
+from reelmend.masks import text
+from reelmend.masks.text import span
+from reelmend.masks.text.captions import Caption, pack, unpack
+from reelmend.media.clip import Orientation
+from reelmend.media.probe import open_clip
+from tests.support.clips import MemoryClip, SerialSurvey, grey_frames
+from tests.support.filming import SHAPE, detect, found_share, lettering, masks, overlay, photograph, shoot
+from tests.support.footage import FOOTAGE, needs_footage
+
+COUNT = 24
+SHOWN = slice(4, 20)
+
+
+def square_script():
+    """Characters of many separate strokes, like Chinese."""
+    rng, glyphs = np.random.default_rng(0), np.zeros(SHAPE, np.uint8)
+    for left in range(50, 260, 24):
+        for stroke in range(6):
+            along, start, end = rng.integers((0, 0, 12), (20, 8, 20)).tolist()
+            ends = np.array([(start, along), (end, along)])[:, :: 1 if stroke % 2 else -1] + (left, 196)
+            cv2.line(glyphs, *ends.tolist(), 255, 1, cv2.LINE_AA)
+    return glyphs / np.float32(255)
+
+
+def burn(clean, glyphs, tone=235, outline=1, shadow=0, halo_tone=16, strength=None):
+    if strength is None:
+        strength = np.zeros(len(clean))
+        strength[SHOWN] = 1
+    halo = cv2.dilate(glyphs, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * outline + 1,) * 2)) * bool(outline)
+    if shadow:
+        halo = 0.8 * np.roll(glyphs, (shadow, shadow), (0, 1))
+    strength = np.asarray(strength)[:, None, None]
+    return overlay(overlay(clean, strength * halo, halo_tone), strength * glyphs, tone)
+
+
+STYLES = {
+    "outlined": (lettering(), {}),
+    "thick outline": (lettering(weight=700), {"outline": 3}),
+    "plain": (lettering(), {"outline": 0}),
+    "shadow": (lettering(weight=600), {"outline": 0, "shadow": 2}),
+    "yellow": (lettering(), {"tone": 205}),
+    "black on white": (lettering(weight=700), {"tone": 16, "halo_tone": 235, "outline": 2}),
+    "small, at the top": (lettering(at=(150, 20), size=12), {}),
+    "large": (lettering("The End", (60, 130), 44, 500), {"outline": 2}),
+    "Cyrillic": (lettering("Не знаю, спроси её"), {}),
+    "square script": (square_script(), {}),
+    "two lines": (lettering(at=(40, 192)) + lettering("I left it on the quay."), {}),
+}
+
+
+@pytest.mark.parametrize("step", [(0, 0), (0.5, 2)])
+@pytest.mark.parametrize("style", STYLES)
+def test_a_line_is_masked_stroke_by_stroke_for_just_its_life(style, step):
+    glyphs, options = STYLES[style]
+    clean = shoot(COUNT, step, grain=0)
+    damaged = burn(clean, glyphs, **options)
+    mask = masks(text, damaged)
+    assert found_share(mask, damaged, clean) > 0.99
+    assert mask.sum() < 2.2 * np.count_nonzero(damaged != clean)
+    assert (mask[SHOWN] == mask[SHOWN.start]).all()
+    assert not mask[: SHOWN.start].any()
+    assert not mask[SHOWN.stop :].any()
+
+
+def test_a_fade_is_covered_to_its_ends():
+    clean = shoot(COUNT, grain=0)
+    strength = np.clip(np.minimum(np.arange(COUNT) - 1, 22 - np.arange(COUNT)) / 5, 0, 1)
+    shown = masks(text, burn(clean, lettering(), strength=strength)).any(axis=(1, 2))
+    assert (shown == (strength > 0)).all()
+
+
+def test_a_line_that_replaces_one_with_the_same_beginning():
+    clean, first = shoot(COUNT, grain=0), np.arange(COUNT) < 12
+    damaged = burn(burn(clean, lettering(), strength=first), lettering("Where did you put my hat?"), strength=~first)
+    assert found_share(masks(text, damaged), damaged, clean) > 0.995
+
+
+@pytest.mark.parametrize("outline", [0, 2])
+def test_the_running_digits_of_a_timecode_are_covered(outline):
+    clean = shoot(COUNT, (0, 0), grain=0) // 2
+    damaged = clean.copy()
+    for number in range(COUNT):
+        code = f"01:23:{44 + (number + 12) // 25}:{(number + 12) % 25:02d}"
+        glyphs = sum(lettering(digit, (20 + 12 * place, 40), 20, 500) for place, digit in enumerate(code))
+        damaged[number] = burn(clean[number : number + 1], np.minimum(glyphs, 1), outline=outline, strength=[1])[0]
+    assert found_share(masks(text, damaged), damaged, clean) > 0.99
+
+
+def signed_scene():
+    scene = photograph("camera").copy()
+    scene[130:170, 90:350] = 30
+    return scene + 205 * lettering("Platform 9 to London", (100, 158), 22, 600, scene.shape)
+
+
+@pytest.mark.parametrize("step", [(0, 0), (0.05, 0.1), (0.5, 2)])
+def test_a_sign_in_the_scene_stays(step):
+    assert not masks(text, shoot(COUNT, step, signed_scene())).any()
+
+
+def test_a_sign_that_comes_with_a_cut_stays():
+    other = shoot(6, scene="astronaut")
+    assert not masks(text, np.concatenate([other, shoot(12, (0, 0), signed_scene()), other])).any()
+
+
+def test_within_vouches_for_still_text_on_a_still_picture():
+    mask = masks(text, shoot(8, (0, 0), signed_scene()), within=Box(65, 25, 115, 295))
+    assert mask[:, lettering("Platform 9 to London", (40, 98), 22, 600) > 0.2].all()
+
+
+def test_a_title_card_stays():
+    black = np.full((COUNT, *SHAPE), 16, np.uint8)
+    assert not masks(text, burn(black, lettering(at=(40, 120)), outline=0)).any()
+
+
+def test_a_line_longer_than_a_span_has_one_mask(monkeypatch):
+    monkeypatch.setattr(span, "_LONGEST_SPAN", 12)
+    clean, strength = shoot(60, (0, 0), grain=0), (np.arange(60) >= 3) & (np.arange(60) < 57)
+    found = detect(text, burn(clean, lettering(at=(10, 215)), outline=0, strength=strength))
+    assert [len(damage) for damage in found] == strength.tolist()
+    assert all(damage[0].mask is found[3][0].mask for damage in found[3:57])
+
+
+def test_frames_without_text_are_declared_and_a_turned_clip_is_read_upright():
+    clean, orientation = shoot(COUNT, grain=0), Orientation(1, mirrored=True)
+    damaged = burn(clean, lettering())
+    clip = MemoryClip(grey_frames([np.ascontiguousarray(orientation.to_stored(picture)) for picture in damaged]))
+    clip.orientation = orientation
+    source = text.prepare(SerialSurvey(clip), 0.5, clip.layout.box)
+    assert np.flatnonzero(source.may_mark(COUNT)).tolist() == list(range(COUNT))[SHOWN]
+    (damage,) = source.stream(clip.read([10]), None)
+    assert found_share(orientation.to_shown(paint(damage, clip.layout.box)), damaged[10], clean[10]) > 0.995
+
+
+def test_a_very_large_frame_is_searched_at_half_size(monkeypatch):
+    monkeypatch.setattr(span, "_MOST_PIXELS", 50_000)
+    clean = shoot(COUNT, grain=0)
+    damaged = burn(clean, lettering("Good evening", size=34, weight=600), outline=2)
+    assert found_share(masks(text, damaged), damaged, clean) > 0.995
+
+
+def test_masks_allow_for_ringing():
+    damaged = burn(shoot(COUNT, grain=0), lettering())
+    assert (masks(text, damaged, is_lossy=True)[10] == widen(masks(text, damaged)[10], 1)).all()
+
+
+@given(st.lists(st.integers(0, 1000), max_size=4))
+def test_captions_survive_packing(seeds):
+    drawn = [np.random.default_rng(seed).random((3 + seed % 7, 5 + seed % 11)) < 0.9 for seed in seeds]
+    captions = [Caption.from_mask(range(3, 9), mask, Box(0, 0, *mask.shape), True) for mask in drawn]
+    for caption, mask in zip(unpack(pack(captions)), drawn, strict=True):
+        assert caption.frames == range(3, 9)
+        assert (paint([caption.hole()], Box(0, 0, *mask.shape)) == mask).all()
+
+
+@needs_footage
+def test_thin_real_subtitles_are_found_and_the_face_is_not():
+    pictures = np.stack([frame.luma8 for frame in open_clip(FOOTAGE / "overlays" / "subtitles.mp4").read(range(8, 42))])
+    mask = masks(text, pictures, is_lossy=True)
+    line = np.s_[:, 660:690, 560:720]
+    assert mask[line][pictures[line] > 215].all()
+    assert mask[line].sum() == mask.sum()
