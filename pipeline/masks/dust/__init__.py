@@ -48,8 +48,7 @@ class DustDetector:
             return ()
         trio = align(near.view, others, motion)
         seeds = find_seeds(trio, (_SEED_LEVELS + _SEED_SIGMAS * measure_noise(trio)) * 2 ** (0.5 - self.sensitivity))
-        blobs, labels = find_blobs(
-            trio, seeds, int(_LARGEST_SHARE * 8 ** (self.sensitivity - 0.5) * near.view.digest.size)
-        )
+        largest = _LARGEST_SHARE * 8 ** (self.sensitivity - 0.5) * near.view.digest.size
+        blobs, labels = find_blobs(trio, seeds, int(largest))
         dirt = choose_dirt(blobs, trio, self.sensitivity, is_one_sided)
         return confined(outline(dirt, trio, labels, near.frame.layout.box, 1 + self.is_lossy), self.within)

@@ -53,7 +53,7 @@ def find_blobs(trio: Trio, seeds: np.ndarray, largest: int) -> tuple[np.ndarray,
     blobs, queue = np.zeros(min(len(seeds), _MOST_BLOBS), BLOB), np.empty(labels.size, np.int64)
     points, costs = np.empty((4, _RAYS), np.int64), np.empty((3, _SIDE * _SIDE), np.uint16)
     flat = Trio(*(plane.ravel() for plane in trio))
-    count = _measure_all(flat, labels.ravel(), labels.shape[1], seeds, blobs, (queue, points, costs))
+    count = _measure_all(flat, labels.ravel(), trio.picture.shape[1], seeds, blobs, (queue, points, costs))
     return blobs[:count][blobs["area"][:count] <= largest], labels
 
 
@@ -82,9 +82,15 @@ def _measure_all(
 
 
 @inline
+def _signed(value: int) -> int:
+    """Unsigned samples would wrap round when subtracted."""
+    return np.int64(value)  # type: ignore[return-value]
+
+
+@inline
 def excess(value: int, first: int, second: int, sign: int) -> int:
     """By how much `value` passes both others in the direction of `sign`."""
-    return min(sign * (np.int64(value) - first), sign * (np.int64(value) - second))
+    return min(sign * (_signed(value) - first), sign * (_signed(value) - second))
 
 
 @kernel
@@ -96,7 +102,7 @@ def _flood(trio: Trio, labels: np.ndarray, stride: int, queue: np.ndarray, blob:
     peak = excess(picture[seed], first[seed], second[seed], sign)
     faintest = max(_FAINTEST_SHARE * peak, min(_BODY_SHARE * peak, _FAINTEST_LEVELS))
     limit = 255 if sign > 0 else 0
-    opacity = _BODY_SHARE * peak / (peak + abs(limit - np.int64(picture[seed])))
+    opacity = _BODY_SHARE * peak / (peak + abs(limit - _signed(picture[seed])))
     box[0], box[1], box[2], box[3] = len(labels), stride, 0, 0
     labels[seed], head, count = blob["label"], 0, 1
     while head < count:
@@ -105,7 +111,7 @@ def _flood(trio: Trio, labels: np.ndarray, stride: int, queue: np.ndarray, blob:
         for step in range(9):
             at = queue[head] + (step // 3 - 1) * stride + step % 3 - 1
             spike = excess(picture[at], first[at], second[at], sign)
-            level = max(opacity * (spike + abs(limit - np.int64(picture[at]))), faintest)
+            level = max(opacity * (spike + abs(limit - _signed(picture[at]))), faintest)
             if labels[at] == 0 and spike > level:
                 queue[count], labels[at] = at, blob["label"]
                 count += 1
@@ -150,8 +156,8 @@ def _read_costs(costs: np.ndarray, blob: np.void, side: int) -> None:
     ranked = misfit = 1 << 30
     for index in range(count):
         distance = abs(index // _SIDE - _SEARCH) + abs(index % _SIDE - _SEARCH)
-        ranked = min(ranked, (np.int64(costs[_RING, index]) + _SHIFT_COST * distance) * count + index)
-        misfit = min(misfit, np.int64(costs[_BODY, index]) + np.int64(costs[_COLLAR, index]))
+        ranked = min(ranked, (_signed(costs[_RING, index]) + _SHIFT_COST * distance) * count + index)
+        misfit = min(misfit, _signed(costs[_BODY, index]) + _signed(costs[_COLLAR, index]))
     best = ranked % count
     blob["shifts"][side, 0], blob["shifts"][side, 1] = best // _SIDE - _SEARCH, best % _SIDE - _SEARCH
     blob["unrest"][side], blob["misfit"][side] = costs[_RING, best] / _RAYS, misfit / _RAYS
@@ -162,9 +168,9 @@ def _measure_body(trio: Trio, stride: int, points: np.ndarray, blob: np.void) ->
     picture, shifts, sign = trio.picture, blob["shifts"], blob["sign"]
     for ray in range(_RAYS):
         body, collar = points[_BODY, ray], points[_COLLAR, ray]
-        value, outside = np.int64(picture[body]), np.int64(picture[collar])
-        first = np.int64(trio.first[body + shifts[0, 0] * stride + shifts[0, 1]])
-        second = np.int64(trio.second[body + shifts[1, 0] * stride + shifts[1, 1]])
+        value, outside = _signed(picture[body]), _signed(picture[collar])
+        first = _signed(trio.first[body + shifts[0, 0] * stride + shifts[0, 1]])
+        second = _signed(trio.second[body + shifts[1, 0] * stride + shifts[1, 1]])
         blob["spike"] += excess(value, first, second, sign) / _RAYS
         blob["discord"] += abs(first - second) / _RAYS
         blob["halo"] += max(0, excess(outside, trio.first[collar], trio.second[collar], sign)) / _RAYS
@@ -192,5 +198,5 @@ def _bustle(trio: Trio, stride: int, blob: np.void) -> float:
         y = top - spread + row * (bottom - top + 2 * spread - 1) // (_SETTING_SAMPLES - 1)
         for column in range(_SETTING_SAMPLES):
             at = y * stride + left - spread + column * (right - left + 2 * spread - 1) // (_SETTING_SAMPLES - 1)
-            squares += (np.int64(trio.first[at]) - trio.second[at]) ** 2
+            squares += (_signed(trio.first[at]) - trio.second[at]) ** 2
     return math.sqrt(squares) / _SETTING_SAMPLES

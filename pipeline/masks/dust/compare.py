@@ -35,7 +35,9 @@ def working_picture(frame: Frame) -> np.ndarray:
 
 def align(view: View[np.ndarray], others: list[View[np.ndarray]], motion: Motion) -> Trio:
     pictures = view.digest, *(_relit(_moved(view, other, motion), view.digest) for other in others)
-    return Trio(*(cv2.copyMakeBorder(picture, *[MARGIN] * 4, cv2.BORDER_REFLECT) for picture in pictures))
+    return Trio(
+        *(cv2.copyMakeBorder(picture, MARGIN, MARGIN, MARGIN, MARGIN, cv2.BORDER_REFLECT) for picture in pictures)
+    )
 
 
 def measure_noise(trio: Trio) -> float:
@@ -54,7 +56,7 @@ def find_seeds(trio: Trio, least: float) -> np.ndarray:
     heights = spike.ravel()
     for step in (1, -1, spike.shape[1], -spike.shape[1]):
         seeds = seeds[heights[seeds] >= heights[seeds + step]]
-    return seeds[np.argsort(~heights[seeds], kind="stable")]
+    return seeds[np.argsort(255 - heights[seeds], kind="stable")]
 
 
 def _moved(view: View[np.ndarray], other: View[np.ndarray], motion: Motion) -> np.ndarray:
@@ -67,12 +69,8 @@ def _relit(other: np.ndarray, picture: np.ndarray) -> np.ndarray:
     """`other` without the flicker between the two: one gain, then an offset that varies slowly over the frame."""
     height, width = picture.shape
     cells = (-(-width // _FLICKER_CELL), -(-height // _FLICKER_CELL))
-    own, theirs = (
-        cv2.resize(cv2.resize(plane, (4 * cells[0], 4 * cells[1])), cells, interpolation=cv2.INTER_AREA).astype(
-            np.float32
-        )
-        for plane in (picture, other)
-    )
+    samples = (cv2.resize(plane, (4 * cells[0], 4 * cells[1])) for plane in (picture, other))
+    own, theirs = (cv2.resize(each, cells, interpolation=cv2.INTER_AREA).astype(np.float32) for each in samples)
     # A large blotch must not pass for a change of light.
     change = own - theirs
     surprise = np.abs(change - np.median(change))

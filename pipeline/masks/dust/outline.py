@@ -17,7 +17,7 @@ _TONE_SHARE = 0.12
 _LARGE_AREA = 20
 _BLOTCH_AREA = 600
 _ISLAND = 7  # clear spots narrower than this, inside a blotch, are nothing to build on
-_CRUST = 3
+_GLOW = 7  # the width of the brush that takes in a blotch's glow
 _QUEUED, _TOUCHED = 1, 2
 
 
@@ -30,22 +30,14 @@ def outline(blobs: np.ndarray, trio: Trio, labels: np.ndarray, frame: Box, rim: 
     disc = cv2.getStructuringElement(cv2.MORPH_RECT if rim == 1 else cv2.MORPH_ELLIPSE, (2 * rim + 1,) * 2)
     for index, (top, left, bottom, right) in enumerate(boxes.tolist()):
         full, touched = Box(*full_boxes[index]), np.zeros((bottom - top, right - left), np.uint8)
-        _spread(
-            trio,
-            labels,
-            blobs[index : index + 1],
-            (top + MARGIN, left + MARGIN),
-            touched,
-            np.empty(touched.size + 1, np.int64),
-        )
+        queue = np.empty(touched.size + 1, np.int64)
+        _spread(trio, labels, blobs[index : index + 1], (top + MARGIN, left + MARGIN), touched, queue)
         if blobs["area"][index] > _BLOTCH_AREA:
             touched = cv2.morphologyEx(touched, cv2.MORPH_CLOSE, np.ones((_ISLAND, _ISLAND), np.uint8))
-            touched = cv2.dilate(touched, np.ones((_CRUST, _CRUST), np.uint8))
+            touched = cv2.dilate(touched, np.ones((_GLOW, _GLOW), np.uint8))
         mask = cv2.dilate(cv2.resize(touched, full.shape[::-1], interpolation=cv2.INTER_NEAREST), disc)
-        x, y, width, height = cv2.boundingRect(mask)
-        yield Hole(
-            Box.from_xywh(full.left + x, full.top + y, width, height), mask[y : y + height, x : x + width] > 0, "dust"
-        )
+        tight = Box.from_xywh(*cv2.boundingRect(mask))
+        yield Hole(tight.shifted(full.top, full.left), mask[tight.slices] > 0, "dust")
 
 
 @kernel

@@ -39,7 +39,7 @@ def sample(picture: np.ndarray, columns: np.ndarray, rows: np.ndarray | None = N
     places[..., 0], places[..., 1] = columns, np.arange(len(picture)) if rows is None else rows
     values = cv2.remap(
         picture, places.reshape(-1, *places.shape[-2:]), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
-    )  # type: ignore[call-overload]
+    )
     return values.reshape(columns.shape + picture.shape[2:])
 
 
@@ -60,9 +60,9 @@ def fit_lines(bands: Bands, polarity: np.ndarray, traces: np.ndarray) -> Lines:
     seen = heights > np.maximum(_FADED_SHARE * expected, clutter)
     absent = ~seen & (expected > 2.5 * clutter) & (heights + np.abs(far_left - far_right) / 2 < _FADED_SHARE * expected)
     sharpness = (2 * crest - left - right) / np.maximum(2 * crest - far_left - far_right, 1)
-    typical = (median(values, seen) for values in (heights / clutter, sharpness, strays))
+    salience, sharpness, jaggedness = median(np.stack([heights / clutter, sharpness, strays]), seen)
     company = _edges_beside(bands, columns, seen) / (np.maximum(median(heights, seen), 0) + FAINT_LEVELS)
-    return Lines(polarity, columns, heights, seen, absent, *typical, company)
+    return Lines(polarity, columns, heights, seen, absent, salience, sharpness, jaggedness, company)
 
 
 def _edges_beside(bands: Bands, columns: np.ndarray, seen: np.ndarray) -> np.ndarray:

@@ -36,7 +36,8 @@ def sight(lines: Lines, view: View[Bands], sides: list[list[View[Bands]]], motio
     size = np.array([width, count], np.float32)
     flanks = sample(view.digest.picture, lines.columns[:, None] + _FLANKS[:, None] / 2)
     heights = (lines.seen * lines.heights).astype(np.float32)
-    scores, travels = np.zeros((sum(map(len, sides)), len(heights), 3, len(_SHIFTS))), []
+    scores = np.zeros((sum(map(len, sides)), len(heights), 3, len(_SHIFTS)))
+    travels: list[np.ndarray] = []
     for others in sides:
         places = start
         for source, other in zip([view, *others], others, strict=False):

@@ -13,5 +13,6 @@ from reelmend.masks.text.span import SpanSearch, span_length
 def prepare(survey: Survey, sensitivity: float, within: Box) -> MaskSource:
     count, length = survey.clip.frame_count, span_length(survey.clip.layout)
     spans = [range(start, min(start + length, count)) for start in range(0, count, length)]
+    spans = [span for span in spans if span.start < survey.frames.stop and span.stop > survey.frames.start]
     found = survey.spread("finding-text", SpanSearch(2 ** (sensitivity - 0.5), within), spans)
     return CaptionMasks(join([unpack(arrays) for arrays in found]), within)

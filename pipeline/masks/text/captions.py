@@ -74,7 +74,7 @@ def _continues(earlier: Caption, later: Caption) -> bool:
         return False
     box = Box.around([earlier.box, later.box])
     one, other = paint([earlier.hole()], box), paint([later.hole()], box)
-    return np.count_nonzero(one & other) > _SAME_LINE * np.count_nonzero(one | other)
+    return bool(np.count_nonzero(one & other) > _SAME_LINE * np.count_nonzero(one | other))
 
 
 def _united(chain: Sequence[Caption]) -> Caption:

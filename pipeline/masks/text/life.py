@@ -9,6 +9,8 @@ from reelmend.damage import widen
 _PRESENT_SHARE = 0.72  # of the strokes, unchanged
 _TYPICAL_SHARE, _FEWEST_TYPICAL = 0.92, 8
 _FADE_STEP = 0.03  # the least share of its contrast that a fading line loses in a frame
+_INTACT_SHARE = 0.85  # of the strokes, in a line's last frame: what is covered bit by bit has less
+_MOST_DRIFT = 0.3  # pixels
 _GONE_SHARE = 0.45
 _BLANK_SHARE = 0.04
 _CALM_SHARE = 0.4
@@ -43,13 +45,9 @@ def follow(pictures: np.ndarray, strokes: np.ndarray, key: int, height: int) -> 
     start, end = (_fade_end(contrasts / contrast, edge, step) for edge, step in ((first, -1), (last, 1)))
     bare = []
     for inside, outside in ((first, start - 1), (last, end + 1)):
-        if (
-            0 <= outside < len(pictures)
-            and same[inside] > 0.85
-            and contrasts[outside] < _GONE_SHARE * contrasts[inside]
-        ):
-            lost = np.abs(ink[inside] - ink[outside]).mean()
-            if np.abs(backdrop[inside] - backdrop[outside]).mean() < _CALM_SHARE * lost:
+        if 0 <= outside < len(pictures) and same[inside] > _INTACT_SHARE:
+            lost, stirred = (np.abs(part[inside] - part[outside]).mean() for part in (ink, backdrop))
+            if contrasts[outside] < _GONE_SHARE * contrasts[inside] and stirred < _CALM_SHARE * lost:
                 bare.append(outside)
     full = slice(first, last + 1)
     waver, stir = (float(np.median(part[full].std(axis=0))) for part in (solid, backdrop))
@@ -61,7 +59,7 @@ def follow(pictures: np.ndarray, strokes: np.ndarray, key: int, height: int) -> 
         contrast,
         tuple(bare),
         tuple(frame for frame in bare if abs(contrasts[frame]) < _BLANK_SHARE * contrast),
-        is_adrift=_drift(pictures[first], pictures[last], strokes) > 0.3,
+        is_adrift=_drift(pictures[first], pictures[last], strokes) > _MOST_DRIFT,
         backdrop_moves=stir > 3 * waver + 2,
     )
 

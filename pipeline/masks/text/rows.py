@@ -62,7 +62,7 @@ def _rows_among(strokes: np.ndarray, picture: np.ndarray, side: int) -> Iterator
         if tall >= _SHORTEST and box.height < 1.9 * tall and box.width > 1.1 * box.height:
             is_member = np.zeros(count, bool)
             is_member[glyphs[groups == group]] = True
-            own = is_member[labels[box.slices]]
+            own = is_member.take(labels[box.slices].astype(np.intp))
             if letters := count_letters(own, tall):
                 yield Row(box, own, tall, letters)
 

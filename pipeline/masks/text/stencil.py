@@ -17,6 +17,9 @@ _SOLID_COVER = 0.7
 _RISE_SHARE = 0.25
 _ACCENT_SHARE = 0.55  # of the letters' height: how far marks may lie above and below the row
 _STRAY_PIXELS = 0.1  # a column and a frame, just above and below the row: moving picture does not keep to the line
+_PALER_SHARE = 0.15  # of the line's contrast, by which a running digit may be paler
+_DIGIT_INK = 0.06  # the least share of its cell that a digit covers
+_BUSY_SHARE = 0.85  # of the frames
 _FAINTEST = 7
 
 
@@ -90,24 +93,21 @@ def _joined(columns: np.ndarray, box: Box, gap: int) -> np.ndarray:
 def _changing_strokes(shown: np.ndarray, core: np.ndarray, row: Row, life: Life, side: int) -> np.ndarray:
     """Wherever the running digits of a timecode ever are: places on the line that always hold some stroke."""
     rows = slice(max(row.box.top - 1, 0), row.box.bottom + 1)
-    pitch = np.ones((1, row.height | 1), np.uint8)
     ever, busy, stray = np.zeros(core.shape, bool), np.zeros(core.shape[1]), np.zeros(core.shape[1])
-    steady = widen(core, 1)
+
+    def by_letter(counts: np.ndarray) -> np.ndarray:
+        return cv2.blur(counts[None].astype(np.float32), (row.height | 1, 1))[0]
+
     for picture in shown:
-        heights = stroke_heights(picture, side)
-        is_stroke = (heights > int(_CORE_COVER * life.contrast)) & (
-            picture > int(life.tone - (1 - _CORE_COVER) * life.contrast)
-        )
-        is_light = picture > int(life.tone - 0.15 * life.contrast)
-        is_solid = is_stroke & is_light
-        inside = is_solid[rows].sum(axis=0)
-        busy += cv2.blur(inside[None].astype(np.float32), pitch.shape[::-1])[0] > 0.06 * row.height
-        is_astray = is_light | is_stroke
+        is_stroke = stroke_heights(picture, side) > int(_CORE_COVER * life.contrast)
+        is_stroke &= picture > int(life.tone - (1 - _CORE_COVER) * life.contrast)
+        is_light = picture > int(life.tone - _PALER_SHARE * life.contrast)
+        is_solid, is_astray = is_stroke & is_light, is_stroke | is_light
+        busy += by_letter(is_solid[rows].sum(axis=0)) > _DIGIT_INK * row.height
         stray += is_astray[max(rows.start - 2, 0) : rows.stop + 2].sum(axis=0) - is_astray[rows].sum(axis=0)
         ever[rows] |= (is_stroke & widen(is_solid, 1))[rows]
-    is_tidy = cv2.blur(stray[None], pitch.shape[::-1])[0] < _STRAY_PIXELS * len(shown)
-    is_running = (busy > 0.85 * len(shown)) & is_tidy
-    is_fresh = cv2.blur((ever & ~steady).sum(axis=0)[None].astype(np.float32), pitch.shape[::-1])[0] > 0.12 * row.height
-    columns = cv2.dilate(is_running[None].view(np.uint8), pitch)[0] > 0
+    is_running = (busy > _BUSY_SHARE * len(shown)) & (by_letter(stray) < _STRAY_PIXELS * len(shown))
+    is_fresh = by_letter((ever & ~widen(core, 1)).sum(axis=0)) > 2 * _DIGIT_INK * row.height
+    columns = by_letter(is_running) > 1e-3
     columns &= _joined(columns | core.any(axis=0), row.box, row.height)
     return ever & columns & (columns & is_running & is_fresh).any()

@@ -167,3 +167,12 @@ def test_thin_real_subtitles_are_found_and_the_face_is_not():
     line = np.s_[:, 660:690, 560:720]
     assert mask[line][pictures[line] > 215].all()
     assert mask[line].sum() == mask.sum()
+
+
+def test_a_preview_searches_only_the_spans_that_it_shows(monkeypatch):
+    monkeypatch.setattr(span, "_LONGEST_SPAN", 30)
+    damaged = np.concatenate([burn(shoot(30, grain=0), lettering())] * 2)
+    survey = SerialSurvey(MemoryClip(grey_frames(damaged)))
+    survey.frames = range(40, 42)
+    marked = text.prepare(survey, 0.5, survey.clip.layout.box).may_mark(60)
+    assert np.flatnonzero(marked).tolist() == list(range(34, 50))
