@@ -19,7 +19,7 @@ _CROWD_RADIUS, _CROWD, _CROWD_WEIGHT = 40, 2, 2.2  # lookalikes nearby
 _SWARM, _SWARM_WEIGHT = 30, 4  # lookalikes in the whole frame
 _CERTAIN = 3
 _DIRTY_COUNT = 5  # certain finds that show a frame to be dirty
-_CLEAN_DOUBT = 2.5
+_CLEAN_DOUBT = 4
 
 
 def choose_dirt(blobs: np.ndarray, trio: Trio, sensitivity: float, is_one_sided: bool) -> np.ndarray:
@@ -45,8 +45,10 @@ def _boldness(blobs: np.ndarray) -> np.ndarray:
     size = 2.5 * np.log(np.clip(blobs["area"], _SMALL_AREA, _FULL_AREA))
     # A large blob could be a fast hand, unless it is even in tone and as sharp as things that lie on the film.
     spike = _level(blobs["spike"])
-    crispness = 0.5 * (_level(blobs["edge"]) - spike) + 0.3 * (spike - _level(blobs["mottle"]))
-    return 3.5 * _level(blobs["misfit"].min(axis=1)) - doubts + size + _largeness(blobs) * crispness - _EVEN_ODDS
+    crispness = 0.5 * np.minimum(_level(blobs["edge"]) - spike, 0) + 0.3 * (spike - _level(blobs["mottle"]))
+    # What is no spike once its ring is matched has merely moved.
+    misfit = np.minimum(blobs["misfit"].min(axis=1), 2.5 * blobs["spike"])
+    return 3.5 * _level(misfit) - doubts + size + _largeness(blobs) * crispness - _EVEN_ODDS
 
 
 def _loneliness(blobs: np.ndarray) -> np.ndarray:

@@ -148,7 +148,7 @@ def test_a_very_large_frame_is_searched_at_half_size(monkeypatch):
 
 def test_masks_allow_for_ringing():
     damaged = burn(shoot(COUNT, grain=0), lettering())
-    assert (masks(text, damaged, is_lossy=True)[10] == widen(masks(text, damaged)[10], 1)).all()
+    assert (masks(text, damaged, is_lossy=True)[10] == widen(masks(text, damaged)[10], 2)).all()
 
 
 @given(st.lists(st.integers(0, 1000), max_size=4))
