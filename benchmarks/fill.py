@@ -86,11 +86,11 @@ def quality_table(clips):
 def chunk_borders(name, frames):
     masks = np.array([draw(still_box, frames[0].layout, 0)] * FRAMES)
     whole, chunked = (errors(frames, masks, FillSettings(), chunks)[0][:, masks[0]] for chunks in (1, CHUNKS))
-    change = np.sqrt(np.square(np.diff(chunked, axis=0)).mean(axis=1))
-    borders = np.s_[FRAMES // CHUNKS - 1 :: FRAMES // CHUNKS]
+    changes = np.sqrt(np.square(np.diff([chunked, whole], axis=1)).mean(axis=2))
+    at_borders, in_one = changes[:, FRAMES // CHUNKS - 1 :: FRAMES // CHUNKS].mean(axis=1)
     print(
-        f"{name}: the error changes by {change[borders].mean():.2f} codes at chunk borders and by "
-        f"{np.delete(change, borders).mean():.2f} elsewhere; {(chunked - whole).std():.2f} from the result of one chunk"
+        f"{name}: the error changes by {at_borders:.2f} codes at chunk borders, and by {in_one:.2f} at the same frames "
+        f"in one chunk; the two results differ by {(chunked - whole).std():.2f}"
     )
 
 

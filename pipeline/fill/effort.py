@@ -17,6 +17,6 @@ class Effort(NamedTuple):
 
 EFFORTS: dict[Quality, Effort] = {
     "draft": Effort((1, 2), 1, 1, 1, 0.5, 1, is_hasty=True),
-    "standard": Effort((1, 2, 4, 8, 16), 4, 3, 2, 4, 1),
+    "standard": Effort((1, 2, 3, 5, 8, 12, 16), 5, 3, 2, 4, 1),
     "best": Effort((1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 31, 36, 42, 48), 48, 6, 4, 30, 3),
 }

@@ -39,15 +39,14 @@ class Filler:
         self._last: View | None = None
         self._results: dict[Group, Canvas] = {}
 
-    def repair(self, view: View, tally: Tally, *, alone: bool = False) -> Repair:
-        """Fill the frame. It is filled `alone`, without other frames, when only the next one's warm start is wanted."""
+    def repair(self, view: View, tally: Tally) -> Repair:
         patches, sites = sure_patches(view), self._sites(view)
         earlier = self._results if sites and self._is_warm(view) else {}
         self._last, self._results = view, {}
         if not sites:
             return Repair(view.frame, tuple(patches))
         frame = Repair(view.frame, tuple(patches)).applied()
-        blends, steps = self._consult(view, sites, bool(self._reach) and not alone and not self._hurries(view))
+        blends, steps = self._consult(view, sites, bool(self._reach) and not self._hurries(view))
         for group, site in sites.items():
             canvas = self._results[group] = Canvas(frame, group, site, [site.new_sheet() for _ in group])
             start = Start(earlier[group], steps.get(group)) if group in earlier else None

@@ -17,7 +17,7 @@ from reelmend.motion import Motion
 
 __all__ = ["Tally", "fill_frames", "fill_reach"]
 
-_WARM_UP = 2  # frames that the solvers run before a chunk
+_WARM_UP = 2  # frames that are filled before a chunk, for the solvers' start
 _DETECTORS_LOOK_BACK = 12
 _HD_PIXELS = 2048 * 1152
 _WINDOW_BYTES_HD, _WINDOW_BYTES_BEYOND = 260e6, 1.8e9
@@ -59,7 +59,7 @@ class _Job(NamedTuple):
         filler = Filler(window, self.settings, self.reach)
         for number in range(self.wanted.start - _WARM_UP * self.settings.warm_start, self.wanted.start):
             if (view := window.get(number)) and not view.is_lost:
-                filler.repair(view, Tally(), alone=True)
+                filler.repair(view, Tally())
         for number in self.wanted:
             if not (view := window.get(number)):
                 return

@@ -3,7 +3,6 @@
 import cv2
 import numpy as np
 
-from reelmend.geometry import Box
 from reelmend.media.frame import Frame, Layout
 
 _SMALL_PIXELS = 200_000
@@ -20,7 +19,6 @@ class Motion:
     def __init__(self, layout: Layout) -> None:
         self.scale, self._size = reduction(layout, _SMALL_PIXELS)
         self._thumbnail_size = reduction(layout, _THUMBNAIL_PIXELS)[1]
-        self._step = np.array([layout.width / self._size[0], layout.height / self._size[1]], np.float32)
         self._estimator = cv2.DISOpticalFlow.create(cv2.DISOpticalFlow_PRESET_ULTRAFAST)
         self._estimator.setFinestScale(1)
         self._small: dict[int, np.ndarray] = {}
@@ -41,18 +39,8 @@ class Motion:
             self._flows[pair] = self._estimator.calc(self.small(frame), self.small(other), None)  # type: ignore[call-overload]
         return self._flows[pair]
 
-    def flow(self, frame: Frame, other: Frame, box: Box) -> np.ndarray:
-        """For each pixel of `frame` under `box`, the (x, y) step to the same spot in `other`, in full-size pixels."""
-        x, y = 1 / self._step
-        to_small = np.array([[x, 0, (box.left + 0.5) * x - 0.5], [0, y, (box.top + 0.5) * y - 0.5]])
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        small = self.small_flow(frame, other)
-        return self._step * cv2.warpAffine(
-            small, to_small, box.shape[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE
-        )
-
     def flow_at(self, frame: Frame, other: Frame, size: tuple[int, int]) -> np.ndarray:
-        """The whole frame's flow, for copies of the frames that are (width, height) in size."""
+        """The same steps, for copies of the frames that are (width, height) in size."""
         return cv2.resize(self.small_flow(frame, other) * np.divide(size, self._size, dtype=np.float32), size)
 
     def is_cut(self, earlier: Frame, later: Frame) -> bool:

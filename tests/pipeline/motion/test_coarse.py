@@ -4,7 +4,6 @@ import av
 import numpy as np
 import pytest
 
-from reelmend.geometry import Box
 from reelmend.motion import Motion
 from tests.support.clips import grey_frames
 from tests.support.footage import FOOTAGE, needs_footage
@@ -19,7 +18,7 @@ def cuts(frames):
 def test_flow_leads_to_the_same_spot():
     first, second = frames_of(pan(2, step=(1.5, 3)))
     motion = Motion(first.layout)
-    np.testing.assert_allclose(motion.flow(first, second, Box(30, 30, 60, 90)).mean(axis=(0, 1)), (-3, -1.5), atol=0.2)
+    np.testing.assert_allclose(np.median(motion.small_flow(first, second), (0, 1)), (-3, -1.5), atol=0.2)
     np.testing.assert_allclose(np.median(motion.flow_at(first, second, (64, 96)), (0, 1)), (-1.5, -1.5), atol=0.2)
 
 
@@ -39,7 +38,7 @@ def test_flicker_fast_motion_and_blotches_are_not_cuts():
 def test_tiny_frames_have_flow_and_cuts(shape):
     frames = frames_of(pan(2, step=(0, 0), shape=shape))
     assert cuts(frames) == []
-    assert np.abs(Motion(frames[0].layout).flow(*frames, frames[0].layout.box)).max() < 0.5
+    assert np.abs(Motion(frames[0].layout).small_flow(*frames)).max() < 0.5
 
 
 @needs_footage
