@@ -26,6 +26,7 @@ from reelmend.solvers.stream import Solver
 FOOTAGE = Path(__file__).resolve().parents[2] / "shared" / "footage"
 CLIPS = {"bikes.mp4": 40, "cockatoo.mp4": 100, "dog.mp4": 90, "friday.mp4": 100, "roofs.mkv": 40, "steel.webm": 100}
 STEADY = FOOTAGE / "clean" / "friday.mp4"  # a still camera; nobody walks through the top left corner
+ROUNDS = 4  # the fastest counts, since other work on the machine only ever slows a run
 CROP = 160, 320
 PEERS = {
     "OpenCV Telea": lambda frame, hole: cv2.inpaint(frame, hole.view(np.uint8), 3, cv2.INPAINT_TELEA),
@@ -121,17 +122,19 @@ def logo(options: argparse.Namespace) -> None:
     hole = cv2.imread(options.mask, cv2.IMREAD_GRAYSCALE) > 0 if options.mask else logo_mask(frames.shape[1:], 72)
     x, y, width, height = cv2.boundingRect(hole.view(np.uint8))
     crop = np.s_[..., max(y - 8, 0) : y + height + 8, max(x - 8, 0) : x + width + 8]
-    runs = {"scikit-image": run_function(PEERS["scikit-image"], frames[:8], hole)}
+    jobs = {"scikit-image": partial(run_function, PEERS["scikit-image"], frames[:4], hole)}
     for name in ("OpenCV Telea", "OpenCV NS"):
-        runs[name] = run_function(PEERS[name], frames, hole)
-        runs[f"{name}, on a crop"] = run_function(PEERS[name], frames[crop], hole[crop].copy())
+        jobs[name] = partial(run_function, PEERS[name], frames, hole)
+        jobs[f"{name}, on a crop"] = partial(run_function, PEERS[name], frames[crop], hole[crop].copy())
     for method in ("biharmonic", "auto"):
-        runs[f"{method}, stream"] = run_method(method, frames, hole)
-        runs[f"{method}, inpaint(init=)"] = run_function(_warm_inpaint(method), frames, hole)
+        jobs[f"{method}, stream"] = partial(run_method, method, frames, hole)
+        jobs[f"{method}, inpaint(init=)"] = partial(run_function, _warm_inpaint(method), frames, hole)
+    rounds = [{name: job() for name, job in jobs.items()} for _ in range(ROUNDS)]
+    runs = {name: min((done[name] for done in rounds), key=lambda run: run.milliseconds) for name in jobs}
     print(f"{hole.sum()} pixels")
     for name, run in runs.items():
         print(f"| {name} | {run.milliseconds:.1f} ms |")
-    largest = abs(runs["biharmonic, inpaint(init=)"].filled[:8] - runs["scikit-image"].filled).max()
+    largest = abs(runs["biharmonic, inpaint(init=)"].filled[:4] - runs["scikit-image"].filled).max()
     print(f"biharmonic differs from scikit-image by at most {largest:.2f} grey levels")
 
 
@@ -153,7 +156,9 @@ def area(options: argparse.Namespace) -> None:
         for side in (100, 316, 1000):
             frame = cv2.resize(data.camera(), (side + 16, side + 16), interpolation=cv2.INTER_CUBIC)
             hole = np.pad(np.ones((side, side), bool), 8)
-            costs.append(min(run_method(method, frame[None], hole).milliseconds for _ in range(2)) * 1000 / side**2)
+            costs.append(
+                min(run_method(method, frame[None], hole).milliseconds for _ in range(ROUNDS)) * 1000 / side**2
+            )
         print(f"| {method} | " + " | ".join(f"{cost:.1f}" for cost in costs) + " |", flush=True)
 
 

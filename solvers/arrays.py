@@ -35,9 +35,9 @@ def inpaint(
     Raises:
         ValueError: for an unknown method or parameter, arrays that do not fit, or a mask that covers everything.
     """
-    from reelmend.solvers.stream import Solver
+    from reelmend.solvers.stream import Solver, solvers_for
 
-    solver = Solver(method, parameters)
+    wanted = Solver(method, parameters)
     result = np.array(image)
     pixels = _as_channels("image", result)
     hole = _as_hole(mask, pixels.shape[:2])
@@ -45,17 +45,17 @@ def inpaint(
         raise ValueError(f"init must have the image's shape {result.shape}, not {np.shape(init)}")
     starts = None if init is None else _as_channels("init", init)
     guides = None if guide is None else _as_guide(guide, hole.shape)
-    clusters = [(np.s_[:, :], np.ones_like(hole))] if solver.changes_known else list(_clusters(hole, solver.margin))
+    clusters = [(np.s_[:, :], np.ones_like(hole))] if wanted.changes_known else list(_clusters(hole, wanted.margin))
     some_known_pixel = pixels[np.unravel_index(hole.argmin(), hole.shape)].copy()
     for window, _ in clusters:  # so that the damage plays no part in the range
         pixels[window][hole[window]] = some_known_pixel
     low, high = _extremes(np.fmin, pixels), _extremes(np.fmax, pixels)
-    for window, own in clusters:
+    solvers = solvers_for(method, parameters, [own.size for _, own in clusters])
+    for (window, own), solver in zip(clusters, solvers, strict=True):
         crop = _to_unit(pixels[window])
         crop[:, hole[window]] = 0
         scale = _scale_of("image", crop)
         crop /= scale
-        solver.reset()
         solver.solve(
             crop,
             hole[window],

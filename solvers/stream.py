@@ -1,12 +1,16 @@
 """Solve one crop after another, keeping what they share."""
 
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from reelmend.solvers import registry
 from reelmend.solvers.jit import kernel
 from reelmend.solvers.method import Problem
+
+_MOST_KEPT_PIXELS = 100_000  # bounds the set-up that outlives a call to some tens of megabytes
+_recent = threading.local()
 
 
 class Solver:
@@ -71,6 +75,18 @@ class Solver:
         if work is not image:
             image[...] = work
         return iterations
+
+
+def solvers_for(method: str, parameters: Mapping[str, object], areas: list[int]) -> Iterable[Solver]:
+    """A solver without warm state for each crop. A thread that asks for the same again gets the set-up with it."""
+    if sum(areas) > _MOST_KEPT_PIXELS:
+        return (Solver(method, parameters) for _ in areas)
+    request = method, dict(parameters), areas
+    if getattr(_recent, "request", None) != request:
+        _recent.solvers, _recent.request = [Solver(method, parameters) for _ in areas], request
+    for solver in _recent.solvers:
+        solver.reset()
+    return _recent.solvers
 
 
 def _as_float32(name: str, values: np.ndarray | None, shape: tuple[int, ...]) -> np.ndarray | None:

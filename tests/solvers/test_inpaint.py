@@ -100,6 +100,14 @@ def test_auto_does_not_carry_ringing_into_the_hole():
     assert auto < biharmonic / 3
 
 
+@every_method
+def test_a_result_does_not_depend_on_earlier_calls(method):
+    figure = figures.scratched(32)
+    first = inpaint(figure.damaged, figure.hole, method, init=figure.truth)
+    inpaint(figure.damaged.T, figure.hole, method)
+    assert np.array_equal(inpaint(figure.damaged, figure.hole, method, init=figure.truth), first)
+
+
 def test_views_and_read_only_arrays_give_the_same_result():
     figure = figures.scratched(48, colour=True)
     image, mask = np.asfortranarray(figure.damaged)[::-1], (figure.hole * np.uint8(255))[::-1]
