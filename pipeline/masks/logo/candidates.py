@@ -111,8 +111,7 @@ class Scene:
         """Strong edges beside pixels that lack even the noise of those around them."""
         usual = np.minimum(1.5 * np.exp(blur(np.log(self._change + 0.2), self._gap)), 2 * np.median(self._change))
         frozen = self._change + 0.1 < _FROZEN_SHARE * self._ease**0.5 * usual
-        clipped = frozen & ((self._level > _WHITE) | (self._level < _BLACK))
-        frozen &= ~_convex_parts(clipped)
+        frozen &= ~(_convex_parts(self._level > _WHITE) | _convex_parts(self._level < _BLACK))
         return widen(frozen, 2) & (self._lasting > _LASTING[0]) & (self._size > _STRONG_SLOPE)
 
     def _without_borders(self, edges: np.ndarray) -> np.ndarray:
@@ -133,18 +132,18 @@ class Scene:
         for label in np.argsort(-counts, kind="stable")[: min(3 * _MOST_LOGOS, (counts >= _FEWEST_EDGES).sum())]:
             loose = Box.from_xywh(*stats[label, :4])
             own = edges[loose.slices] & (labels[loose.slices] == label)
-            tight = Box.from_xywh(*cv2.boundingRect(own.view(np.uint8)))
-            groups.append((tight.shifted(loose.top, loose.left), own[tight.slices]))
+            groups.append(_cut_to(loose, own, own))
         return groups
 
     def _standing_out(self, edges: np.ndarray, cue: Cue) -> Iterator[Candidate]:
         """The shapely groups of `edges`, provided that the rest of the frame has few such edges."""
-        shapely = [group for group in self._groups(edges) if self._is_shapely(*group)]
+        # Edges along the camera's motion last too, but they all run one way.
+        density = self._crossing(edges)
+        groups = (_trimmed(box, own, density[box.slices]) for box, own in self._groups(edges))
+        shapely = [group for group in groups if self._is_shapely(*group)]
         stray = edges.copy()
         for box, own in shapely[:_MOST_LOGOS]:
             stray[box.slices] &= ~own
-        # Edges along the camera's motion last too, but they all run one way.
-        density = self._crossing(edges)
         clutter = float(self._crossing(stray).max())
         for box, own in shapely[:_MOST_LOGOS]:
             peak = float(density[box.slices].max())
@@ -171,7 +170,8 @@ class Scene:
         if not _SHORTEST * self._side < max(box.shape) < _LONGEST * self._side:
             return False
         normals = self._direction[box.slices][edges] / self._lasting[box.slices][edges]
-        is_closed = abs(normals.mean()) < 0.25 and abs((normals**2).mean()) < 0.75
+        weights = self._size[box.slices][edges] / self._size[box.slices][edges].sum()
+        is_closed = abs(weights @ normals) < 0.25 and abs(weights @ normals**2) < 0.75
         return is_closed and box.height * box.width < _LARGEST * self._size.size
 
     def _has_life_around(self, box: Box) -> bool:
@@ -185,8 +185,22 @@ class Scene:
         return bool(is_changing and lasting < _PASSING * self._ease**0.25)
 
 
+def _trimmed(box: Box, edges: np.ndarray, density: np.ndarray) -> tuple[Box, np.ndarray]:
+    """A group without the lines that run out of it into the scene."""
+    dense = edges & (density >= 0.25 * density[edges].max())
+    return _cut_to(box, edges, dense if dense.any() else edges)
+
+
+def _cut_to(box: Box, edges: np.ndarray, part: np.ndarray) -> tuple[Box, np.ndarray]:
+    tight = Box.from_xywh(*cv2.boundingRect(part.view(np.uint8)))
+    return tight.shifted(box.top, box.left), edges[tight.slices]
+
+
 def _convex_parts(mask: np.ndarray) -> np.ndarray:
     """Clipped lamps and windows are frozen like white letters, but simpler in shape."""
-    contours, _ = cv2.findContours(mask.astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
-    convex = [rim for rim in contours if cv2.contourArea(rim) >= 0.8 * cv2.contourArea(cv2.convexHull(rim))]
-    return cv2.drawContours(np.zeros(mask.shape, np.uint8), convex, -1, (1,), cv2.FILLED) > 0
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(mask.astype(np.uint8))
+    is_convex = np.zeros(len(stats), bool)
+    for rim in cv2.findContours(mask.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        label = labels[rim[0, 0, 1], rim[0, 0, 0]]
+        is_convex[label] = stats[label, cv2.CC_STAT_AREA] >= 0.75 * cv2.contourArea(cv2.convexHull(rim))
+    return is_convex[labels]

@@ -52,9 +52,10 @@ def prepare(survey: Survey, sensitivity: float, within: Box) -> MaskSource:
     small_within = Box(*(edge // samples.scale for edge in within))
     scenes = _scenes(clip, samples, sensitivity + _PLACE_BOLDNESS * is_placed, small_within)
     whole = next(scenes)
-    candidates = [[*whole.lasting(), *whole.frozen()]]
-    candidates += [[*(() if scene.is_still else scene.lasting()), *scene.frozen()] for scene in scenes]
-    overlays = _measure_all(survey, [one for group in candidates for one in sorted(group, key=_rank)], samples)
+    others = list(whole.frozen())
+    for scene in scenes:
+        others += [*(() if scene.is_still else scene.lasting()), *scene.frozen()]
+    overlays = _measure_all(survey, sorted(whole.lasting(), key=_rank) + sorted(others, key=_rank), samples)
     if is_placed and not overlays:
         overlays = _measure_all(survey, list(whole.sharpest()), samples)
     if not overlays and whole.is_still:
@@ -100,9 +101,9 @@ def _measure_all(survey: Survey, candidates: list[Candidate], samples: _Samples)
     return tuple(filter(None, (_measure(survey, *logo, samples) for logo in found[:_MOST_LOGOS])))
 
 
-def _rank(candidate: Candidate) -> tuple[int, int]:
-    """The surest cue first, and then the fullest outline."""
-    return candidate.cue.value, -int(np.count_nonzero(candidate.direction))
+def _rank(candidate: Candidate) -> tuple[int, float]:
+    """The surest cue first, and then the fullest and most compact outline."""
+    return candidate.cue.value, -(int(np.count_nonzero(candidate.direction)) ** 2) / candidate.direction.size
 
 
 def _measure(survey: Survey, candidate: Candidate, scores: np.ndarray, samples: _Samples) -> StillOverlay | None:
@@ -134,4 +135,4 @@ def _is_subtitle(clip: Clip, area: Hole) -> bool:
     """Wide, centred and low in the picture."""
     x, y, width, height = shown_box(clip, area.box, area.mask)
     rows, columns = clip.orientation.shown_shape(clip.layout)
-    return width > 2 * height and abs(x + width / 2 - columns / 2) < 0.04 * columns and y + height / 2 > 0.7 * rows
+    return width > 1.5 * height and abs(x + width / 2 - columns / 2) < 0.04 * columns and y + height / 2 > 0.7 * rows

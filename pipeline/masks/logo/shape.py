@@ -14,17 +14,20 @@ from reelmend.masks.watermark.still import with_surroundings
 from reelmend.masks.watermark.study import footprint, study
 from reelmend.media.frame import Layout
 
-_HALO = 0.25  # of the logo's shorter side: room for shadows, and for parts whose edges were not noticed
+_HALO = 0.25  # of the logo's shorter side: room for a shadow
+_LETTER = 0.8  # room for a letter whose edges a weaker cue has missed
 _LASTING, _UNFAILING = 0.75, 0.9
 _STRONG_SLOPE = 8 * LEVEL
-_LEAST_SHADOW = 0.15  # of the logo's area; less is the fit's own noise
+_SAME_COLOUR = 4 * LEVEL
+_LEAST_SHADOW = 0.3  # of the logo's area; less is the fit's own noise
 _BOUNDED = 0.4  # the share of a frozen patch's rim that must lie on edges
 
 
 def search_area(candidate: Candidate, scale: int, layout: Layout) -> Hole:
     """The box that holds all of the logo, within its surroundings."""
     box = Box(*(scale * edge for edge in candidate.box))
-    box = box.padded(3 + round(_HALO * min(box.shape))) & layout.box
+    halo = _HALO if candidate.cue is Cue.LASTING else _LETTER
+    box = box.padded(3 + round(halo * min(box.shape))) & layout.box
     return with_surroundings(Hole(box, np.ones(box.shape, bool), "logo"), layout)
 
 
@@ -51,14 +54,17 @@ def _drawn_mask(pictures: np.ndarray, area: np.ndarray, edges: np.ndarray) -> tu
     lasting = np.abs(np.mean([directions(picture) for picture in pictures], axis=0))
     edges = edges & (lasting > _LASTING)
     strong = (lasting > _LASTING) & (np.abs(slopes(pictures.mean(axis=0))) > _STRONG_SLOPE)
-    body = _frozen_body(pictures, area, edges | strong)
+    patches = _frozen_patches(pictures, area, edges | strong)
+    body = _touching(patches, widen(edges, 1))
+    if body.any():  # further letters, of the same colour
+        body |= patches & (np.abs(pictures[0] - np.median(pictures[0][body])) < _SAME_COLOUR)
     stray = edges & ~widen(body, 3)
     if stray.sum() < 0.2 * edges.sum():
         return widen(body, 1) | (stray & strong & (lasting > _UNFAILING)), True
-    return widen(_touching(body, widen(edges, 1)), 1) | narrow(enclosed(widen(edges, 3)), 2), False
+    return widen(body, 1) | narrow(enclosed(widen(edges, 3)), 2), False
 
 
-def _frozen_body(pictures: np.ndarray, area: np.ndarray, edges: np.ndarray) -> np.ndarray:
+def _frozen_patches(pictures: np.ndarray, area: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """The frozen patches that end at `edges`. Those that a codec or clipping froze in the scene run on past them."""
     still = frozen(pictures, area)
     count, labels = cv2.connectedComponents(still.view(np.uint8), connectivity=4)

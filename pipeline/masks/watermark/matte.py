@@ -7,12 +7,16 @@ import numpy as np
 
 from reelmend.damage import Estimate, Hole, widen
 from reelmend.geometry import Box
+from reelmend.masks.watermark.denoise import denoise
 from reelmend.masks.watermark.filters import LEVEL, blur, midway, spread_inward, steps, to_plane
 from reelmend.masks.watermark.samples import finite, key_plane
 from reelmend.media.frame import Frame, Layout
 
 OPAQUE = 0.9
 _STRENGTHS = np.linspace(0, 1, 21, dtype=np.float32)[:, None]
+_STRENGTH_ERROR = 0.05
+_QUIET = 0.7 * LEVEL  # below this there is only rounding, which is not worth removing
+_CHROMA_NOISE = 0.5  # relative to luma's
 _PROBED_STEPS = 1000
 _CLEARLY_BETTER = 0.8
 _IMPOSSIBLE = 0.15  # a scene this far out of range means that something else was drawn over the overlay
@@ -72,34 +76,25 @@ class Matte:
         ]
 
     def _unblend(self, pictures: list[np.ndarray], strength: float) -> Estimate:
-        opacity = strength * self.opacity
-        noise = self.noise / np.maximum(1 - opacity, 1 - OPAQUE)
-        lost = self.opacity > OPAQUE
-        scenes = []
-        for plane, (picture, paint) in enumerate(zip(pictures, self.paint, strict=True)):
-            through = np.maximum(1 - to_plane(opacity, self.layout.shift(plane)), 1 - OPAQUE)
-            scenes.append((picture - strength * paint) / through)
-        key = key_plane(self.layout)
-        if not self.layout.is_float:
+        layout, key = self.layout, key_plane(self.layout)
+        through = np.maximum(1 - strength * self.opacity, 1 - OPAQUE)
+        scenes = [
+            (picture - strength * paint) / to_plane(through, layout.shift(plane))
+            for plane, (picture, paint) in enumerate(zip(pictures, self.paint, strict=True))
+        ]
+        noise, lost = self.noise / through, self.opacity > OPAQUE
+        if not layout.is_float:
             impossible = np.abs(scenes[key] - 0.5) > 0.5 + _IMPOSSIBLE + 3 * (noise + self.doubt)
             lost = lost | widen(impossible & ~lost, 2)
-        error = noise
-        for plane, scene in enumerate(scenes):
-            shift = self.layout.shift(plane)
-            if lost.any():
-                scene = spread_inward(scene, to_plane(lost.astype(np.float32), shift) == 0)
-            scenes[plane], left = _denoise(scene, to_plane(noise, shift))
-            error = left if plane == key else error
-        fading = (strength < 1) * 0.05 * np.abs(scenes[key] - pictures[key]) / strength
-        error = np.sqrt(error**2 + self.doubt**2 + fading**2)
-        return Estimate(self.box, tuple(scenes), np.where(lost, np.float32(np.inf), error))
+        fading = (strength < 1) * _STRENGTH_ERROR * np.abs(scenes[key] - pictures[key]) / strength
+        error = np.sqrt(noise**2 + self.doubt**2 + fading**2)
+        values = tuple(self._cleaned(scene, plane, noise, lost) for plane, scene in enumerate(scenes))
+        return Estimate(self.box, values, np.where(lost, np.float32(np.inf), error))
 
-
-def _denoise(scene: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A local Wiener filter, which leans on the quieter pixels. Returns the scene and the noise that is left."""
-    weight = noise**-2
-    smooth = blur(scene * weight, 1.0) / blur(weight, 1.0)
-    detail = scene - smooth
-    signal = np.maximum((blur(detail**2 * weight, 2.0) - 1) / blur(weight, 2.0), 0)
-    kept = signal / (signal + noise**2)
-    return smooth + kept * detail, noise * np.sqrt((1 + kept) / 2)
+    def _cleaned(self, scene: np.ndarray, plane: int, noise: np.ndarray, lost: np.ndarray) -> np.ndarray:
+        shift = self.layout.shift(plane)
+        if lost.any():
+            scene = spread_inward(scene, to_plane(lost.astype(np.float32), shift) == 0)
+        if np.percentile(self.noise, 90) < _QUIET:
+            return scene
+        return denoise(scene, to_plane(noise * ~lost, shift) * (_CHROMA_NOISE if any(shift) else 1))

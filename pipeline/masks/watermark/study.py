@@ -17,6 +17,7 @@ MARGIN = 12  # of clear picture around an overlay, from which the scene's statis
 FEWEST_FRAMES = 4
 _MOST_PIXELS = 250_000  # beyond this, factorising takes minutes and gigabytes
 _FEWEST_CLEAR = 50
+_NO_EXCESS = 0.25 * LEVEL
 _FAINTEST = 0.06
 _MOST_LEFT = 0.58  # of the roughness at the overlay's edges, once it is taken off
 _PLAIN_EFFECT = 3  # an overlay must change the picture this many times more than its fit is in doubt
@@ -142,6 +143,7 @@ def _noise(matte: Matte, pictures: np.ndarray) -> np.ndarray:
     excess = blur((weight * (detail - around)).sum(axis=0) / weight.sum(axis=0), 0.7)
     through = np.maximum(1 - matte.opacity, 1 - OPAQUE)
     excess = np.maximum(excess, 0) * through**2
-    # The largest excesses are the scene's own texture, where it stands still.
-    excess = np.minimum(excess, 2 * np.percentile(excess[matte.mask & ~lost], 35))
-    return np.hypot(matte.noise, 1.2 * np.sqrt(excess))
+    # The larger excesses are the scene's own texture, where it stands still.
+    if np.percentile(excess[matte.mask & ~lost], 15) < _NO_EXCESS**2:
+        return matte.noise
+    return np.hypot(matte.noise, 1.2 * np.sqrt(np.minimum(excess, 2 * np.percentile(excess[matte.mask & ~lost], 35))))
