@@ -83,7 +83,7 @@ def cluster(folder: Path, count: int) -> Iterator[Client]:
 
 
 def workers(folder: Path) -> None:
-    clip = make_clip(folder, HD, 2400)
+    clip = make_clip(folder, HD, 1200)
     walls = []
     for count in (1, 2):
         with cluster(folder, count) as client:
@@ -102,14 +102,14 @@ def workers(folder: Path) -> None:
 
 def memory(folder: Path) -> None:
     for frames in (1000, 10_000):
-        report = restore_logo(make_clip(folder, HD, frames), "--workers", 2)
+        report = restore_logo(make_clip(folder, HD, frames), "--workers", 2, "--preset", "ultrafast")
         print(f"1080p, {frames} frames, two workers: {report['peak_mb']:.0f} MB; {report['seconds']}")
 
 
 def scans(folder: Path) -> None:
     (frames := folder / "scans").mkdir()
     scene = cv2.resize(data.coffee().astype(np.uint16) * 257, (4096 + 240, 3112), interpolation=cv2.INTER_CUBIC)
-    for number in range(60):
+    for number in range(40):
         cv2.imwrite(
             str(frames / f"{number:04d}.tif"), scene[:, 4 * number :][:, :4096], [cv2.IMWRITE_TIFF_COMPRESSION, 1]
         )

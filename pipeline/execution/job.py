@@ -34,8 +34,6 @@ from reelmend.report import Report
 from reelmend.settings.options import Options
 from reelmend.storage import locate, remove_tree
 
-_DETECTOR_FRAMES = 10  # about as many as the detectors hold
-
 
 def run_job(source: str, target: str | None, options: Options, observer: Observer, client: Any = None) -> Report:
     """Restore `source` into `target`; with no target, only save the masks."""
@@ -138,7 +136,7 @@ class _Job:
         if self.clip.frame_count == 1:  # nothing to share out, and importing Dask would be a tenth of the job
             return LocalRunner(1, self._observer)
         layout, output = self.clip.layout, self.results.output
-        window = (sum(fill_reach(self.fill, layout)) if self.fill else 0) + _DETECTOR_FRAMES
+        window = 1 + sum(fill_reach(self.fill, layout)) if self.fill else 0
         need = worker_bytes(layout, window, encodes_video=output is not None and not output.is_sequence)
         return LocalRunner(count_workers(options.workers, options.memory, need, self._observer), self._observer)
 

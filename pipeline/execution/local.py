@@ -11,7 +11,9 @@ from reelmend.execution.runner import Item, Result, Seat, Stopped, task_failure
 from reelmend.media.frame import Layout
 
 _PROCESS_BYTES = 300_000_000  # Python, the libraries and the compiled kernels
-_CODEC_FRAMES = 50  # what a decoder and an encoder with look-ahead hold between them
+_FILL_COPIES = 2.5  # the fill keeps each frame with a masked copy and a pyramid
+_DETECTOR_FRAMES = 10
+_VIDEO_CODEC_FRAMES, _IMAGE_CODEC_FRAMES = 50, 8  # what a decoder and an encoder hold between them
 _STOP_SECONDS = 3
 
 
@@ -75,5 +77,6 @@ def count_workers(asked: int | None, memory: int | None, worker_bytes: int, obse
 
 
 def worker_bytes(layout: Layout, window: int, *, encodes_video: bool) -> int:
-    """A cautious estimate of one worker's memory, when it holds `window` frames."""
-    return layout.frame_bytes * (window + (_CODEC_FRAMES if encodes_video else 4))
+    """A cautious estimate of one worker's memory, when the fill holds `window` frames."""
+    codecs = _VIDEO_CODEC_FRAMES if encodes_video else _IMAGE_CODEC_FRAMES
+    return int(layout.frame_bytes * (_FILL_COPIES * window + _DETECTOR_FRAMES + codecs))

@@ -14,11 +14,10 @@ from reelmend.fill.stream import Tally, fill_frames, fill_reach
 from reelmend.masks.union import Union
 from reelmend.media.clip import Clip
 from reelmend.media.frame import Frame, Layout, Repair
-from reelmend.motion import Motion
+from reelmend.motion import LOOK_BACK, Motion
 from reelmend.settings.options import Options
 from reelmend.solvers.registry import check_parameters
 
-_DETECTORS_LOOK_BACK = 12
 _CHANNEL_NAMES = {"red": "r", "green": "g", "blue": "b", "luma": "y", "cb": "u", "cr": "v", "chroma": "uv"}
 
 
@@ -101,5 +100,5 @@ def _filled(
 
 def _unfilled(marked: Iterator[tuple[Frame, Damage]], motion: Motion) -> Iterator[tuple[Repair, Damage]]:
     for frame, damage in marked:
-        motion.forget_before(frame.number - _DETECTORS_LOOK_BACK)
+        motion.forget_before(frame.number - LOOK_BACK)
         yield Repair(frame), damage

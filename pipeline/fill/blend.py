@@ -25,6 +25,7 @@ _SOURCE_HOLD, _SOLVER_HOLD, _FLAT_HOLD, _ESTIMATE_HOLD = 0.025, 0.02, 1e-4, 1.0
 _AGREEMENT = 4.0  # what the agreement of two frames counts for, against a match of the rim
 _CHANCE = 0.15  # the weight that unrelated pictures may reach
 _DEEP = 3 * AREA // 4  # damaged samples in a cell
+_LEAST_SEEN = 0.4  # of a deep cell, by both of two frames
 _UNSEEN = 0.02  # a total weight that is as good as none
 _WORTH_SOLVING = 2.0  # the solver's likely share of the squared error, against the noise
 _ROUNDING_NOISE = 0.25  # codes²
@@ -82,7 +83,8 @@ class Blend:
         deep = cells[self.site.sizes[cells] >= _DEEP]
         if len(deep) and self.adjacent:
             agreement = compare(self._offered, self._previous, self.site.holes, deep, self._links)
-            seen = (self._offered[deep] * self._previous[deep] != 0).mean(axis=(1, 2))
+            seen = (self._offered[deep] * self._previous[deep] * self.site.holes[deep] != 0).mean(axis=(1, 2))
+            seen[seen < _LEAST_SEEN] = 0  # a few samples agree with anything, once their offset is taken out
             weights = _AGREEMENT * seen * (judge(agreement, agreement, deep, 1)[deep, 0] - _CHANCE)
             verdicts[deep, 0] = np.maximum(verdicts[deep, 0], weights)
         elif len(deep):

@@ -13,14 +13,13 @@ from reelmend.fill.marks import plane_groups
 from reelmend.fill.settings import FillSettings
 from reelmend.fill.window import Window
 from reelmend.media.frame import Frame, Layout, Repair
-from reelmend.motion import Motion
+from reelmend.motion import LOOK_BACK, Motion
 
 __all__ = ["Tally", "fill_frames", "fill_reach"]
 
 _WARM_UP = 2  # frames that are filled before a chunk, for the solvers' start
-_DETECTORS_LOOK_BACK = 12
 _HD_PIXELS = 2048 * 1152
-_WINDOW_BYTES_HD, _WINDOW_BYTES_BEYOND = 260e6, 1.8e9
+_WINDOW_BYTES_HD, _WINDOW_BYTES_BEYOND = 260e6, 1.2e9
 
 
 def fill_reach(settings: FillSettings, layout: Layout) -> tuple[int, int]:
@@ -42,7 +41,7 @@ def fill_frames(
     if has_fields(layout):
         for repair in fill_by_fields(damaged, layout, lambda fields, half: job.run(fields, half, Motion(half))):
             yield repair
-            motion.forget_before(repair.frame.number - _DETECTORS_LOOK_BACK)
+            motion.forget_before(repair.frame.number - LOOK_BACK)
     else:
         yield from job.run(damaged, layout, motion)
 
@@ -67,7 +66,7 @@ class _Job(NamedTuple):
             self.tally.frames_rebuilt += view.is_lost
             yield rebuild(view, window, self.settings, self.reach) if view.is_lost else filler.repair(view, self.tally)
             window.forget_before(number + 1 - self.before)
-            motion.forget_before(number - max(self.before, _DETECTORS_LOOK_BACK))
+            motion.forget_before(number - max(self.before, LOOK_BACK))
 
 
 def _temporal_reach(settings: FillSettings, layout: Layout) -> int:

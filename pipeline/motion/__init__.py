@@ -1,5 +1,5 @@
 """Internal: motion between frames, estimated once and shared by the detectors and the fill."""
 
-from reelmend.motion.coarse import Motion
+from reelmend.motion.coarse import LOOK_BACK, Motion
 
-__all__ = ["Motion"]
+__all__ = ["LOOK_BACK", "Motion"]

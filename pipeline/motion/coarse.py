@@ -5,6 +5,8 @@ import numpy as np
 
 from reelmend.media.frame import Frame, Layout
 
+LOOK_BACK = 12  # frames before the current one that a detector may still ask about
+
 _SMALL_PIXELS = 200_000
 _SMALLEST_SIDE = 32  # DIS refuses pictures that are not much larger than its patches
 _THUMBNAIL_PIXELS = 16_000

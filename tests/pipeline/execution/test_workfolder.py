@@ -2,7 +2,8 @@ from reelmend.execution.plan import Plan
 from reelmend.execution.workfolder import WorkFolder
 
 VERSION_1 = {
-    "plan.json": """{"version": 1, "checksum": 1068538740, "content": {"chunks": [[0, 3], [3, 4]], "copies": [[4, 9]]}}""",
+    "plan.json": """{"version": 1, "checksum": 1068538740,
+"content": {"chunks": [[0, 3], [3, 4]], "copies": [[4, 9]]}}""",
     "chunks/0000000-0000002.json": """{"version": 1, "checksum": 1747435092,
 "content": {"attempt": "0000000-0000002.ab",
 "checksums": {"picture/data": 4268656954}, "outcome": {"counts": {}}}}""",
