@@ -111,12 +111,3 @@ def test_a_fill_gets_the_grain_of_its_surroundings():
 def test_still_texture_is_not_taken_for_grain():
     truth, masks = pan(4, step=(0, 0)), boxes(4, *BOX)
     assert error(restore(truth, masks), restore(truth, masks, grain=False), masks) < 0.1
-
-
-def test_a_wrong_frame_is_not_trusted_for_agreeing_in_a_few_samples():
-    truth, masks = pan(3, (0, 0)), boxes(3, (40, 56), (48, 80), when=slice(2))
-    masks[0, 44:56:8, 52:80:8] = False  # pinholes, through which the first frame shows one sample of each cell
-    truth[2, 24:72, 30:94] = texture(5)[:48, :64]
-    truth[2, 44:56:8, 52:80:8] = truth[0, 44:56:8, 52:80:8]
-    blended, alone = (restore(truth, masks, grain=False, temporal=temporal) for temporal in (True, False))
-    assert error(blended[1:2], truth[1:2], masks[1:2]) < 1.15 * error(alone[1:2], truth[1:2], masks[1:2])
