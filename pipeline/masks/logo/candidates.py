@@ -51,7 +51,7 @@ class Tally(NamedTuple):
 
     @classmethod
     def joined(cls, tallies: list["Tally"]) -> "Tally":
-        return cls(*(sum(field) for field in zip(*tallies, strict=True)))
+        return cls._make(sum(field) for field in zip(*tallies, strict=True))
 
 
 class Cue(Enum):
@@ -124,7 +124,7 @@ class Scene:
     def _groups(self, edges: np.ndarray) -> list[tuple[Box, np.ndarray]]:
         """Clusters of edges, the largest first."""
         _, labels, stats, _ = cv2.connectedComponentsWithStats(edges.astype(np.uint8))
-        edges = edges & (stats[:, cv2.CC_STAT_AREA] >= 4)[labels]
+        edges = edges & np.isin(labels, np.flatnonzero(stats[:, cv2.CC_STAT_AREA] >= 4))
         near = cv2.dilate(edges.astype(np.uint8), np.ones((self._gap | 1, 2 * self._gap + 1), np.uint8))
         _, labels, stats, _ = cv2.connectedComponentsWithStats(near)
         counts = np.bincount(labels[edges], minlength=len(stats))
@@ -203,4 +203,4 @@ def _convex_parts(mask: np.ndarray) -> np.ndarray:
     for rim in cv2.findContours(mask.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         label = labels[rim[0, 0, 1], rim[0, 0, 0]]
         is_convex[label] = stats[label, cv2.CC_STAT_AREA] >= 0.75 * cv2.contourArea(cv2.convexHull(rim))
-    return is_convex[labels]
+    return is_convex[labels.astype(int)]

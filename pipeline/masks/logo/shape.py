@@ -70,7 +70,7 @@ def _frozen_patches(pictures: np.ndarray, area: np.ndarray, edges: np.ndarray) -
     count, labels = cv2.connectedComponents(still.view(np.uint8), connectivity=4)
     rim = still & ~narrow(still, 1)
     bounded, length = (np.bincount(labels[part], minlength=count) for part in (rim & widen(edges, 2), rim))
-    return still & (bounded > _BOUNDED * length)[labels]
+    return still & (bounded > _BOUNDED * length)[labels.astype(int)]
 
 
 def _touching(mask: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ _FAINTEST_MARKED = 2.5  # slopes, in 8-bit codes a pixel
 _FAINTEST_FOUND = 0.8
 _ALIGNED = 0.9  # the cosine between an edge's direction and the expected one
 _ON_EDGE = 0.6  # pixels
+_TRACED = 0.3  # the share of an object's edges that lie on the rim of a mask drawn stroke by stroke
 _SEARCH_SIDE = 80  # the object's length in the reduced pictures of a search
 
 
@@ -40,8 +41,8 @@ class Outline:
         """Take the edges of an 8-bit `picture` under the boolean `mask`, which covers `box`."""
         slope = _soft_slopes(picture, box)
         size = np.abs(slope)
-        parts = [(16 * part).astype(np.int16) for part in (slope.real, slope.imag)]
-        ridges = cv2.Canny(*parts, 16 * _FAINTEST_MARKED, 16 * _FAINTEST_MARKED, L2gradient=True) > 0
+        x, y = ((16 * part).astype(np.int16) for part in (slope.real, slope.imag))
+        ridges = cv2.Canny(x, y, 16 * _FAINTEST_MARKED, 16 * _FAINTEST_MARKED, L2gradient=True) > 0
         rows, columns = np.nonzero(ridges & mask)
         stride = 1 + len(rows) // _MOST_POINTS
         rows, columns = rows[::stride], columns[::stride]
@@ -54,6 +55,12 @@ class Outline:
         self.trust = np.full(len(self.points), 0.5)
         self.radius = float(np.abs(self.points).max(initial=1))
         self.search_step = max(1.0, 2 * self.radius / _SEARCH_SIDE)
+
+    def favour_rim(self, mask: np.ndarray, centre: complex) -> None:
+        """If the boolean `mask`, in which the object lies at `centre`, traces its edges, trust those most."""
+        on_rim = np.abs(self.sight(255 * np.pad(mask, 4).view(np.uint8), Pose(centre + 4 + 4j), 3).offsets) < 1.5
+        if on_rim.sum() > _TRACED * len(on_rim):
+            self.trust = np.where(on_rim, 0.7, 0.3)
 
     def sight(self, picture: np.ndarray, pose: Pose, reach: float) -> Sighting:
         return sight_edges(picture, pose.place(self.points), self.normals * pose.turn / abs(pose.turn), reach)

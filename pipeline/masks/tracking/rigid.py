@@ -10,7 +10,7 @@ import numpy as np
 from reelmend.damage import Hole, paint, widen
 from reelmend.geometry import Box
 from reelmend.masks.tracking.outline import Outline, Sighting
-from reelmend.masks.tracking.pose import Pose, box_around, centre_of, lie_in
+from reelmend.masks.tracking.pose import Pose, box_around, centre_of, corner_of, lie_in
 
 _FEWEST_POINTS = 10
 _SURE = 0.8  # the agreement at which no better place is looked for
@@ -79,6 +79,7 @@ class _Follower:
         box, centre = hole.box.padded(_SURROUND) & self._frame, centre_of(hole.box)
         mask = paint([hole], box)
         self._outline = Outline(first, widen(mask, 1), box, centre)
+        self._outline.favour_rim(mask, centre - corner_of(box))
         self._surround = Outline(first, ~widen(mask, 4), box, centre)
         self._last = self._before = Pose(centre)
         self.misses = self._coasted = 0
