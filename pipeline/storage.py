@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
@@ -11,6 +12,7 @@ from reelmend.errors import InputError
 
 _URL = re.compile(r"[a-z][a-z0-9+]+://")
 _COPY_BYTES = 2**22
+_CHANGE_KEYS = ("ETag", "etag", "LastModified", "mtime", "updated")  # as the various stores call them
 
 
 def locate(name: str | os.PathLike[str]) -> Path:
@@ -34,6 +36,15 @@ def is_url(text: str) -> bool:
 
 def is_local(path: Path) -> bool:
     return not is_url(str(path))
+
+
+def sizes_and_times(folder: Path, names: Iterable[str]) -> list[tuple[int, object]]:
+    """The size and modification time of each of the files `names`. An object store tells them all in one listing."""
+    if is_local(folder):
+        return [(status.st_size, status.st_mtime) for status in ((folder / name).stat() for name in names)]
+    remote = cast(Any, folder)
+    listed = {entry["name"].rpartition("/")[2]: entry for entry in remote.fs.ls(remote.path, detail=True)}
+    return [(listed[name]["size"], [str(listed[name].get(key)) for key in _CHANGE_KEYS]) for name in names]
 
 
 def write_whole(path: Path, data: bytes) -> None:

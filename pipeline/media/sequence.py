@@ -14,9 +14,7 @@ from reelmend.media.frame import Frame
 from reelmend.media.images.decoding import decode_image
 from reelmend.media.source import Origin, Source
 from reelmend.media.timing import DEFAULT_RATE, Timing
-from reelmend.storage import is_local
-
-_REMOTE_FILES_TO_STAT = 16
+from reelmend.storage import is_local, sizes_and_times
 
 
 @dataclass(eq=False, kw_only=True)
@@ -35,9 +33,7 @@ class ImageSequence(Source):
         return cast(Origin, frame.origin).coded or read_file(self.folder / self.names[frame.number])
 
     def fingerprint(self) -> str:
-        step = 1 if is_local(self.folder) else -(-len(self.names) // _REMOTE_FILES_TO_STAT)  # each is a request
-        statuses = ((self.folder / name).stat() for name in self.names[::step])
-        facts = self.names, self.rate, [(status.st_size, status.st_mtime) for status in statuses]
+        facts = self.names, self.rate, sizes_and_times(self.folder, self.names)
         return hashlib.sha256(ascii(facts).encode()).hexdigest()
 
     def describe(self, number: int) -> str:

@@ -7,6 +7,7 @@ import pytest
 
 import reelmend
 from reelmend.execution.locks import exclusive
+from reelmend.media.probe import open_clip
 from reelmend.storage import locate
 from tests.support.cluster import Cluster
 from tests.support.jobs import blotted, panning_pictures, read_folder, read_luma, run_part, write_folder, write_video
@@ -68,6 +69,10 @@ def test_a_sequence(store, tmp_path):
     store.get("vault/film/restored", str(tmp_path / "remote"), recursive=True)
     assert np.array_equal(read_folder(tmp_path / "remote"), read_folder(tmp_path / "local"))
     assert len(store.find("vault/film")) == 6
+    before = open_clip(locate("s3://vault/film/scans")).fingerprint()
+    assert open_clip(locate("s3://vault/film/scans")).fingerprint() == before
+    store.put(str(scans / "0000.png"), "vault/film/scans/0001.png")
+    assert open_clip(locate("s3://vault/film/scans")).fingerprint() != before
 
 
 def test_a_lease_keeps_a_second_run_out(store):
