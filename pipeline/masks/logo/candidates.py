@@ -23,7 +23,8 @@ _FEWEST_EDGES = 60
 _MOST_LOGOS = 4
 _FROZEN_SHARE = 0.25
 _COMPACT = 0.14  # the share of its box that a candidate's edges fill
-_PASSING = 0.55  # the edges around a logo last less than this; around the centre of a zoom they last longer
+# The edges around a logo last less than this. Around the still point of a zoom or an orbit they last longer.
+_PASSING, _PASSING_BOLD = 0.37, 0.55
 _BLACK, _WHITE = 18, 233
 _CHANGING = 4.0  # the standard deviation over time, in codes, of a pixel that the scene moves through
 
@@ -154,7 +155,7 @@ class Scene:
                 is_apart = is_compact
             else:
                 is_unfailing = self._lasting[box.slices][own].mean() > _LASTING[0]
-                is_apart = (is_compact or is_unfailing) and self._has_life_around(box)
+                is_apart = (is_compact or is_unfailing) and self._has_life_around(box, own)
             if is_plain and is_apart and not (box & self._within).is_empty:
                 yield Candidate(box, self._direction[box.slices] * own, cue)
 
@@ -174,7 +175,7 @@ class Scene:
         is_closed = abs(weights @ normals) < 0.25 and abs(weights @ normals**2) < 0.75
         return is_closed and box.height * box.width < _LARGEST * self._size.size
 
-    def _has_life_around(self, box: Box) -> bool:
+    def _has_life_around(self, box: Box, edges: np.ndarray) -> bool:
         """Whether the scene moves past the box on most sides, or else through most of the frame."""
         outer = box.padded(2 * self._gap) & self._frame
         ring = np.ones(outer.shape, bool)
@@ -182,7 +183,8 @@ class Scene:
         changing = self._change > _CHANGING / self._ease
         lasting = np.average(self._lasting[outer.slices][ring], weights=self._size[outer.slices][ring] + 1e-3)
         is_changing = changing[outer.slices][ring].mean() > 0.6 or changing.mean() > 0.5
-        return bool(is_changing and lasting < _PASSING * self._ease**0.25)
+        is_bold = self._size[box.slices][edges].mean() > 3 * self._size[outer.slices][ring].mean()
+        return bool(is_changing and lasting < (_PASSING_BOLD if is_bold else _PASSING) * self._ease**0.25)
 
 
 def _trimmed(box: Box, edges: np.ndarray, density: np.ndarray) -> tuple[Box, np.ndarray]:
