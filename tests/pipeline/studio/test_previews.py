@@ -105,6 +105,6 @@ def test_a_failed_study_is_explained_and_tried_again(session, prepared):
 
 def test_a_kept_study_repeats_its_warnings(session):
     for first in (0, 1):
-        preview = begin(session, [{"box": [0, 0, 90, 60]}], first)
+        preview = begin(session, [{"strokes": [stroke([48, 32], radius=45)]}], first)
         finished(preview)
-        assert "covers 88% of the frame" in preview.task.status()["warnings"][0]
+        assert "white means damage" in preview.task.status()["warnings"][0]
