@@ -113,7 +113,7 @@ def _measure(survey: Survey, candidate: Candidate, scores: np.ndarray, samples: 
     if shown.sum() < _FEWEST_PICTURES or (shown.mean() < 0.9 and _is_subtitle(clip, area)):
         return None
     numbers = choose_frames(clip, _without_fades(shown, round(_FADE_SECONDS * clip.rate)), sample_count(area.box))
-    mask, matte = outline(candidate, samples.scale, area, gather(survey, numbers, [area.box])[0], clip.layout)
+    mask, matte = outline(candidate, samples.scale, area, gather(survey, numbers, [area.box])[0], clip)
     if not mask.any():
         return None
     opacity = round(matte.usual_opacity, 2) if matte else 1.0

@@ -12,6 +12,7 @@ from reelmend.masks.watermark.matte import Matte
 from reelmend.masks.watermark.samples import Stacks, key_plane
 from reelmend.masks.watermark.still import with_surroundings
 from reelmend.masks.watermark.study import footprint, study
+from reelmend.media.clip import Clip
 from reelmend.media.frame import Layout
 
 _HALO = 0.25  # of the logo's shorter side: room for a shadow
@@ -32,18 +33,18 @@ def search_area(candidate: Candidate, scale: int, layout: Layout) -> Hole:
 
 
 def outline(
-    candidate: Candidate, scale: int, area: Hole, stacks: Stacks, layout: Layout
+    candidate: Candidate, scale: int, area: Hole, stacks: Stacks, clip: Clip
 ) -> tuple[np.ndarray, Matte | None]:
     """The logo's mask over the area's box, and its matte if it is see-through. The mask may be empty."""
     marks = (candidate.direction != 0).repeat(scale, axis=0).repeat(scale, axis=1)
     edges = widen(paint([Hole(Box(*(scale * edge for edge in candidate.box)), marks)], area.box), 1)
-    pictures = stacks[key_plane(layout)]
+    pictures = stacks[key_plane(clip.layout)]
     mask, is_solid = _drawn_mask(pictures, area.mask, edges)
     if candidate.cue is not Cue.LASTING:
         # A still scene would be taken for part of a see-through logo, so the study gets no more than the mask.
-        matte = None if is_solid else study(stacks, mask, area.box, layout)
+        matte = None if is_solid else study(stacks, mask, area.box, clip)
         return mask & (is_solid or matte is not None or candidate.cue is Cue.SHARP), matte
-    if matte := study(stacks, area.mask, area.box, layout):
+    if matte := study(stacks, area.mask, area.box, clip):
         return matte.mask, matte
     shadow = _touching(footprint(pictures, area.mask), mask) & ~mask
     return mask | widen(shadow, 1) if shadow.sum() > _LEAST_SHADOW * mask.sum() else mask, None

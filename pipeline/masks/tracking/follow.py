@@ -82,7 +82,7 @@ def _matte(rigid: RigidTrack, share: np.ndarray, survey: Survey) -> Matte | None
     task = partial(_steadied_crops, poses=poses, box=hole.box, centre=centre_of(rigid.hole.box))
     parts = survey.spread("sample-overlay", task, runs_of(numbers))
     stacks = tuple(np.concatenate([part[channel] for part in parts]) for channel in clip.layout.channels)
-    matte = study(stacks, widen(hole.mask, 1), hole.box, clip.layout)
+    matte = study(stacks, widen(hole.mask, 1), hole.box, clip)
     return matte if matte and matte.usual_opacity < _MOST_OPACITY else None
 
 

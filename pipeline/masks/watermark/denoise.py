@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 _BLOCK = 16
-_THRESHOLD = 6.5  # ringing gathers in few coefficients, each far above its mean level
+_THRESHOLD = 5.5  # ringing gathers in few coefficients, each far above its mean level
 _COSINES = cv2.dct(np.eye(_BLOCK, dtype=np.float32), flags=cv2.DCT_ROWS)
 
 

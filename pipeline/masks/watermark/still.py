@@ -77,7 +77,7 @@ def measure(survey: Survey, holes: list[Hole], active: np.ndarray) -> list[Matte
     numbers = choose_frames(survey.clip, active, min(sample_count(hole.box) for hole in holes))
     samples = gather(survey, numbers, [hole.box for hole in holes])
     return [
-        study(_enough_of(survey, hole, stacks, numbers, active), hole.mask, hole.box, survey.clip.layout)
+        study(_enough_of(survey, hole, stacks, numbers, active), hole.mask, hole.box, survey.clip)
         for hole, stacks in zip(holes, samples, strict=True)
     ]
 

@@ -11,6 +11,7 @@ from reelmend.masks.watermark.edges import frozen, is_opaque, showing
 from reelmend.masks.watermark.filters import LEVEL, blur, enclosed, narrow, spread_inward, to_plane
 from reelmend.masks.watermark.matte import OPAQUE, Matte
 from reelmend.masks.watermark.samples import Stacks, key_plane
+from reelmend.media.clip import Clip
 from reelmend.media.frame import Layout
 
 MARGIN = 12  # of clear picture around an overlay, from which the scene's statistics are taken
@@ -23,9 +24,9 @@ _MOST_LEFT = 0.58  # of the roughness at the overlay's edges, once it is taken o
 _PLAIN_EFFECT = 3  # an overlay must change the picture this many times more than its fit is in doubt
 
 
-def study(stacks: Stacks, support: np.ndarray, box: Box, layout: Layout) -> Matte | None:
+def study(stacks: Stacks, support: np.ndarray, box: Box, clip: Clip) -> Matte | None:
     """Measure the overlay within the boolean `support`. None if it is opaque or absent, or if that cannot be told."""
-    key = key_plane(layout)
+    layout, key = clip.layout, key_plane(clip.layout)
     if not _can_be_fitted(support):
         return None
     shown = showing(stacks[key], support)
@@ -41,7 +42,7 @@ def study(stacks: Stacks, support: np.ndarray, box: Box, layout: Layout) -> Matt
     if matte is None or not _is_convincing(matte, stacks[key][shown]):
         return None
     paint = tuple(_paint(matte, plane, stack[shown]) for plane, stack in enumerate(stacks))
-    return replace(matte, paint=paint, noise=_noise(matte, stacks[key][shown]))
+    return replace(matte, paint=paint, noise=_noise(matte, stacks[key][shown], clip.is_lossy))
 
 
 def footprint(pictures: np.ndarray, support: np.ndarray) -> np.ndarray:
@@ -131,7 +132,7 @@ def _paint(matte: Matte, plane: int, pictures: np.ndarray) -> np.ndarray:
     return np.where(opaque, pictures.mean(axis=0) * opacity, fit_offset(pictures, gain, opaque).offset / gain)
 
 
-def _noise(matte: Matte, pictures: np.ndarray) -> np.ndarray:
+def _noise(matte: Matte, pictures: np.ndarray, is_lossy: bool) -> np.ndarray:
     """Measured as the fine detail that the recovered scenes have beyond that of their surroundings."""
     lost = matte.opacity > OPAQUE
     scenes = np.stack([spread_inward(scene, ~lost) for scene in _scenes(matte, pictures)])
@@ -144,6 +145,7 @@ def _noise(matte: Matte, pictures: np.ndarray) -> np.ndarray:
     through = np.maximum(1 - matte.opacity, 1 - OPAQUE)
     excess = np.maximum(excess, 0) * through**2
     # The larger excesses are the scene's own texture, where it stands still.
-    if np.percentile(excess[matte.mask & ~lost], 15) < _NO_EXCESS**2:
+    least, usual = np.percentile(excess[matte.mask & ~lost], [15, 50])
+    if least < _NO_EXCESS**2 and not is_lossy:  # a lossless copy of a compressed video has an excess all over
         return matte.noise
-    return np.hypot(matte.noise, 1.2 * np.sqrt(np.minimum(excess, 2 * np.percentile(excess[matte.mask & ~lost], 35))))
+    return np.hypot(matte.noise, 1.2 * np.sqrt(np.minimum(excess, 2 * usual)))

@@ -86,6 +86,13 @@ def test_the_stated_error_is_near_the_true_one_after_compression():
     assert 0.5 < 255 * rms(hole.estimate.error[hole.mask]) / true < 2.5
 
 
+def test_no_speckled_outline_is_left_where_only_the_edges_ring():
+    scenes = np.array([cv2.GaussianBlur(scene, (0, 0), 8) for scene in SCENES])
+    cover = cv2.dilate(emblem((120, 70), 2.2), np.ones((9, 9)))
+    source, survey = studied(jpeg(blend(scenes, 0.45 * cover), 80), cover > 0, is_lossy=True)
+    assert rms(np.diff(unblended(source, survey.clip) - scenes)[:, cover[:, 1:] > 0]) < 0.7
+
+
 def test_frames_without_the_overlay_get_no_hole_and_fades_are_followed():
     strength = np.r_[np.zeros(10), 0.3, 0.6, np.ones(18)][:, None, None]
     source, survey = studied(blend(SCENES, 0.45 * strength * COVER))
