@@ -14,6 +14,7 @@ _MOST_DRIFT = 0.3  # pixels
 _GONE_SHARE = 0.45
 _BLANK_SHARE = 0.04
 _CALM_SHARE = 0.4
+_OUTLINE_LEVELS = 130
 
 
 class Life(NamedTuple):
@@ -24,6 +25,7 @@ class Life(NamedTuple):
     typical: np.ndarray  # those of `full` that show these very words, and not a line that begins like them
     tone: float
     contrast: float  # against its collar, which may be an outline
+    enclosure: float  # the share of its collar that holds still at the opposite tone, as an outline does
     bare: tuple[int, ...]  # frames next to `shown` in which the strokes are gone and the rest is as it was
     blank: tuple[int, ...]  # those of them that show no other line in its place
     is_adrift: bool  # it slides or shivers, as things before a camera do
@@ -57,6 +59,7 @@ def follow(pictures: np.ndarray, strokes: np.ndarray, key: int, height: int) -> 
         first + np.flatnonzero(same[full] >= min(_TYPICAL_SHARE, np.sort(same[full])[-_FEWEST_TYPICAL:][0])),
         float(np.median(solid[key])),
         contrast,
+        float((collar[full].max(axis=0) < np.median(solid[key]) - _OUTLINE_LEVELS).mean()),
         tuple(bare),
         tuple(frame for frame in bare if abs(contrasts[frame]) < _BLANK_SHARE * contrast),
         is_adrift=_drift(pictures[first], pictures[last], strokes) > _MOST_DRIFT,

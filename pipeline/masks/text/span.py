@@ -26,6 +26,8 @@ _LONGEST_SPAN = 240
 _COVERED_SHARE = 0.96
 _BOLDER = 1.15
 _REREAD_SHARE = 0.3
+_OUTLINE_SHARE, _ENCLOSED = 0.6, 0.7
+_SAME_TONE = 8
 _SUBTITLE_TOP = 0.72
 _BRIEFEST = 10  # frames
 _FEWEST_LETTERS = 4
@@ -54,7 +56,8 @@ class SpanSearch:
     def __call__(self, clip: Clip, span: range) -> Arrays:
         numbers = range(max(span.start - OVERLAP, 0), min(span.stop + OVERLAP, clip.frame_count))
         pictures, area, shape = self._read(clip, numbers)
-        reel = _Reel(pictures, area, shape, self.lenience, self.within != clip.layout.box)
+        ends = tuple(number - numbers.start for number in {0, clip.frame_count - 1} if number in span)
+        reel = _Reel(pictures, area, shape, self.lenience, self.within != clip.layout.box, ends)
         captions = []
         for _, life, box, mask, _, is_proven in reel.lines():
             frames = range(numbers.start + life.shown.start, numbers.start + life.shown.stop)
@@ -90,6 +93,9 @@ class _Sight(NamedTuple):
     row: Row
     is_dark: bool
 
+    def strokes(self, box: Box) -> np.ndarray:
+        return paint([Hole(self.row.box, self.row.strokes)], box)
+
 
 class _Line(NamedTuple):
     sight: _Sight
@@ -107,13 +113,30 @@ class _Reel:
     shape: tuple[int, int]
     lenience: float
     is_pointed_at: bool  # the user has said where the text is
+    ends: tuple[int, ...]  # the pictures that are the clip's first and last
 
     def lines(self) -> list[_Line]:
         lines: list[_Line] = []
         for sight in sorted(self._sights(), key=lambda sight: (sight.row.faintness, sight.is_dark, -sight.row.letters)):
             if _covered(sight, lines) < _COVERED_SHARE:
                 lines.append(self._examine(sight, lines))
-        return [line for line in lines if line.is_text and line.mask.any()]
+        lines = [line for line in lines if line.is_text and line.mask.any()]
+        lines = [line for line in lines if not _is_outline(line, lines)]
+        return lines + list(self._cut_short(lines))
+
+    def _cut_short(self, lines: list[_Line]) -> Iterator[_Line]:
+        """Lines of which an end of the clip leaves too few frames to judge. Their likeness to others proves them."""
+        models = [line for line in lines if line.is_proven and line.life.bare]
+        for key in self.ends if models else ():
+            for is_dark in {model.sight.is_dark for model in models}:
+                picture = ~self.pictures[key] if is_dark else self.pictures[key]
+                for row in find_rows(picture, np.zeros_like(picture), min(self.shape), self.lenience):
+                    sight = _Sight(key, row, is_dark)
+                    if not row.faintness and row.letters > _FEWEST_LETTERS and _covered(sight, lines) < _REREAD_SHARE:
+                        life, near = self._follow(sight)
+                        if any(_is_styled_like(sight, life, model) for model in models):
+                            band, stencil = self._cut(sight, life, near)
+                            yield _Line(sight, life, band, stencil.mask, is_text=True, is_proven=True)
 
     def _sights(self) -> Iterator[_Sight]:
         """Dark text is found, and later examined, as its negative."""
@@ -129,16 +152,20 @@ class _Reel:
         return ~crops if is_dark else crops
 
     def _examine(self, sight: _Sight, known: list[_Line]) -> _Line:
-        row, whole = sight.row, Box(0, 0, *self.area.shape)
-        near = row.box.padded(row.height + 4) & whole
-        strokes = paint([Hole(row.box, row.strokes)], near)
-        life = follow(self._crops(near, sight.is_dark), strokes, sight.key, row.height)
+        life, near = self._follow(sight)
         if not self._could_be_text(sight, life) or _is_echo(sight, life, known):
-            return _Line(sight, life, near, widen(strokes, 1), is_text=False, is_proven=False)
-        band = near._replace(left=0, right=whole.right)
-        in_band = row._replace(box=row.box.shifted(-band.top, 0))
-        stencil = cut_stencil(self._crops(band, sight.is_dark), in_band, life, min(self.shape))
+            return _Line(sight, life, near, widen(sight.strokes(near), 1), is_text=False, is_proven=False)
+        band, stencil = self._cut(sight, life, near)
         return _Line(sight, life, band, stencil.mask, True, self._is_overlay(sight, life, stencil, band))
+
+    def _follow(self, sight: _Sight) -> tuple[Life, Box]:
+        near = sight.row.box.padded(sight.row.height + 4) & Box(0, 0, *self.area.shape)
+        return follow(self._crops(near, sight.is_dark), sight.strokes(near), sight.key, sight.row.height), near
+
+    def _cut(self, sight: _Sight, life: Life, near: Box) -> tuple[Box, Stencil]:
+        band = near._replace(left=0, right=self.area.width)
+        in_band = sight.row._replace(box=sight.row.box.shifted(-band.top, 0))
+        return band, cut_stencil(self._crops(band, sight.is_dark), in_band, life, min(self.shape))
 
     def _could_be_text(self, sight: _Sight, life: Life) -> bool:
         if len(life.full) < min(_STEADY_FRAMES + 1, len(self.pictures)) or life.is_adrift:
@@ -179,6 +206,23 @@ def _is_echo(sight: _Sight, life: Life, known: list[_Line]) -> bool:
     ]
     proven = (line for line in bolder if line.is_proven)
     return _covered(sight, proven) > _REREAD_SHARE or any(not (box & sight.row.box).is_empty for box in boxes)
+
+
+def _is_outline(line: _Line, lines: list[_Line]) -> bool:
+    """A bright line's outline or shadow may have passed for dark text. True letters have their outline all round."""
+    bright = (other for other in lines if other.is_proven and not other.sight.is_dark)
+    return line.sight.is_dark and line.life.enclosure < _ENCLOSED and _covered(line.sight, bright) > _OUTLINE_SHARE
+
+
+def _is_styled_like(sight: _Sight, life: Life, model: _Line) -> bool:
+    """Whether a row has the tone and size of `model`, and stands where that or the line next to it did."""
+    row, other = sight.row, model.sight.row
+    return (
+        sight.is_dark == model.sight.is_dark
+        and abs(life.tone - model.life.tone) < _SAME_TONE
+        and 0.7 < row.height / other.height < 1.4
+        and not (row.box & other.box.padded(2 * other.height)).is_empty
+    )
 
 
 def _covered(sight: _Sight, lines: Iterable[_Line]) -> float:

@@ -19,7 +19,8 @@ _ACCENT_SHARE = 0.55  # of the letters' height: how far marks may lie above and 
 _STRAY_PIXELS = 0.1  # a column and a frame, just above and below the row: moving picture does not keep to the line
 _PALER_SHARE = 0.15  # of the line's contrast, by which a running digit may be paler
 _DIGIT_INK = 0.06  # the least share of its cell that a digit covers
-_BUSY_SHARE = 0.85  # of the frames
+_FRESH_INK = 0.03  # and that it covers beside the steady strokes
+_BUSY_SHARE, _FRESH_SHARE = 0.85, 0.35  # of the frames. Scenery that passes behind a line is there only now and then
 _FAINTEST = 7
 
 
@@ -93,7 +94,8 @@ def _joined(columns: np.ndarray, box: Box, gap: int) -> np.ndarray:
 def _changing_strokes(shown: np.ndarray, core: np.ndarray, row: Row, life: Life, side: int) -> np.ndarray:
     """Wherever the running digits of a timecode ever are: places on the line that always hold some stroke."""
     rows = slice(max(row.box.top - 1, 0), row.box.bottom + 1)
-    ever, busy, stray = np.zeros(core.shape, bool), np.zeros(core.shape[1]), np.zeros(core.shape[1])
+    ever, unsteady = np.zeros(core.shape, bool), ~widen(core, 1)
+    busy, fresh, stray = np.zeros((3, core.shape[1]))
 
     def by_letter(counts: np.ndarray) -> np.ndarray:
         return cv2.blur(counts[None].astype(np.float32), (row.height | 1, 1))[0]
@@ -104,10 +106,12 @@ def _changing_strokes(shown: np.ndarray, core: np.ndarray, row: Row, life: Life,
         is_light = picture > int(life.tone - _PALER_SHARE * life.contrast)
         is_solid, is_astray = is_stroke & is_light, is_stroke | is_light
         busy += by_letter(is_solid[rows].sum(axis=0)) > _DIGIT_INK * row.height
+        is_ink = is_solid & unsteady & (picture < int(life.tone + _PALER_SHARE * life.contrast) + 1)
+        fresh += by_letter(is_ink[rows].sum(axis=0)) > _FRESH_INK * row.height
         stray += is_astray[max(rows.start - 2, 0) : rows.stop + 2].sum(axis=0) - is_astray[rows].sum(axis=0)
         ever[rows] |= (is_stroke & widen(is_solid, 1))[rows]
     is_running = (busy > _BUSY_SHARE * len(shown)) & (by_letter(stray) < _STRAY_PIXELS * len(shown))
-    is_fresh = by_letter((ever & ~widen(core, 1)).sum(axis=0)) > 2 * _DIGIT_INK * row.height
+    is_fresh = fresh > _FRESH_SHARE * len(shown)
     columns = by_letter(is_running) > 1e-3
     columns &= _joined(columns | core.any(axis=0), row.box, row.height)
     return ever & columns & (columns & is_running & is_fresh).any()

@@ -77,6 +77,23 @@ def test_a_fade_is_covered_to_its_ends():
     assert (shown == (strength > 0)).all()
 
 
+@pytest.mark.parametrize("left", [1, 3])
+def test_lines_that_the_ends_of_the_clip_cut_short_are_found(left):
+    clean, numbers = shoot(COUNT, grain=0), np.arange(COUNT)
+    ends = (numbers < left) | (numbers >= COUNT - left)
+    damaged = burn(burn(clean, lettering()), lettering("I left it on the quay."), strength=ends)
+    assert found_share(masks(text, damaged)[ends], damaged[ends], clean[ends]) > 0.99
+
+
+def test_white_bars_that_pass_behind_a_line_are_not_running_digits():
+    clean = shoot(COUNT, (0, 0), grain=0) // 2
+    for number, picture in enumerate(clean):
+        for left in range(23 * number % 130 - 130, SHAPE[1], 130):
+            cv2.line(picture, (left, 195), (left + 20, 222), 240, 4)
+    damaged = burn(clean, lettering())
+    assert masks(text, damaged).sum() < 1.3 * np.count_nonzero(damaged != clean)
+
+
 def test_a_line_that_replaces_one_with_the_same_beginning():
     clean, first = shoot(COUNT, grain=0), np.arange(COUNT) < 12
     damaged = burn(burn(clean, lettering(), strength=first), lettering("Where did you put my hat?"), strength=~first)
