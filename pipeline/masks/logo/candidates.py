@@ -172,7 +172,10 @@ class Scene:
             return False
         normals = self._direction[box.slices][edges] / self._lasting[box.slices][edges]
         weights = self._size[box.slices][edges] / self._size[box.slices][edges].sum()
-        is_closed = abs(weights @ normals) < 0.25 and abs(weights @ normals**2) < 0.75
+        # Where the scene is as dark as the logo on one side, that side's edges are missing.
+        lopsided, parallel = abs(weights @ normals), abs(weights @ normals**2)
+        is_crisp = self._size[box.slices][edges].mean() > 2 * _STRONG_SLOPE
+        is_closed = (lopsided < 0.25 and parallel < 0.75) or (is_crisp and lopsided < 0.45 and parallel < 0.3)
         return is_closed and box.height * box.width < _LARGEST * self._size.size
 
     def _has_life_around(self, box: Box, edges: np.ndarray) -> bool:

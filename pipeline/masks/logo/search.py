@@ -9,10 +9,11 @@ import numpy as np
 
 from reelmend.damage import Hole, widen
 from reelmend.geometry import Box
-from reelmend.masks.logo.candidates import Candidate, Scene, Tally
+from reelmend.masks.logo.candidates import Candidate, Cue, Scene, Tally
 from reelmend.masks.logo.presence import SHOWN, frames_showing, likeness, reduced
-from reelmend.masks.logo.shape import outline, search_area
+from reelmend.masks.logo.shape import extent, outline, overflow, search_area, with_halo
 from reelmend.masks.source import Arrays, MaskSource, Survey
+from reelmend.masks.watermark.matte import Matte
 from reelmend.masks.watermark.samples import choose_frames, gather, runs_of, sample_count, spans
 from reelmend.masks.watermark.still import StillOverlay, StillOverlays, shown_box
 from reelmend.media.clip import Clip
@@ -27,6 +28,7 @@ _SHORTEST_SECONDS = 0.7
 _PLACE_BOLDNESS = 0.4  # what --within adds
 _FADE_SECONDS = 2
 _MOST_LOGOS = 8
+_MOST_TRACINGS = 3
 _RINGING = 2
 
 
@@ -36,6 +38,12 @@ class _Samples(NamedTuple):
     numbers: np.ndarray
     pictures: np.ndarray
     scale: int
+
+
+class _Logo(NamedTuple):
+    candidate: Candidate
+    scores: np.ndarray  # its likeness in each sample
+    box: Box  # of all its parts, in the samples
 
 
 def prepare(survey: Survey, sensitivity: float, within: Box) -> MaskSource:
@@ -91,14 +99,14 @@ def _scenes(clip: Clip, samples: _Samples, boldness: float, within: Box) -> Iter
 
 def _measure_all(survey: Survey, candidates: list[Candidate], samples: _Samples) -> tuple[StillOverlay, ...]:
     """Measure the first of the candidates for each place and time."""
-    found: list[tuple[Candidate, np.ndarray]] = []
+    found: list[_Logo] = []
     for candidate in candidates:
         scores = np.array([likeness(candidate, picture) for picture in samples.pictures])
         shown = scores > SHOWN
-        rivals = (others for other, others in found if not (candidate.box & other.box).is_empty)
-        if not any((others[shown] > SHOWN).mean() > 0.5 for others in rivals):
-            found.append((candidate, scores))
-    return tuple(filter(None, (_measure(survey, *logo, samples) for logo in found[:_MOST_LOGOS])))
+        rivals = (logo for logo in found if not (candidate.box & logo.box).is_empty)
+        if shown.any() and not any((logo.scores[shown] > SHOWN).mean() > 0.5 for logo in rivals):
+            found.append(_Logo(candidate, scores, extent(candidate.box, samples.pictures[shown])))
+    return tuple(filter(None, (_measure(survey, logo, samples) for logo in found[:_MOST_LOGOS])))
 
 
 def _rank(candidate: Candidate) -> tuple[int, float]:
@@ -106,20 +114,37 @@ def _rank(candidate: Candidate) -> tuple[int, float]:
     return candidate.cue.value, -(int(np.count_nonzero(candidate.direction)) ** 2) / candidate.direction.size
 
 
-def _measure(survey: Survey, candidate: Candidate, scores: np.ndarray, samples: _Samples) -> StillOverlay | None:
-    clip = survey.clip
+def _measure(survey: Survey, logo: _Logo, samples: _Samples) -> StillOverlay | None:
+    clip, (candidate, scores, box) = survey.clip, logo
     shown = frames_showing(survey, candidate, samples.scale, samples.numbers, scores)
-    area = search_area(candidate, samples.scale, clip.layout)
-    if shown.sum() < _FEWEST_PICTURES or (shown.mean() < 0.9 and _is_subtitle(clip, area)):
+    whole, edged = (with_halo(part, candidate.cue, samples.scale, clip.layout) for part in (box, candidate.box))
+    if shown.sum() < _FEWEST_PICTURES or (shown.mean() < 0.9 and _is_subtitle(clip, search_area(whole, clip.layout))):
         return None
-    numbers = choose_frames(clip, _without_fades(shown, round(_FADE_SECONDS * clip.rate)), sample_count(area.box))
-    mask, matte = outline(candidate, samples.scale, area, gather(survey, numbers, [area.box])[0], clip)
+    steady = _without_fades(shown, round(_FADE_SECONDS * clip.rate))
+    area, mask, matte = _trace(survey, candidate, samples.scale, steady, whole, edged)
     if not mask.any():
         return None
     opacity = round(matte.usual_opacity, 2) if matte else 1.0
     survey.note("logos", {"box": shown_box(clip, area.box, mask), "opacity": opacity, "frames": spans(shown)})
     mask = widen(mask, _RINGING * clip.is_lossy)
     return StillOverlay(Hole(area.box, mask, "logo"), np.packbits(shown), matte and replace(matte, mask=mask))
+
+
+def _trace(
+    survey: Survey, candidate: Candidate, scale: int, frames: np.ndarray, whole: Box, edged: Box
+) -> tuple[Hole, np.ndarray, Matte | None]:
+    """The area searched, and the logo's outline in it. A see-through logo that runs on past `edged` is traced anew."""
+    clip, traced = survey.clip, None
+    for _ in range(_MOST_TRACINGS):
+        area = search_area(Box.around([whole, edged]), clip.layout)
+        (stacks,) = gather(survey, choose_frames(clip, frames, sample_count(area.box)), [area.box])
+        mask, matte = outline(candidate, scale, area, edged, stacks, clip)
+        traced = (area, mask, matte) if matte or not traced else traced
+        if not matte or candidate.cue is not Cue.LASTING or overflow(matte, edged) == edged:
+            break
+        edged = overflow(matte, edged)
+    assert traced is not None
+    return traced
 
 
 def _without_fades(shown: np.ndarray, longest: int) -> np.ndarray:

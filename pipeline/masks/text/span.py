@@ -190,7 +190,9 @@ class _Reel:
         # A codec can freeze a patch of picture for a moment.
         lasts = len(life.full) >= _BRIEFEST or life.full.start == 0 or life.full.stop == len(self.pictures)
         is_wordy = max(sight.row.letters, stencil.letters) * self.lenience > _FEWEST_LETTERS
-        return bool(life.bare) or (lasts and is_wordy and (is_restless or is_styled))
+        # Highlights in a slow scene come and go too, but briefly and in twos and threes.
+        comes_and_goes = bool(life.bare) and (lasts or sight.row.letters * self.lenience > _FEWEST_LETTERS)
+        return comes_and_goes or (lasts and is_wordy and (is_restless or is_styled))
 
 
 def _is_card(picture: np.ndarray) -> bool:

@@ -66,6 +66,16 @@ def test_a_soft_shadow_is_masked_with_its_logo():
     assert masks_of(source, survey.clip)[0][shadow > 0.15].mean() > 0.95
 
 
+@pytest.mark.parametrize("opacity", [1, 0.5])
+def test_a_part_in_a_middle_tone_is_masked_with_the_rest(opacity):
+    plate = np.zeros(COVER.shape, np.float32)
+    plate[38:62, 80:116] = 1
+    source, survey = searched(blend(blend(SCENES, opacity * plate, np.median(SCENES)), opacity * COVER))
+    mask = masks_of(source, survey.clip)[0]
+    assert mask[plate > 0].all()
+    assert mask.sum() < 2 * np.count_nonzero(plate + COVER)
+
+
 def test_ringing_is_included_on_lossy_sources():
     source, survey = searched(blend(SCENES, COVER), is_lossy=True)
     assert masks_of(source, survey.clip)[0][widen(COVER > 0.5, 2)].all()

@@ -89,9 +89,9 @@ def test_white_bars_that_pass_behind_a_line_are_not_running_digits():
     clean = shoot(COUNT, (0, 0), grain=0) // 2
     for number, picture in enumerate(clean):
         for left in range(23 * number % 130 - 130, SHAPE[1], 130):
-            cv2.line(picture, (left, 195), (left + 20, 222), 240, 4)
+            cv2.line(picture, (left, 201), (left + 20, 216), 240, 3)
     damaged = burn(clean, lettering())
-    assert masks(text, damaged).sum() < 1.3 * np.count_nonzero(damaged != clean)
+    assert masks(text, damaged).sum() < 1.05 * masks(text, burn(clean // 2, lettering())).sum()
 
 
 def test_a_line_that_replaces_one_with_the_same_beginning():
@@ -184,6 +184,12 @@ def test_thin_real_subtitles_are_found_and_the_face_is_not():
     line = np.s_[:, 660:690, 560:720]
     assert mask[line][pictures[line] > 215].all()
     assert mask[line].sum() == mask.sum()
+
+
+@needs_footage
+def test_highlights_that_come_and_go_in_a_slow_shot_stay():
+    frames = open_clip(FOOTAGE / "clean" / "steel.webm").read(range(1032, 1100))
+    assert not masks(text, np.stack([frame.luma8 for frame in frames]), is_lossy=True).any()
 
 
 def test_a_preview_searches_only_the_spans_that_it_shows(monkeypatch):
