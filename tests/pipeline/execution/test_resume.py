@@ -124,7 +124,7 @@ def test_ten_kills_cost_nothing(reel, tmp_path):
 
 def test_ctrl_c_says_how_to_go_on_and_a_second_run_is_refused(reel, tmp_path):
     words = ["restore", reel.source, tmp_path / "out.mkv", *reel.flags, "--workers", "1"]
-    with start(*words, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    with start(*words) as process:
         wait_until(lambda: receipts(tmp_path))
         process.send_signal(signal.SIGSTOP)
         try:
