@@ -15,7 +15,7 @@ LAYERS = [
     {"media"},
     {"settings", "damage", "report"},
     {"geometry", "storage"},
-    {"errors"},
+    {"errors", "lazy"},
     {"solvers"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from reelmend.damage import Damage, paint
 from reelmend.fill.marks import SURE, USABLE, Group, Marks, mark
 from reelmend.geometry import Box
+from reelmend.lazy import lazy
 from reelmend.media.frame import Frame
 from reelmend.motion import Motion
 from reelmend.motion.plates import halve_plate, inside, make_plate, mark_known
@@ -24,23 +24,23 @@ class View:
         self.damage = tuple(hole for hole in damage if hole.mask.any())
         self.groups = groups
 
-    @cached_property
+    @lazy
     def marks(self) -> dict[Group, list[Marks]]:
         return {group: [mark(hole, self.frame.layout, group) for hole in self.damage] for group in self.groups}
 
-    @cached_property
+    @lazy
     def extent(self) -> int:
         """The sum of the holes' areas."""
         return sum(int(np.count_nonzero(hole.mask)) for hole in self.damage)
 
-    @cached_property
+    @lazy
     def area(self) -> int:
         """The number of damaged pixels, each counted once."""
         if len(self.damage) < 2:
             return self.extent
         return int(np.count_nonzero(paint(self.damage, Box.around(hole.box for hole in self.damage))))
 
-    @cached_property
+    @lazy
     def is_lost(self) -> bool:
         """Whether nothing at all is left of the damaged planes."""
         layout = self.frame.layout
@@ -68,7 +68,7 @@ class View:
             mask[marks.box.slices] |= marks.worse_than(SURE)
         return mask
 
-    @cached_property
+    @lazy
     def plates(self) -> dict[int, np.ndarray]:
         """What is known of each damaged plane, good estimates included."""
         plates = {}
@@ -84,7 +84,7 @@ class View:
                     np.copyto(inside(plate)[marks.box.slices], 0, where=marks.worse_than(USABLE))
         return plates
 
-    @cached_property
+    @lazy
     def pyramid(self) -> list[np.ndarray]:
         """8-bit plates of the brightness, each half as large as the one before."""
         pyramid = [self._brightness()]

@@ -1,13 +1,13 @@
 """Pictures in their own planes and depth. Depth, range and subsampling are converted here and nowhere else."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import cv2
 import numpy as np
 
 from reelmend.geometry import Box
+from reelmend.lazy import lazy
 
 _LUMA_WEIGHTS = (0.299, 0.587, 0.114)
 
@@ -108,7 +108,7 @@ class Frame:
         red, green, blue = (np.float32(weight) * self.unit(plane, box) for plane, weight in enumerate(_LUMA_WEIGHTS))
         return red + green + blue
 
-    @cached_property
+    @lazy
     def luma8(self) -> np.ndarray:
         """The whole frame's brightness in 8 bits, for motion and detection. Free for 8-bit video."""
         layout = self.layout
