@@ -9,6 +9,7 @@ import numpy as np
 from reelmend.geometry import Box
 
 _GROUPING_CELL = 8
+_RINGING_PIXELS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +31,22 @@ class Hole:
     """Damaged pixels: a boolean `mask` over `box`, which lies inside the frame. Holes may overlap.
 
     A source that marks the same pixels in many frames hands over the same `mask` array each time, so that what is
-    derived from it can be kept.
+    derived from it can be kept. If it has a `core`, only that is covered, and the rest of it is a codec's ringing.
     """
 
     box: Box
     mask: np.ndarray
     kind: str = "mask"
     estimate: Estimate | None = None
+    core: "Hole | None" = None
 
     def grown(self, pixels: int, frame: Box) -> "Hole":
         box = self.box.padded(pixels) & frame
-        return replace(self, box=box, mask=widen(paint([self], box), pixels))
+        core = self.core and self.core.grown(pixels, frame)
+        return replace(self, box=box, mask=widen(paint([self], box), pixels), core=core)
+
+    def with_ringing(self, frame: Box) -> "Hole":
+        return replace(self.grown(_RINGING_PIXELS, frame), core=self)
 
 
 Damage = tuple[Hole, ...]

@@ -10,6 +10,7 @@ from reelmend.fill.fields import fill_by_fields, has_fields
 from reelmend.fill.filler import Filler, Tally
 from reelmend.fill.lost import rebuild
 from reelmend.fill.marks import plane_groups
+from reelmend.fill.ringing import see_through_ringing
 from reelmend.fill.settings import FillSettings
 from reelmend.fill.window import Window
 from reelmend.media.frame import Frame, Layout, Repair
@@ -36,6 +37,8 @@ def fill_frames(
     if first is None:
         return
     layout, damaged = first[0].layout, chain([first], damaged)
+    if not EFFORTS[settings.quality].is_hasty:
+        damaged = ((frame, tuple(see_through_ringing(hole, frame) for hole in holes)) for frame, holes in damaged)
     wanted = range(max(wanted.start, first[0].number), wanted.stop)
     job = _Job(wanted, settings, *fill_reach(settings, layout), tally)
     if has_fields(layout):

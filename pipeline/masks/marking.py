@@ -29,8 +29,6 @@ from reelmend.settings.region import Region
 from reelmend.settings.times import Moment, Span, read_cues
 from reelmend.storage import locate
 
-_RINGING_PIXELS = 2
-
 
 @dataclass(frozen=True, eq=False)
 class _Mark:
@@ -78,8 +76,8 @@ class Marking:
 
     def study(self, survey: Survey) -> Union:
         options = self._options
-        # Detectors measure the ringing around what they find; a person's mask does not allow for it.
-        grow = options.grow if options.grow is not None else _RINGING_PIXELS * survey.clip.is_lossy
+        # Detectors allow for the ringing around what they find; a person's mask does not.
+        grow = options.grow if survey.clip.is_lossy else options.grow or 0
         protected = [_as_drawn(drawing, survey)[0] for drawing in self._protected]
         members = [Member(self._follow(mark, survey), mark.active, grow) for mark in self._marks]
         for kind in options.detect:

@@ -16,7 +16,7 @@ from reelmend.motion import Motion
 class Member:
     source: MaskSource
     active: np.ndarray  # one boolean a frame
-    grow: int = 0
+    grow: int | None = 0  # None allows for a codec's ringing
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +63,16 @@ class _Shaper:
         self._earlier_shapes = self._shapes if protected == self._protected else {}
         self._shapes, self._protected = {}, protected
 
-    def shape(self, hole: Hole, grow: int) -> Hole | None:
-        if not grow and not self._protected:
+    def shape(self, hole: Hole, grow: int | None) -> Hole | None:
+        if grow == 0 and not self._protected:
             return hole
         key = id(hole.mask), hole.box, grow
-        self._shapes[key] = self._earlier_shapes.get(key) or (hole, self._spare(hole.grown(grow, self._layout.box)))
+        self._shapes[key] = self._earlier_shapes.get(key) or (hole, self._spare(self._grown(hole, grow)))
         shaped = self._shapes[key][1]
-        return shaped and replace(hole, box=shaped.box, mask=shaped.mask)
+        return shaped and replace(hole, box=shaped.box, mask=shaped.mask, core=shaped.core)
+
+    def _grown(self, hole: Hole, grow: int | None) -> Hole:
+        return hole.with_ringing(self._layout.box) if grow is None else hole.grown(grow, self._layout.box)
 
     def _spare(self, hole: Hole) -> Hole | None:
         if not self._protected:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.damage import Hole, widen
+from reelmend.damage import Hole
 from reelmend.geometry import Box
 from reelmend.masks.logo.candidates import Candidate, Cue, Scene, Tally
 from reelmend.masks.logo.presence import SHOWN, frames_showing, likeness, reduced
@@ -29,7 +29,6 @@ _PLACE_BOLDNESS = 0.4  # what --within adds
 _FADE_SECONDS = 2
 _MOST_LOGOS = 8
 _MOST_TRACINGS = 3
-_RINGING = 2
 
 
 class _Samples(NamedTuple):
@@ -126,8 +125,10 @@ def _measure(survey: Survey, logo: _Logo, samples: _Samples) -> StillOverlay | N
         return None
     opacity = round(matte.usual_opacity, 2) if matte else 1.0
     survey.note("logos", {"box": shown_box(clip, area.box, mask), "opacity": opacity, "frames": spans(shown)})
-    mask = widen(mask, _RINGING * clip.is_lossy)
-    return StillOverlay(Hole(area.box, mask, "logo"), np.packbits(shown), matte and replace(matte, mask=mask))
+    hole = Hole(area.box, mask, "logo")
+    if clip.is_lossy:
+        hole = hole.with_ringing(area.box)
+    return StillOverlay(hole, np.packbits(shown), matte and replace(matte, mask=hole.mask))
 
 
 def _trace(

@@ -15,4 +15,4 @@ def prepare(survey: Survey, sensitivity: float, within: Box) -> MaskSource:
     spans = [range(start, min(start + length, count)) for start in range(0, count, length)]
     spans = [span for span in spans if span.start < survey.frames.stop and span.stop > survey.frames.start]
     found = survey.spread("finding-text", SpanSearch(2 ** (sensitivity - 0.5), within), spans)
-    return CaptionMasks(join([unpack(arrays) for arrays in found]), within)
+    return CaptionMasks(join([unpack(arrays) for arrays in found]), within, survey.clip.is_lossy)

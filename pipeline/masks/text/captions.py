@@ -87,6 +87,7 @@ def _united(chain: Sequence[Caption]) -> Caption:
 class CaptionMasks:
     captions: Sequence[Caption]
     within: Box
+    is_lossy: bool
     reach = 0
 
     def may_mark(self, frame_count: int) -> np.ndarray:
@@ -99,5 +100,8 @@ class CaptionMasks:
         shown: dict[Caption, Damage] = {}
         for frame in frames:
             due = (caption for caption in self.captions if frame.number in caption.frames)
-            shown = {caption: shown.get(caption) or confined([caption.hole()], self.within) for caption in due}
+            shown = {caption: shown.get(caption) or self._holes(caption, frame.layout.box) for caption in due}
             yield tuple(hole for holes in shown.values() for hole in holes)
+
+    def _holes(self, caption: Caption, frame: Box) -> Damage:
+        return confined([caption.hole().with_ringing(frame) if self.is_lossy else caption.hole()], self.within)

@@ -18,7 +18,6 @@ from reelmend.media.clip import Clip
 from reelmend.media.frame import Layout
 
 OVERLAP = 8  # frames read on either side of a span, so that a fade or a change at its edge is seen
-_RINGING = 2  # pixels
 _STEADY_FRAMES = 4
 _MOST_PIXELS = 2_300_000  # larger frames are halved
 _HELD_BYTES = 200_000_000
@@ -64,7 +63,7 @@ class SpanSearch:
             may_go_on = life.shown.start == 0 < numbers.start or frames.stop == numbers.stop < clip.frame_count
             if frames.start < span.stop and frames.stop > span.start and (is_proven or may_go_on):
                 whole = np.zeros(shape, np.uint8)
-                whole[box.shifted(area.top, area.left).slices] = widen(mask, _RINGING * clip.is_lossy)
+                whole[box.shifted(area.top, area.left).slices] = mask
                 stored = np.ascontiguousarray(clip.orientation.to_stored(whole))
                 full = cv2.resize(stored, clip.layout.box.shape[::-1], interpolation=cv2.INTER_NEAREST)
                 captions.append(Caption.from_mask(frames, full.view(bool), clip.layout.box, is_proven))

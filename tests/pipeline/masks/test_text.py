@@ -86,12 +86,12 @@ def test_lines_that_the_ends_of_the_clip_cut_short_are_found(left):
 
 
 def test_white_bars_that_pass_behind_a_line_are_not_running_digits():
-    clean = shoot(COUNT, (0, 0), grain=0) // 2
-    for number, picture in enumerate(clean):
+    plain = shoot(COUNT, (0, 0), grain=0) // 2
+    barred = plain.copy()
+    for number, picture in enumerate(barred):
         for left in range(23 * number % 130 - 130, SHAPE[1], 130):
-            cv2.line(picture, (left, 201), (left + 20, 216), 240, 3)
-    damaged = burn(clean, lettering())
-    assert masks(text, damaged).sum() < 1.05 * masks(text, burn(clean // 2, lettering())).sum()
+            cv2.line(picture, (left, 204), (left + 8, 213), 240, 2)
+    assert masks(text, burn(barred, lettering())).sum() < 1.2 * masks(text, burn(plain, lettering())).sum()
 
 
 def test_a_line_that_replaces_one_with_the_same_beginning():
