@@ -11,6 +11,7 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
+from numba.core.sigutils import normalize_signature
 
 
 class _KernelCache(FunctionCache):
@@ -18,7 +19,10 @@ class _KernelCache(FunctionCache):
         # numba would first import all of its compiler, SciPy included: half a second that finished code never uses.
         rtsys.initialize(target_context)
         with suppress(OSError, EOFError):
-            return self._load_overload(sig, target_context)
+            found = self._load_overload(sig, target_context)
+            # Two processes that compile different signatures at once may save them under one name.
+            if found and found.signature.args == normalize_signature(sig)[0]:
+                return found
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
