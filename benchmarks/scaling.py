@@ -1,6 +1,6 @@
 """How a job scales: with workers, with length, with resolution. Run it on an idle machine.
 
-    python benchmarks/scaling.py [workers] [memory] [scans] [planning] [traffic]
+    python benchmarks/scaling.py [workers] [local] [memory] [scans] [planning] [traffic]
 
 The clips are a photograph panning under a logo, made in a temporary folder.
 """
@@ -11,8 +11,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import av
@@ -22,6 +23,7 @@ from distributed import Client
 from skimage import data
 
 HD = 1920, 1080
+ROUNDS = 5
 
 
 def make_clip(folder: Path, size: tuple[int, int], frames: int) -> Path:
@@ -83,21 +85,32 @@ def cluster(folder: Path, count: int) -> Iterator[Client]:
 
 
 def workers(folder: Path) -> None:
-    clip = make_clip(folder, HD, 1200)
-    walls = []
-    for count in (1, 2):
+    clip, small = make_clip(folder, HD, 1200), make_clip(folder, (320, 180), 400)
+
+    def run(count: int) -> dict:
         with cluster(folder, count) as client:
-            restore_logo(
-                make_clip(folder, (320, 180), 400), "--scheduler", client.scheduler.address
-            )  # load the kernels
-            report = restore_logo(clip, "--scheduler", client.scheduler.address)
-        walls.append(report["wall"])
-        seconds, twice = report["seconds"], report["frames_read"] / report["frames"] - 1
-        print(
-            f"{count} worker(s): {report['wall']:.1f} s; {report['chunks']} chunks; {twice:.0%} read twice; {seconds}"
-        )
-    print(f"two workers are {walls[0] / walls[1]:.2f} times as fast as one")
-    print(f"two local threads: {restore_logo(clip, '--workers', 2)['wall']:.1f} s")
+            restore_logo(small, "--scheduler", client.scheduler.address)  # loads the kernels
+            return restore_logo(clip, "--scheduler", client.scheduler.address)
+
+    two_against_one("1080p, cluster", run)
+
+
+def local(folder: Path) -> None:
+    for size, frames in (((640, 360), 3000), (HD, 900)):
+        clip = make_clip(folder, size, frames)
+        two_against_one(f"{size[1]}p, local", partial(restore_logo, clip, "--workers"))
+
+
+def two_against_one(label: str, run: Callable[[int], dict]) -> None:
+    """In turns, since a shared machine's speed drifts. How many workers were busy does not depend on that."""
+    speedups = []
+    for _ in range(ROUNDS):
+        one, two = run(1), run(2)
+        speedups.append(one["wall"] / two["wall"])
+        busy = sum(two["seconds"][stage] for stage in ("decode", "masks", "fill", "encode")) / two["wall"]
+        twice = two["frames_read"] / two["frames"] - 1
+        print(f"  {one['wall']:.1f} s, {two['wall']:.1f} s; {busy:.2f} busy; {twice:.0%} read twice; {two['seconds']}")
+    print(f"{label}: two workers are {np.median(speedups):.2f} times as fast as one, of {np.round(speedups, 2)}")
 
 
 def memory(folder: Path) -> None:
@@ -148,6 +161,7 @@ def _count_bytes(dask_scheduler) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("workers", "memory", "scans", "planning", "traffic"):
+    topics = {run.__name__: run for run in (workers, local, memory, scans, planning, traffic)}
+    for name in sys.argv[1:] or topics:
         with tempfile.TemporaryDirectory() as temporary:
-            {run.__name__: run for run in (workers, memory, scans, planning, traffic)}[name](Path(temporary))
+            topics[name](Path(temporary))

@@ -5,7 +5,7 @@ import json
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict
 from hashlib import sha256
 from pathlib import Path
@@ -15,7 +15,7 @@ import reelmend
 from reelmend.errors import InputError, JobError
 from reelmend.execution.chunk import MOST_CHANGED, ChunkTask
 from reelmend.execution.destination import remove_if_empty
-from reelmend.execution.local import LocalRunner, count_workers, worker_bytes
+from reelmend.execution.local import LocalRunner, count_workers, threads_in_one_process, worker_bytes
 from reelmend.execution.observer import Observer
 from reelmend.execution.plan import Plan, plan_chunks
 from reelmend.execution.recipe import Recipe, fill_settings
@@ -32,7 +32,7 @@ from reelmend.media.output import plan_output
 from reelmend.media.probe import open_clip
 from reelmend.report import Report
 from reelmend.settings.options import Options
-from reelmend.storage import locate, remove_tree
+from reelmend.storage import is_local, locate, remove_tree
 
 
 def run_job(source: str, target: str | None, options: Options, observer: Observer, client: Any = None) -> Report:
@@ -138,7 +138,10 @@ class _Job:
         layout, output = self.clip.layout, self.results.output
         window = 1 + sum(fill_reach(self.fill, layout)) if self.fill else 0
         need = worker_bytes(layout, window, encodes_video=output is not None and not output.is_sequence)
-        return LocalRunner(count_workers(options.workers, options.memory, need, self._observer), self._observer)
+        # What fsspec was told in this process, another would not know.
+        own = threads_in_one_process(self.clip) if all(map(is_local, [*self.inputs, work.path])) else None
+        workers = count_workers(options.workers, options.memory, need, self._observer, own)
+        return stack.enter_context(closing(LocalRunner(workers, self._observer, own)))
 
     def plan(self, recipe: Recipe, survey: SpreadSurvey) -> Plan:
         clip, output = self.clip, self.results.output

@@ -29,3 +29,7 @@ def test_a_caller_gets_its_thread_pools_back():
         assert cv2.getNumThreads() == 1
     assert cv2.getNumThreads() == 3
     cv2.setNumThreads(before)
+
+
+def test_each_helper_is_allowed_the_memory_of_a_process():
+    assert [count_workers(20, 3 * GB, GB // 5, Observer(), own) for own in (None, 2)] == [13, 6]

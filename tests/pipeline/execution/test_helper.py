@@ -1,0 +1,78 @@
+import os
+import pickle
+import signal
+import subprocess
+import sys
+from contextlib import closing
+from unittest.mock import Mock
+
+import numpy as np
+import psutil
+import pytest
+
+import reelmend
+from reelmend.errors import InputError, JobError
+from reelmend.execution.helper import Helper, can_start_helpers
+from tests.support import errands
+from tests.support.jobs import BOX, blotted, panning_pictures, read_luma, receipts, start, wait_until, write_video
+
+OPTIONS = {"box": BOX, "lossless": True, "chunk_frames": 20, "quality": "draft"}
+FLAGS = ["--box", BOX, "--lossless", "--chunk-frames", "20", "--quality", "draft", "--workers", "2"]
+
+
+@pytest.fixture(scope="module")
+def long_reel(tmp_path_factory):
+    """A clip that is long enough for helpers, and its pixels as restored without them."""
+    folder = tmp_path_factory.mktemp("long")
+    source = write_video(folder / "in.mkv", blotted(panning_pictures(2000)))
+    reelmend.restore(source, folder / "out.mkv", workers=1, **OPTIONS)
+    return source, read_luma(folder / "out.mkv")
+
+
+def test_a_helper_runs_task_after_task_and_tells_its_progress():
+    seat = Mock(threads=1)
+    with closing(Helper()) as helper:
+        (pid,) = {helper.run(pickle.dumps(errands.count), steps, seat) for steps in (2, 3)}
+    assert seat.advance.call_count == 5
+    assert not psutil.pid_exists(pid)
+
+
+@pytest.mark.parametrize(
+    ("how", "kind", "message"),
+    [("input", InputError, "bad"), ("disk", OSError, "28"), ("odd", JobError, "this and"), ("killed", JobError, "-9")],
+)
+def test_failures_reach_the_caller(how, kind, message):
+    with closing(Helper()) as helper, pytest.raises(kind, match=message):
+        helper.run(pickle.dumps(errands.fail), how, Mock(threads=1))
+
+
+def test_a_program_that_embeds_python_is_not_started_again(monkeypatch):
+    assert can_start_helpers()
+    monkeypatch.setattr(sys, "executable", "/opt/editor/bin/editor")
+    assert not can_start_helpers()
+
+
+def test_a_script_without_a_main_guard_runs_once_and_gets_the_same_pixels(long_reel, tmp_path):
+    source, pixels = long_reel
+    script = tmp_path / "script.py"
+    script.write_text(
+        f"import os, reelmend\nreelmend.restore({str(source)!r}, 'out.mkv', workers=3, **{OPTIONS})\n"
+        "print(os.times().children_user > 0.2)"
+    )
+    run = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert (run.stdout, run.stderr) == ("True\n", "")
+    assert np.array_equal(read_luma(tmp_path / "out.mkv"), pixels)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_helpers_end_with_their_job_and_it_goes_on(long_reel, tmp_path, stop):
+    (source, pixels), output = long_reel, tmp_path / "out.mkv"
+    with start("restore", source, output, *FLAGS) as process:
+        wait_until(lambda: len(receipts(tmp_path)) > 2)
+        (helper,) = psutil.Process(process.pid).children()
+        for pid in [process.pid, helper.pid] if stop == signal.SIGINT else [process.pid]:  # as a terminal does
+            os.kill(pid, stop)
+        assert "Traceback" not in process.stderr.read()  # which ends only when the helper has, too
+    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
+    assert reelmend.restore(source, output, workers=2, **OPTIONS).frames_reused
+    assert np.array_equal(read_luma(output), pixels)

@@ -1,0 +1,25 @@
+"""Tasks for helper processes, which must be able to import them."""
+
+import errno
+import os
+import signal
+
+from reelmend.errors import InputError
+
+
+class Unpicklable(Exception):
+    def __init__(self, one, other):
+        super().__init__(f"{one} and {other}")
+
+
+def count(steps, seat):
+    print("a library's chatter", flush=True)
+    for _ in range(steps):
+        seat.advance(1)
+    return os.getpid()
+
+
+def fail(how, seat):
+    if how == "killed":
+        os.kill(os.getpid(), signal.SIGKILL)
+    raise {"input": InputError("bad"), "disk": OSError(errno.ENOSPC, "full"), "odd": Unpicklable("this", "that")}[how]
