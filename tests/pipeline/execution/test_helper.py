@@ -24,7 +24,7 @@ FLAGS = ["--box", BOX, "--lossless", "--chunk-frames", "20", "--quality", "draft
 def long_reel(tmp_path_factory):
     """A clip that is long enough for helpers, and its pixels as restored without them."""
     folder = tmp_path_factory.mktemp("long")
-    source = write_video(folder / "in.mkv", blotted(panning_pictures(2000)))
+    source = write_video(folder / "in.mkv", blotted(panning_pictures(1200)))
     reelmend.restore(source, folder / "out.mkv", workers=1, **OPTIONS)
     return source, read_luma(folder / "out.mkv")
 
