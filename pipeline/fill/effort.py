@@ -12,7 +12,7 @@ class Effort(NamedTuple):
     chroma_views: int
     settled: float  # where other frames outweigh the solver by this much, it is not run
     memory: float  # relative to the standard window's
-    is_hasty: bool = False  # a mask that holds still gets the solver alone, and `auto` means `biharmonic`
+    is_hasty: bool = False  # a still mask gets the solver alone, `auto` means `biharmonic`, and ringing is repainted
 
 
 EFFORTS: dict[Quality, Effort] = {

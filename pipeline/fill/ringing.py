@@ -7,6 +7,7 @@ import numpy as np
 
 from reelmend.damage import Estimate, Hole, paint, widen
 from reelmend.media.frame import Frame
+from reelmend.motion.plates import is_wild
 
 _REACH = 2  # pixels: how far around the hole the scene is sampled
 _INNER_ERROR, _OUTER_ERROR = 8 / 255, 5 / 255  # in the first ring of pixels around the core, and in the rest
@@ -31,7 +32,7 @@ def see_through_ringing(hole: Hole, frame: Frame) -> Hole:
 
 def _spill(picture: np.ndarray, hole: np.ndarray, rings: tuple[np.ndarray, ...]) -> float:
     """How much more the rings differ from the scene than ringing explains, as where a mask leaves out an outline."""
-    picture = np.where(np.isfinite(picture), picture, np.float32(0))
+    picture = np.where(is_wild(picture), np.float32(0), picture)
     outside = (~hole).astype(np.float32)
     total, count = (cv2.blur(layer, (2 * _REACH + 1,) * 2) for layer in (picture * outside, outside))
     excess, is_comparable = picture - total / np.maximum(count, 1e-3), count > 1e-3
