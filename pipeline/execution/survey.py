@@ -4,6 +4,8 @@ import io
 import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +32,9 @@ class SpreadSurvey:
 
     def spread(self, name: str, task: Callable[[Clip, Item], Arrays], items: Sequence[Item]) -> list[Arrays]:
         self._observer.begin(name.replace("-", " ").capitalize(), len(items), "parts")
-        # Within one job and release, passes come in the same order with the same items.
+        # For one job and the same code, passes come in the same order with the same items.
         self._passes += 1
-        stem = self._folder and self._folder / f"{reelmend.__version__}-{self._passes}"
+        stem = self._folder and self._folder / f"{_code_digest()}-{self._passes}"
         study = _Study(self.clip, task, items, stem)
         results = self._runner.map(name, study, {f"part {index + 1}": index for index in range(len(items))})
         return [study.load(index) if result is None else result for index, result in enumerate(results)]
@@ -43,6 +45,15 @@ class SpreadSurvey:
 
     def note(self, topic: str, finding: dict[str, Any]) -> None:
         self.findings.setdefault(topic, []).append(finding)
+
+
+@cache
+def _code_digest() -> str:
+    """Changes with the package's source. The version would not do, since it stays the same between releases."""
+    digest = sha256(reelmend.__version__.encode())
+    for file in sorted(Path(reelmend.__file__).parent.rglob("*.py")):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()[:12]
 
 
 @dataclass(frozen=True, eq=False)
