@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from reelmend.geometry import Box
+from reelmend.imaging.morphology import dilate
 
 _GROUPING_CELL = 8
 _RINGING_PIXELS = 2
@@ -43,22 +44,13 @@ class Hole:
     def grown(self, pixels: int, frame: Box) -> "Hole":
         box = self.box.padded(pixels) & frame
         core = self.core and self.core.grown(pixels, frame)
-        return replace(self, box=box, mask=widen(paint([self], box), pixels), core=core)
+        return replace(self, box=box, mask=dilate(paint([self], box), pixels), core=core)
 
     def with_ringing(self, frame: Box) -> "Hole":
         return replace(self.grown(_RINGING_PIXELS, frame), core=self)
 
 
 Damage = tuple[Hole, ...]
-
-
-def widen(mask: np.ndarray, pixels: int) -> np.ndarray:
-    """Add every pixel within `pixels` of the boolean `mask`; at 1, the eight neighbours."""
-    if pixels == 0:
-        return mask
-    rows, columns = np.ogrid[-pixels : pixels + 1, -pixels : pixels + 1]
-    disc = (rows**2 + columns**2 <= pixels * (pixels + 1)).view(np.uint8)
-    return cv2.dilate(np.ascontiguousarray(mask).view(np.uint8), disc).view(bool)
 
 
 def paint(holes: Iterable[Hole], box: Box) -> np.ndarray:

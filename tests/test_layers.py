@@ -14,7 +14,7 @@ LAYERS = [
     {"motion"},
     {"media"},
     {"settings", "damage", "report"},
-    {"geometry", "storage"},
+    {"imaging", "geometry", "storage"},
     {"errors", "lazy"},
     {"solvers"},
 ]

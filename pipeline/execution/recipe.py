@@ -11,7 +11,7 @@ from reelmend.errors import InputError
 from reelmend.execution.stopwatch import Stopwatch
 from reelmend.fill.settings import FillSettings, Quality
 from reelmend.fill.stream import Tally, fill_frames, fill_reach
-from reelmend.masks.union import Union
+from reelmend.masks.union import MaskUnion
 from reelmend.media.clip import Clip
 from reelmend.media.frame import Frame, Layout, Repair
 from reelmend.motion import LOOK_BACK, Motion
@@ -26,7 +26,7 @@ class Recipe:
     """How one clip is restored. With no `fill`, the damage is only found."""
 
     clip: Clip
-    masks: Union
+    masks: MaskUnion
     fill: FillSettings | None
 
     @property

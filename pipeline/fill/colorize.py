@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping
 import cv2
 import numpy as np
 
-from reelmend.damage import widen
+from reelmend.imaging.colour import BT601, BT709
+from reelmend.imaging.morphology import dilate
+from reelmend.imaging.resample import downscale, warp
 from reelmend.media.frame import Frame, Layout, Patch, Repair
-from reelmend.motion.coarse import Motion, reduction, shrink, warp
+from reelmend.motion.coarse import Motion, reduction
 from reelmend.solvers.stream import Solver
 
 _WORKING_PIXELS = 150_000  # colour is solved for at this size at most, and then fitted to the full picture's edges
@@ -24,7 +26,7 @@ def colorize_frames(frames: Iterator[Frame], hints: Mapping[int, np.ndarray], mo
         layout = frame.layout
         size = reduction(layout, _WORKING_PIXELS)[1]
         luma = np.nan_to_num(frame.luma(layout.box), posinf=1, neginf=0)
-        guide, unknown = shrink(luma, size), None
+        guide, unknown = downscale(luma, size, by_octaves=True), None
         if frame.number in hints and (hints[frame.number][..., 3] > 0).any():
             colour, unknown = _strokes(hints[frame.number], layout, size)
         elif colour is not None and earlier is not None and not motion.is_cut(earlier[0], frame):
@@ -43,17 +45,19 @@ def colorize_frames(frames: Iterator[Frame], hints: Mapping[int, np.ndarray], mo
 def _to_differences(layout: Layout) -> np.ndarray:
     """The matrix from RGB to brightness, Cb and Cr: BT.709 for high-definition YUV, and otherwise BT.601."""
     is_709 = layout.model == "yuv" and layout.height > _TALLEST_STANDARD_DEFINITION
-    red, blue = (0.2126, 0.0722) if is_709 else (0.299, 0.114)
-    luma = np.array([red, 1 - red - blue, blue])
+    luma = np.array(BT709 if is_709 else BT601)
+    red, _, blue = luma
     return np.array([luma, ([0, 0, 1] - luma) / (2 - 2 * blue), ([1, 0, 0] - luma) / (2 - 2 * red)], np.float32)
 
 
 def _strokes(layer: np.ndarray, layout: Layout, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
     """The strokes' colour differences (2, H, W), and where there is no stroke."""
     drawn = (layer[..., 3] >= layer[..., 3].max() / 2).astype(np.float32)
-    cover = shrink(drawn, size)
+    cover = downscale(drawn, size, by_octaves=True)
     differences = np.moveaxis(cv2.transform(np.ascontiguousarray(layer[..., :3]), _to_differences(layout)[1:]), -1, 0)
-    return np.array([shrink(plane * drawn, size) / np.maximum(cover, 1e-6) for plane in differences]), cover < 1e-6
+    return np.array(
+        [downscale(plane * drawn, size, by_octaves=True) / np.maximum(cover, 1e-6) for plane in differences]
+    ), cover < 1e-6
 
 
 def _carried(
@@ -63,7 +67,7 @@ def _carried(
     moved = np.array([warp(plane, flow) for plane in colour])
     change = guide - warp(earlier, flow)
     spans = [cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) for plane in moved]
-    return moved, widen(np.abs(change - np.median(change)) > _CHANGED, 1) | (np.hypot(*spans) > _COLOUR_EDGE)
+    return moved, dilate(np.abs(change - np.median(change)) > _CHANGED, 1) | (np.hypot(*spans) > _COLOUR_EDGE)
 
 
 def _enlarged(colour: np.ndarray, guide: np.ndarray, luma: np.ndarray) -> np.ndarray:
@@ -79,7 +83,7 @@ def _enlarged(colour: np.ndarray, guide: np.ndarray, luma: np.ndarray) -> np.nda
 
 def _patches(layout: Layout, luma: np.ndarray, guide: np.ndarray, colour: np.ndarray) -> tuple[Patch, ...]:
     box = layout.plane_box(1, layout.box)
-    differences = _enlarged(colour, guide, shrink(luma, box.shape[::-1]))
+    differences = _enlarged(colour, guide, downscale(luma, box.shape[::-1], by_octaves=True))
     if layout.model == "rgb":
         first, planes = (
             0,

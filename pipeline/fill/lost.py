@@ -7,8 +7,9 @@ from reelmend.errors import InputError
 from reelmend.fill.filler import Filler, Tally
 from reelmend.fill.settings import FillSettings
 from reelmend.fill.window import View, Window
+from reelmend.imaging.resample import warp
 from reelmend.media.frame import Frame, Patch, Repair
-from reelmend.motion.coarse import Motion, warp
+from reelmend.motion.coarse import Motion
 from reelmend.motion.plates import is_wild
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from reelmend.damage import Estimate, Hole, paint, widen
+from reelmend.damage import Estimate, Hole, paint
+from reelmend.imaging.morphology import dilate
 from reelmend.media.frame import Frame
 from reelmend.motion.plates import is_wild
 
@@ -21,7 +22,7 @@ def see_through_ringing(hole: Hole, frame: Frame) -> Hole:
         return hole
     box = frame.layout.aligned(hole.box.padded(_REACH) & frame.layout.box)
     core, whole = paint([hole.core], box), paint([hole], box)
-    near = widen(core, 1)
+    near = dilate(core, 1)
     inner, outer = whole & near & ~core, whole & ~near
     doubt = _SPILL_ERROR * _spill(frame.luma(box), whole, (inner, outer))
     error = np.full(box.shape, np.inf, np.float32)
@@ -36,7 +37,7 @@ def _spill(picture: np.ndarray, hole: np.ndarray, rings: tuple[np.ndarray, ...])
     outside = (~hole).astype(np.float32)
     total, count = (cv2.blur(layer, (2 * _REACH + 1,) * 2) for layer in (picture * outside, outside))
     excess, is_comparable = picture - total / np.maximum(count, 1e-3), count > 1e-3
-    scene, *parts = (excess[part & is_comparable] for part in (widen(hole, _REACH) & ~hole, *rings))
+    scene, *parts = (excess[part & is_comparable] for part in (dilate(hole, _REACH) & ~hole, *rings))
     if not scene.size:
         return np.inf
     scatter = _USUAL_SCATTER + 2 * np.abs(scene).mean()

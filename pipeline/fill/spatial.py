@@ -10,6 +10,7 @@ from reelmend.fill.marks import Group
 from reelmend.fill.settings import FillSettings
 from reelmend.fill.site import Region, Site
 from reelmend.geometry import Box
+from reelmend.imaging.resample import downscale
 from reelmend.media.frame import Frame, Patch
 from reelmend.motion.plates import is_wild
 from reelmend.solvers.stream import Solver
@@ -104,7 +105,7 @@ class Spatial:
         rows, columns = layout.shift(canvas.group[0])
         pixels = Box(box.top << rows, box.left << columns, box.bottom << rows, box.right << columns) & layout.box
         guides = [
-            cv2.resize(frame.unit(plane, pixels), box.shape[::-1], interpolation=cv2.INTER_AREA)
+            downscale(frame.unit(plane, pixels), box.shape[::-1])
             for plane in range(len(layout.channels))
             if plane not in self._damaged and layout.shift(plane) <= (rows, columns)
         ]

@@ -22,7 +22,7 @@ from reelmend.masks.supplied import (
     open_drawing,
     paint_box,
 )
-from reelmend.masks.union import Member, Union
+from reelmend.masks.union import MaskUnion, Member
 from reelmend.media.clip import Clip
 from reelmend.settings.options import Options
 from reelmend.settings.region import Region
@@ -74,7 +74,7 @@ class Marking:
             digest.update(f"protect {drawing_fingerprint(drawing)}".encode())
         return digest.hexdigest()
 
-    def study(self, survey: Survey) -> Union:
+    def study(self, survey: Survey) -> MaskUnion:
         options = self._options
         # Detectors allow for the ringing around what they find; a person's mask does not.
         grow = options.grow if survey.clip.is_lossy else options.grow or 0
@@ -83,7 +83,7 @@ class Marking:
         for kind in options.detect:
             detector = import_module(f"reelmend.masks.{kind}").prepare(survey, options.sensitivity, self._within)
             members.append(Member(detector, self._active, options.grow or 0))
-        return Union(survey.clip.layout, members, protected)
+        return MaskUnion(survey.clip.layout, members, protected)
 
     def _follow(self, mark: _Mark, survey: Survey) -> MaskSource:
         source, coverage = _as_drawn(mark.drawing, survey)

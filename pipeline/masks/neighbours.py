@@ -9,9 +9,9 @@ from typing import Generic, NamedTuple, TypeVar
 import cv2
 import numpy as np
 
+from reelmend.imaging.resample import downscale, warp
 from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
-from reelmend.motion.coarse import warp
 
 Digest = TypeVar("Digest")
 Note = TypeVar("Note")
@@ -83,8 +83,8 @@ def _is_repeat(earlier: Frame, later: Frame, motion: Motion) -> bool:
         return False
     shrink = 1 / max(2, later.layout.width // _REPEAT_WIDTH)
     difference = cv2.subtract(earlier.luma8, later.luma8, dtype=cv2.CV_16S)
-    size = [max(1, int(shrink * side)) for side in difference.shape[::-1]]
-    return cv2.norm(cv2.resize(difference, size, interpolation=cv2.INTER_AREA), cv2.NORM_INF) <= _REPEAT_LEVELS
+    height, width = (max(1, int(shrink * side)) for side in difference.shape)
+    return cv2.norm(downscale(difference, (width, height)), cv2.NORM_INF) <= _REPEAT_LEVELS
 
 
 def _distinct(views: list[View[Digest]], joins: list[View[Digest]]) -> list[View[Digest]]:

@@ -20,7 +20,7 @@ class Member:
 
 
 @dataclass(frozen=True, eq=False)
-class Union:
+class MaskUnion:
     layout: Layout
     members: Sequence[Member]
     protected: Sequence[MaskSource] = ()

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from reelmend.imaging.resample import downscale, octave_factor, warp
 from reelmend.media.frame import Frame, Layout
 
 LOOK_BACK = 12  # frames before the current one that a detector may still ask about
@@ -31,7 +32,7 @@ class Motion:
     def small(self, frame: Frame) -> np.ndarray:
         """The frame's 8-bit brightness, `scale` times smaller."""
         if frame.number not in self._small:
-            self._small[frame.number] = shrink(frame.luma8, self._size)
+            self._small[frame.number] = downscale(frame.luma8, self._size, by_octaves=True)
         return self._small[frame.number]
 
     def small_flow(self, frame: Frame, other: Frame) -> np.ndarray:
@@ -64,7 +65,7 @@ class Motion:
             width, height = self._thumbnail_size
             # Sixteen pixels stand for each of the thumbnail's, which spares reading most of a large frame.
             double = cv2.resize(frame.luma8, (2 * width, 2 * height), interpolation=cv2.INTER_LINEAR)
-            self._thumbnails[frame.number] = shrink(double, self._thumbnail_size)
+            self._thumbnails[frame.number] = downscale(double, self._thumbnail_size)
         return self._thumbnails[frame.number]
 
     def _differ(self, earlier: np.ndarray, later: np.ndarray) -> bool:
@@ -77,22 +78,8 @@ class Motion:
 
 def reduction(layout: Layout, pixels: int) -> tuple[int, tuple[int, int]]:
     """The least power of two that brings a frame down to `pixels`, and the (width, height) that it gives."""
-    scale = 1
-    while layout.width * layout.height > pixels * scale**2:
-        scale *= 2
+    scale = octave_factor(layout.box.shape, pixels)
     return scale, (max(layout.width // scale, _SMALLEST_SIDE), max(layout.height // scale, _SMALLEST_SIDE))
-
-
-def shrink(picture: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-    """Average down to (width, height). OpenCV halves eight times as fast as it does anything else."""
-    while picture.shape[1] >= 4 * size[0] and picture.shape[0] >= 4 * size[1]:
-        picture = cv2.resize(picture, (picture.shape[1] // 2, picture.shape[0] // 2), interpolation=cv2.INTER_AREA)
-    return cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
-
-
-def warp(picture: np.ndarray, flow: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
-    """Fetch each pixel from where its (x, y) step in `flow` leads."""
-    return cv2.remap(picture, flow, None, interpolation | cv2.WARP_RELATIVE_MAP, borderMode=cv2.BORDER_REPLICATE)
 
 
 def _detail(picture: np.ndarray) -> np.ndarray:

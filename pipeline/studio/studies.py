@@ -8,7 +8,7 @@ from functools import partial
 from reelmend.execution.preview import prepare_recipe
 from reelmend.execution.runner import WatchedClip
 from reelmend.masks.marking import Marking
-from reelmend.masks.union import Union
+from reelmend.masks.union import MaskUnion
 from reelmend.media.clip import Clip
 from reelmend.settings.options import Options
 from reelmend.studio.tasks import Task
@@ -19,10 +19,10 @@ _SPARE_STUDIES = 16  # kept besides those in use, for undo
 class Studies:
     def __init__(self, clip: Clip) -> None:
         self._clip = clip
-        self._tasks: dict[Hashable, Task[Union]] = {}
+        self._tasks: dict[Hashable, Task[MaskUnion]] = {}
         self._lock = threading.Lock()
 
-    def masks(self, options: Options, asker: Task) -> Union | None:
+    def masks(self, options: Options, asker: Task) -> MaskUnion | None:
         """The job's masks, or None if it marks nothing. A study outlives its `asker` until other options are asked."""
         parts = [(self._key(part), part) for part in _parts(options)]
         with self._lock:
@@ -45,14 +45,14 @@ class Studies:
         for key in others[:-_SPARE_STUDIES]:
             del self._tasks[key]
 
-    def _study(self, key: Hashable, part: Options, asker: Task) -> Task[Union]:
+    def _study(self, key: Hashable, part: Options, asker: Task) -> Task[MaskUnion]:
         with self._lock:
             asker.check()
             task = self._tasks.pop(key, None)
             self._tasks[key] = task if task and not task.is_lost else Task(partial(self._prepare, part))
             return self._tasks[key]
 
-    def _prepare(self, part: Options, task: Task) -> Union:
+    def _prepare(self, part: Options, task: Task) -> MaskUnion:
         task.begin("Studying the clip")
         return prepare_recipe(WatchedClip(self._clip, task).as_clip(), part, task).masks
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from reelmend.imaging.resample import downscale, warp
 from reelmend.masks.neighbours import View, scene_flow
 from reelmend.media.frame import Frame
 from reelmend.motion import Motion
-from reelmend.motion.coarse import warp
 
 MARGIN = 24  # of mirrored picture all round, so that kernels need no bounds checks
 _WORKING_PIXELS = 600_000
@@ -29,7 +29,7 @@ def working_picture(frame: Frame) -> np.ndarray:
     picture = frame.luma8
     while picture.size > _WORKING_PIXELS:
         size = (max(1, picture.shape[1] // 2), max(1, picture.shape[0] // 2))
-        picture = cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
+        picture = downscale(picture, size)
     return picture
 
 
@@ -70,7 +70,7 @@ def _relit(other: np.ndarray, picture: np.ndarray) -> np.ndarray:
     height, width = picture.shape
     cells = (-(-width // _FLICKER_CELL), -(-height // _FLICKER_CELL))
     samples = (cv2.resize(plane, (4 * cells[0], 4 * cells[1])) for plane in (picture, other))
-    own, theirs = (cv2.resize(each, cells, interpolation=cv2.INTER_AREA).astype(np.float32) for each in samples)
+    own, theirs = (downscale(each, cells).astype(np.float32) for each in samples)
     # A large blotch must not pass for a change of light.
     change = own - theirs
     surprise = np.abs(change - np.median(change))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend.damage import widen
 from reelmend.geometry import Box
-from reelmend.masks.watermark.edges import slopes
-from reelmend.masks.watermark.filters import blur
+from reelmend.imaging.filters import gaussian_blur
+from reelmend.imaging.gradients import scharr_gradient
+from reelmend.imaging.morphology import dilate
 
 FAINT_SLOPE = 2.0  # in 8-bit codes a pixel, as are all slopes here
 _STRONG_SLOPE = 10.0
@@ -43,7 +43,7 @@ class Tally(NamedTuple):
         direction = np.zeros(pictures.shape[1:], np.complex64)
         size = np.zeros(pictures.shape[1:], np.float32)
         for picture in pictures:
-            slope = slopes(picture.astype(np.float32))
+            slope = scharr_gradient(picture.astype(np.float32))
             length = np.abs(slope)
             direction += slope * (1 / np.sqrt(length**2 + np.float32(FAINT_SLOPE**2)))
             size += length
@@ -110,16 +110,18 @@ class Scene:
 
     def _frozen_edges(self) -> np.ndarray:
         """Strong edges beside pixels that lack even the noise of those around them."""
-        usual = np.minimum(1.5 * np.exp(blur(np.log(self._change + 0.2), self._gap)), 2 * np.median(self._change))
+        usual = np.minimum(
+            1.5 * np.exp(gaussian_blur(np.log(self._change + 0.2), self._gap)), 2 * np.median(self._change)
+        )
         frozen = self._change + 0.1 < _FROZEN_SHARE * self._ease**0.5 * usual
         frozen &= ~(_convex_parts(self._level > _WHITE) | _convex_parts(self._level < _BLACK))
-        return widen(frozen, 2) & (self._lasting > _LASTING[0]) & (self._size > _STRONG_SLOPE)
+        return dilate(frozen, 2) & (self._lasting > _LASTING[0]) & (self._size > _STRONG_SLOPE)
 
     def _without_borders(self, edges: np.ndarray) -> np.ndarray:
         """Take out the long straight edges of black bars and banners."""
         marks = edges.astype(np.uint8)
         for shape in ((1, int(_LONGEST * self._frame.width) | 1), (int(_LONGEST * self._frame.height) | 1, 1)):
-            edges = edges & ~widen(cv2.morphologyEx(marks, cv2.MORPH_OPEN, np.ones(shape, np.uint8)) > 0, 2)
+            edges = edges & ~dilate(cv2.morphologyEx(marks, cv2.MORPH_OPEN, np.ones(shape, np.uint8)) > 0, 2)
         return edges
 
     def _groups(self, edges: np.ndarray) -> list[tuple[Box, np.ndarray]]:

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 
-import cv2
 import numpy as np
 
 from reelmend.geometry import Box
+from reelmend.imaging.gradients import normalized_gradient
+from reelmend.imaging.resample import downscale
 from reelmend.masks.logo.candidates import FAINT_SLOPE, Candidate
+from reelmend.masks.sampling import true_runs
 from reelmend.masks.source import Arrays, Survey
-from reelmend.masks.watermark.edges import directions
-from reelmend.masks.watermark.samples import spans
 from reelmend.media.clip import Clip
 
 SHOWN = 0.45  # a likeness that starts a run of frames
@@ -22,13 +22,13 @@ _FRAMES_A_TASK = 250
 
 def reduced(picture: np.ndarray, scale: int) -> np.ndarray:
     rows, columns = picture.shape[0] // scale, picture.shape[1] // scale
-    return cv2.resize(picture[: rows * scale, : columns * scale], (columns, rows), interpolation=cv2.INTER_AREA)
+    return downscale(picture[: rows * scale, : columns * scale], (columns, rows))
 
 
 def likeness(candidate: Candidate, small: np.ndarray) -> float:
     """How well a reduced picture shows the candidate's edges: 1 if as usual, and about 0 by chance."""
     box = candidate.box.padded(1) & Box(0, 0, *small.shape)
-    seen = directions(small[box.slices].astype(np.float32), FAINT_SLOPE)[candidate.box.slices_in(box)]
+    seen = normalized_gradient(small[box.slices].astype(np.float32), FAINT_SLOPE)[candidate.box.slices_in(box)]
     usual = candidate.direction
     # Edges turn their sign where the scene is brighter than the logo; squared directions do not.
     signed = np.vdot(usual, seen).real / np.vdot(usual, usual).real
@@ -62,10 +62,10 @@ def frames_showing(
 def steadied(scores: np.ndarray, blink: int) -> np.ndarray:
     """Which frames count as showing. No gap and no run is as short as a `blink`, unless it meets the clip's end."""
     shown = np.zeros(len(scores), bool)
-    for first, last in spans(scores > _LINGERING):
+    for first, last in true_runs(scores > _LINGERING):
         shown[first : last + 1] = scores[first : last + 1].max() > SHOWN
     for state in (False, True):
-        for first, last in spans(shown == state):
+        for first, last in true_runs(shown == state):
             if last - first < blink and first > 0 and last < len(shown) - 1:
                 shown[first : last + 1] = not state
     return shown

@@ -12,9 +12,9 @@ from reelmend.geometry import Box
 from reelmend.masks.logo.candidates import Candidate, Cue, Scene, Tally
 from reelmend.masks.logo.presence import SHOWN, frames_showing, likeness, reduced
 from reelmend.masks.logo.shape import extent, outline, overflow, search_area, with_halo
+from reelmend.masks.sampling import choose_frames, gather, sample_count, task_batches, true_runs
 from reelmend.masks.source import Arrays, MaskSource, Survey
 from reelmend.masks.watermark.matte import Matte
-from reelmend.masks.watermark.samples import choose_frames, gather, runs_of, sample_count, spans
 from reelmend.masks.watermark.still import StillOverlay, StillOverlays, shown_box
 from reelmend.media.clip import Clip
 
@@ -76,7 +76,7 @@ def _sample(survey: Survey) -> _Samples:
     scale = int(np.ceil(np.sqrt(clip.layout.width * clip.layout.height / _SMALL_PIXELS)))
     count = int(np.clip(clip.seconds[-1] / _SECONDS_A_SAMPLE, _FEWEST_SAMPLES, _MOST_SAMPLES))
     numbers = choose_frames(clip, np.ones(clip.frame_count, bool), count)
-    parts = survey.spread("sample-logo", partial(_small_pictures, scale=scale), runs_of(numbers))
+    parts = survey.spread("sample-logo", partial(_small_pictures, scale=scale), task_batches(numbers))
     return _Samples(numbers, np.concatenate([part["pictures"] for part in parts]), scale)
 
 
@@ -124,7 +124,7 @@ def _measure(survey: Survey, logo: _Logo, samples: _Samples) -> StillOverlay | N
     if not mask.any():
         return None
     opacity = round(matte.usual_opacity, 2) if matte else 1.0
-    survey.note("logos", {"box": shown_box(clip, area.box, mask), "opacity": opacity, "frames": spans(shown)})
+    survey.note("logos", {"box": shown_box(clip, area.box, mask), "opacity": opacity, "frames": true_runs(shown)})
     hole = Hole(area.box, mask, "logo")
     if clip.is_lossy:
         hole = hole.with_ringing(area.box)
@@ -151,7 +151,7 @@ def _trace(
 def _without_fades(shown: np.ndarray, longest: int) -> np.ndarray:
     """Leave out both ends of each run: while it fades, an opaque logo is see-through."""
     steady = np.zeros_like(shown)
-    for first, last in spans(shown):
+    for first, last in true_runs(shown):
         fade = min(longest, (last - first) // 4)
         steady[first + fade * (first > 0) : last + 1 - fade * (last < len(shown) - 1)] = True
     return steady

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.damage import widen
+from reelmend.imaging.morphology import dilate
 
 _PRESENT_SHARE = 0.72  # of the strokes, unchanged
 _TYPICAL_SHARE, _FEWEST_TYPICAL = 0.92, 8
@@ -34,8 +34,8 @@ class Life(NamedTuple):
 
 def follow(pictures: np.ndarray, strokes: np.ndarray, key: int, height: int) -> Life:
     """The life of the bright `strokes` seen in `pictures[key]`, whose letters are `height` tall."""
-    near = widen(strokes, max(3, height // 4))
-    ink, collar, backdrop = (_samples(pictures, part) for part in (strokes, widen(strokes, 2) & ~strokes, ~near))
+    near = dilate(strokes, max(3, height // 4))
+    ink, collar, backdrop = (_samples(pictures, part) for part in (strokes, dilate(strokes, 2) & ~strokes, ~near))
     contrasts = ink.mean(axis=1) - collar.mean(axis=1)
     contrast = max(float(contrasts[key]), 1)
     # Only the brighter half is opaque enough to hold its value as the picture moves beneath.
@@ -88,7 +88,7 @@ def _fade_end(strengths: np.ndarray, edge: int, step: int) -> int:
 
 def _drift(first: np.ndarray, last: np.ndarray, strokes: np.ndarray) -> float:
     """How many pixels the strokes have moved between two pictures, by one step of least squares."""
-    around = widen(strokes, 1)
+    around = dilate(strokes, 1)
     mean = (first.astype(np.float32) + last) / 2
     terms = np.stack([*(slope[around] for slope in np.gradient(mean)), mean[around], np.ones(around.sum())], axis=1)
     step = np.linalg.lstsq(terms, (last.astype(np.float32) - first)[around], rcond=None)[0]

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend.damage import Hole, paint, widen
+from reelmend.damage import Hole, paint
 from reelmend.geometry import Box
+from reelmend.imaging.morphology import dilate
+from reelmend.imaging.resample import downscale, octave_factor
 from reelmend.masks.source import Arrays
 from reelmend.masks.text.captions import Caption, pack
 from reelmend.masks.text.life import Life, follow
@@ -37,10 +39,7 @@ _OUTLINE_LEVELS = 10
 
 
 def shrink_factor(layout: Layout) -> int:
-    factor = 1
-    while layout.width * layout.height > _MOST_PIXELS * factor**2:
-        factor *= 2
-    return factor
+    return octave_factor(layout.box.shape, _MOST_PIXELS)
 
 
 def span_length(layout: Layout) -> int:
@@ -75,7 +74,7 @@ class SpanSearch:
         size = (max(1, clip.layout.width // factor), max(1, clip.layout.height // factor))
 
         def upright(picture: np.ndarray) -> np.ndarray:
-            return clip.orientation.to_shown(cv2.resize(picture, size, interpolation=cv2.INTER_AREA))
+            return clip.orientation.to_shown(downscale(picture, size))
 
         allowed = np.zeros(clip.layout.box.shape, np.uint8)
         allowed[(self.within.padded(24 * factor) & clip.layout.box).slices] = 255
@@ -153,7 +152,7 @@ class _Reel:
     def _examine(self, sight: _Sight, known: list[_Line]) -> _Line:
         life, near = self._follow(sight)
         if not self._could_be_text(sight, life) or _is_echo(sight, life, known):
-            return _Line(sight, life, near, widen(sight.strokes(near), 1), is_text=False, is_proven=False)
+            return _Line(sight, life, near, dilate(sight.strokes(near), 1), is_text=False, is_proven=False)
         band, stencil = self._cut(sight, life, near)
         return _Line(sight, life, band, stencil.mask, True, self._is_overlay(sight, life, stencil, band))
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend.damage import Hole, paint, widen
+from reelmend.damage import Hole, paint
 from reelmend.geometry import Box
+from reelmend.imaging.morphology import dilate
 from reelmend.masks.text.halo import measure_halo
 from reelmend.masks.text.life import Life
 from reelmend.masks.text.rows import WORD_GAP, Row, count_letters, stroke_heights
@@ -49,7 +50,7 @@ def cut_stencil(band: np.ndarray, row: Row, life: Life, side: int) -> Stencil:
 
 def _least_cluttered(mean: np.ndarray, blanks: np.ndarray, core: np.ndarray) -> np.ndarray:
     """The mean picture; or, before a still camera, what the line adds to it."""
-    around = widen(core, 10) & ~widen(core, 5)
+    around = dilate(core, 10) & ~dilate(core, 5)
     pictures = [mean, *(mean - blank for blank in blanks)]
     return min(pictures, key=lambda picture: float(np.abs(picture - cv2.blur(picture, (3, 3)))[around].sum()))
 
@@ -94,7 +95,7 @@ def _joined(columns: np.ndarray, box: Box, gap: int) -> np.ndarray:
 def _changing_strokes(shown: np.ndarray, core: np.ndarray, row: Row, life: Life, side: int) -> np.ndarray:
     """Wherever the running digits of a timecode ever are: places on the line that always hold some stroke."""
     rows = slice(max(row.box.top - 1, 0), row.box.bottom + 1)
-    ever, unsteady = np.zeros(core.shape, bool), ~widen(core, 1)
+    ever, unsteady = np.zeros(core.shape, bool), ~dilate(core, 1)
     busy, fresh, stray = np.zeros((3, core.shape[1]))
 
     def by_letter(counts: np.ndarray) -> np.ndarray:
@@ -109,7 +110,7 @@ def _changing_strokes(shown: np.ndarray, core: np.ndarray, row: Row, life: Life,
         is_ink = is_solid & unsteady & (picture < int(life.tone + _PALER_SHARE * life.contrast) + 1)
         fresh += by_letter(is_ink[rows].sum(axis=0)) > _FRESH_INK * row.height
         stray += is_astray[max(rows.start - 2, 0) : rows.stop + 2].sum(axis=0) - is_astray[rows].sum(axis=0)
-        ever[rows] |= (is_stroke & widen(is_solid, 1))[rows]
+        ever[rows] |= (is_stroke & dilate(is_solid, 1))[rows]
     is_running = (busy > _BUSY_SHARE * len(shown)) & (by_letter(stray) < _STRAY_PIXELS * len(shown))
     is_fresh = fresh > _FRESH_SHARE * len(shown)
     columns = by_letter(is_running) > 1e-3

@@ -7,15 +7,17 @@ from functools import partial
 import cv2
 import numpy as np
 
-from reelmend.damage import Hole, widen
+from reelmend.damage import Hole
 from reelmend.geometry import Box
+from reelmend.imaging.morphology import dilate
+from reelmend.imaging.values import make_finite
+from reelmend.masks.sampling import choose_frames, sample_count, task_batches, true_runs
 from reelmend.masks.source import Arrays, MaskSource, Survey
 from reelmend.masks.tracking.pliant import NODES, follow_pliant
 from reelmend.masks.tracking.pose import Pose, centre_of, pixels_of, read_at
 from reelmend.masks.tracking.rigid import SHARE, follow_rigid, is_rigid
 from reelmend.masks.tracking.sources import PliantTrack, RigidTrack, Track
 from reelmend.masks.watermark.matte import Matte
-from reelmend.masks.watermark.samples import choose_frames, finite, runs_of, sample_count, spans
 from reelmend.masks.watermark.still import with_surroundings
 from reelmend.masks.watermark.study import FEWEST_FRAMES, study
 from reelmend.media.clip import Clip
@@ -80,9 +82,9 @@ def _matte(rigid: RigidTrack, share: np.ndarray, survey: Survey) -> Matte | None
     numbers = choose_frames(clip, usable, sample_count(hole.box))
     poses = {number: Pose(*rigid.table[number - rigid.start].tolist()) for number in numbers.tolist()}
     task = partial(_steadied_crops, poses=poses, box=hole.box, centre=centre_of(rigid.hole.box))
-    parts = survey.spread("sample-overlay", task, runs_of(numbers))
+    parts = survey.spread("sample-overlay", task, task_batches(numbers))
     stacks = tuple(np.concatenate([part[channel] for part in parts]) for channel in clip.layout.channels)
-    matte = study(stacks, widen(hole.mask, 1), hole.box, clip)
+    matte = study(stacks, dilate(hole.mask, 1), hole.box, clip)
     return matte if matte and matte.usual_opacity < _MOST_OPACITY else None
 
 
@@ -92,14 +94,14 @@ def _steadied_crops(clip: Clip, numbers: list[int], poses: dict[int, Pose], box:
     for frame in clip.read(numbers):
         for plane, channel in enumerate(layout.channels):
             points = poses[frame.number].place(pixels_of(box, layout.shift(plane)) - centre)
-            picture = finite(frame.unit(plane, layout.box))
+            picture = make_finite(frame.unit(plane, layout.box))
             crops[channel].append(read_at(picture, points, layout.shift(plane), cv2.INTER_CUBIC))
     return {channel: np.stack(pictures) for channel, pictures in crops.items()}
 
 
 def _report(chosen: Track, origin: int, frames: range, survey: Survey) -> None:
     missing = ~chosen.may_mark(frames.stop)[frames.start :]
-    lost = spans(missing, frames.start)
+    lost = true_runs(missing, frames.start)
     matte = chosen.matte if isinstance(chosen, RigidTrack) else None
     finding = {"from": origin, "motion": "rigid" if isinstance(chosen, RigidTrack) else "flow", "lost": lost}
     survey.note("tracks", finding | ({"opacity": round(matte.usual_opacity, 2)} if matte else {}))

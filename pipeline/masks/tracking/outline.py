@@ -10,9 +10,10 @@ import cv2
 import numpy as np
 
 from reelmend.geometry import Box
+from reelmend.imaging.filters import gaussian_blur
+from reelmend.imaging.gradients import normalized_gradient, scharr_gradient
+from reelmend.imaging.resample import downscale
 from reelmend.masks.tracking.pose import Pose, box_around, corner_of, lie_in, read_complex_at
-from reelmend.masks.watermark.edges import directions, slopes
-from reelmend.masks.watermark.filters import blur
 
 _MOST_POINTS = 500
 _FAINTEST_MARKED = 2.5  # slopes, in 8-bit codes a pixel
@@ -102,8 +103,8 @@ class Outline:
         area = centres.padded(int(self.radius * abs(turn))) & Box(0, 0, *picture.shape)
         if min(area.shape) < 4 * step:
             return []
-        small = cv2.resize(picture[area.slices], None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA)
-        features = _features(directions(small.astype(np.float32), _FAINTEST_MARKED))
+        small = downscale(picture[area.slices], step)
+        features = _features(normalized_gradient(small.astype(np.float32), _FAINTEST_MARKED))
         rows, columns = stencil.shape[:2]
         padded = cv2.copyMakeBorder(features, rows, rows, columns, columns, cv2.BORDER_CONSTANT)
         scores = cv2.matchTemplate(padded, stencil, cv2.TM_CCORR)
@@ -148,7 +149,7 @@ def sight_edges(picture: np.ndarray, points: np.ndarray, normals: np.ndarray, re
 
 
 def _soft_slopes(picture: np.ndarray, box: Box) -> np.ndarray:
-    return slopes(blur(picture[box.slices], 0.7))
+    return scharr_gradient(gaussian_blur(picture[box.slices], 0.7))
 
 
 def _features(direction: np.ndarray) -> np.ndarray:

@@ -12,9 +12,11 @@ import numpy as np
 
 from reelmend.damage import Hole, paint
 from reelmend.geometry import Box
+from reelmend.imaging.filters import gaussian_blur, push_pull
+from reelmend.imaging.morphology import erode
+from reelmend.imaging.resample import downscale
 from reelmend.masks.tracking.pose import as_complex, corner_of, lie_in, pixels_of, read_at, read_complex_at
 from reelmend.masks.tracking.rigid import PATIENCE
-from reelmend.masks.watermark.filters import blur, narrow, spread_inward
 
 NODES = 12  # along each side of the mesh
 _SIDE = 160  # of the pulled-back pictures
@@ -55,7 +57,7 @@ class _Follower:
         self._nodes = pixels_of(Box(0, 0, NODES, NODES)) / (NODES - 1)
         mask = paint([hole], self._box).view(np.uint8)
         self._mask = read_at(mask, self._points - corner_of(self._box), interpolation=cv2.INTER_NEAREST) > 0
-        self._core = narrow(self._mask, 4) if narrow(self._mask, 4).any() else self._mask
+        self._core = erode(self._mask, 4) if erode(self._mask, 4).any() else self._mask
         self._flow = cv2.DISOpticalFlow.create(cv2.DISOpticalFlow_PRESET_MEDIUM)
         self._flow.setFinestScale(0)
         self._mesh = np.zeros((NODES, NODES), np.complex64)
@@ -76,7 +78,7 @@ class _Follower:
         """The mesh, a little nearer to an affine one. Otherwise its rim is drawn out by passing scenery."""
         nodes = self._nodes.ravel()
         rows = np.c_[nodes.real, nodes.imag, np.ones(len(nodes))]
-        weight = read_at(blur(self._mask, _SIDE / NODES), self._nodes * (_SIDE - 1)).reshape(-1, 1) + 1e-3
+        weight = read_at(gaussian_blur(self._mask, _SIDE / NODES), self._nodes * (_SIDE - 1)).reshape(-1, 1) + 1e-3
         affine = rows @ np.linalg.lstsq(rows * weight, mesh.reshape(-1, 1) * weight)[0]
         return (mesh + _ELASTICITY * (affine.reshape(mesh.shape) - mesh)).astype(np.complex64)
 
@@ -89,7 +91,7 @@ class _Follower:
         factor = max(self._box.shape) // _SIDE
         if factor < 2:
             return read_at(picture, points)
-        small = cv2.resize(picture, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA)
+        small = downscale(picture, factor)
         return read_at(small, (points + 0.5 + 0.5j) / factor - 0.5 - 0.5j)
 
     def _likeness(self, pulled: np.ndarray, other: np.ndarray, mesh: np.ndarray) -> float:
@@ -97,14 +99,14 @@ class _Follower:
         seen = self._mask & lie_in(through_mesh(mesh, self._box, self._points), self._frame)
         if seen.sum() < 0.1 * self._mask.sum() + 1:
             return 0.0
-        one, two = ((blur(picture, 1.0) - blur(picture, 6.0))[seen] for picture in (pulled, other))
+        one, two = ((gaussian_blur(picture, 1.0) - gaussian_blur(picture, 6.0))[seen] for picture in (pulled, other))
         return float(one @ two / (np.linalg.norm(one) * np.linalg.norm(two) + 1e-6))
 
     def _shifted(self, picture: np.ndarray) -> np.ndarray:
         """The mesh, moved as a whole to where the object's last look fits best. That is beyond the reach of flow."""
         factor = max(1.0, max(self._box.shape) / 64)
         points = through_mesh(self._mesh, self._box, self._points)[self._mask] / factor
-        small = blur(cv2.resize(picture, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA), 0.5)
+        small = gaussian_blur(downscale(picture, factor), 0.5)
         corner = complex(np.floor(points.real.min()), np.floor(points.imag.min()))
         spots = np.rint((points - corner).imag).astype(int), np.rint((points - corner).real).astype(int)
         count, look = np.zeros((2, spots[0].max() + 1, spots[1].max() + 1), np.float32)
@@ -123,6 +125,6 @@ class _Follower:
         """The mesh under which `picture` has this `look`. Only flow within the object counts."""
         flow = as_complex(self._flow.calc(look, self._pulled_back(picture, mesh), None))  # type: ignore[call-overload]
         trust = self._core & lie_in(through_mesh(mesh, self._box, self._points), self._frame)
-        x, y = (blur(spread_inward(part, trust), _SIDE / NODES / 4) for part in (flow.real, flow.imag))
+        x, y = (gaussian_blur(push_pull(part, trust), _SIDE / NODES / 4) for part in (flow.real, flow.imag))
         moves = read_complex_at(x + 1j * y, self._nodes * (_SIDE - 1)) / (_SIDE - 1)
         return through_mesh(mesh, self._box, self._spanning(self._nodes + moves)) - self._spanning(self._nodes)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.damage import Hole, paint, widen
+from reelmend.damage import Hole, paint
 from reelmend.geometry import Box
+from reelmend.imaging.morphology import dilate
 from reelmend.masks.tracking.outline import Outline, Sighting
 from reelmend.masks.tracking.pose import Pose, box_around, centre_of, corner_of, lie_in
 
@@ -78,9 +79,9 @@ class _Follower:
         self._frame = Box(0, 0, *first.shape)
         box, centre = hole.box.padded(_SURROUND) & self._frame, centre_of(hole.box)
         mask = paint([hole], box)
-        self._outline = Outline(first, widen(mask, 1), box, centre)
+        self._outline = Outline(first, dilate(mask, 1), box, centre)
         self._outline.favour_rim(mask, centre - corner_of(box))
-        self._surround = Outline(first, ~widen(mask, 4), box, centre)
+        self._surround = Outline(first, ~dilate(mask, 4), box, centre)
         self._last = self._before = Pose(centre)
         self.misses = self._coasted = 0
         self._proven = np.zeros_like(self._outline.trust)

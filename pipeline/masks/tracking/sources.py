@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from reelmend.damage import Damage, Hole, paint, widen
+from reelmend.damage import Damage, Hole, paint
 from reelmend.geometry import Box
+from reelmend.imaging.morphology import dilate
 from reelmend.masks.tracking.pliant import mesh_box, through_mesh
 from reelmend.masks.tracking.pose import Pose, box_around, centre_of, corner_of, pixels_of, read_at
 from reelmend.masks.watermark.matte import Matte
@@ -102,7 +103,7 @@ class PliantTrack(Track):
             return None
         polygons = [np.rint(np.c_[rim.real - box.left, rim.imag - box.top]).astype(np.int32) for rim in rims]
         mask = cv2.fillPoly(np.zeros(box.shape, np.uint8), polygons, (1,)).view(bool)
-        return Hole(box, widen(mask, slack), self.hole.kind)
+        return Hole(box, dilate(mask, slack), self.hole.kind)
 
 
 def _corners(box: Box) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.masks.watermark.filters import blur
+from reelmend.imaging.filters import gaussian_blur
 from reelmend.masks.watermark.flat import DENSEST, fit_flat, fit_flat_offset
 from reelmend.masks.watermark.grid import Grid
 from reelmend.masks.watermark.lines import Evidence, Lines
@@ -87,15 +87,15 @@ def _free_error(grid: Grid, lines: Lines, density: np.ndarray) -> np.ndarray:
     """Found by integrating seeded noise, which like a scene's steps is alike between neighbours."""
     variance = lines.lift_variance * _link_gain(grid, density) ** 2
     integrate = grid.integrator(variance, 1e-3)
-    noise = blur(np.random.default_rng(0).standard_normal((_DRAWS, *grid.links.shape), np.float32), 1.5)
+    noise = gaussian_blur(np.random.default_rng(0).standard_normal((_DRAWS, *grid.links.shape), np.float32), 1.5)
     draws = [integrate(draw[grid.links] * np.sqrt(variance)) for draw in noise / noise.std()]
     return grid.image(np.sqrt(np.mean(np.square(draws), axis=0)))
 
 
 def _combine(pictures: np.ndarray, flat: tuple[np.ndarray, np.ndarray], free: Fit) -> Fit:
     gain, offset = flat
-    gap = blur(np.mean(((free.gain - gain) * pictures - (free.offset - offset)) ** 2, axis=0), 4)
-    explained = blur((_EXPLAINED_GAP * free.error) ** 2, 4)
+    gap = gaussian_blur(np.mean(((free.gain - gain) * pictures - (free.offset - offset)) ** 2, axis=0), 4)
+    explained = gaussian_blur((_EXPLAINED_GAP * free.error) ** 2, 4)
     share = np.clip(1 - (explained / (gap + 1e-12)) ** 2, 0, 1)
     error = np.hypot(1.3 * free.error, np.minimum(0.6 * np.sqrt(gap), 4 * free.error))
     return Fit(gain + share * (free.gain - gain), offset + share * (free.offset - offset), error)

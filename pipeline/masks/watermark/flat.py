@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from reelmend.masks.watermark.filters import LEVEL, spread_inward
+from reelmend.imaging.filters import push_pull
+from reelmend.imaging.values import CODE
 from reelmend.masks.watermark.grid import Grid, gram, solver
 from reelmend.masks.watermark.lines import Lines
 
@@ -30,7 +31,7 @@ class _Flatness(NamedTuple):
 
 
 _DENSITY = _Flatness(0.002, 0.07)
-_COLOUR = _Flatness(0.5 * LEVEL, 0.1)
+_COLOUR = _Flatness(0.5 * CODE, 0.1)
 
 
 class _Term(NamedTuple):
@@ -70,7 +71,7 @@ def fit_flat_offset(grid: Grid, lines: Lines, density: np.ndarray, offset: np.nd
 def _first_colour(grid: Grid, density: np.ndarray, offset: np.ndarray) -> np.ndarray:
     colour = np.clip(offset / np.maximum(np.expm1(density), 1e-3), 0, 1)
     trust = np.minimum(density / max(_usual(density), 1e-3), 1) ** 4
-    return spread_inward(grid.image(colour), grid.image(trust))[grid.area].astype(float)
+    return push_pull(grid.image(colour), grid.image(trust))[grid.area].astype(float)
 
 
 def _usual(density: np.ndarray) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from reelmend.damage import widen
+from reelmend.imaging.morphology import dilate
 from reelmend.masks.watermark.lines import Lines
 
 _RING = 3
@@ -19,7 +19,7 @@ class Grid:
     """
 
     def __init__(self, support: np.ndarray, opaque: np.ndarray) -> None:
-        self.area = widen(support, _RING) & ~opaque
+        self.area = dilate(support, _RING) & ~opaque
         self.inside = support[self.area]
         self.size = len(self.inside)
         index = np.full(support.shape, -1)

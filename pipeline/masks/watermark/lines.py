@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.masks.watermark.filters import LEVEL, blur, midway, spread_inward, steps
+from reelmend.imaging.filters import gaussian_blur, push_pull
+from reelmend.imaging.gradients import forward_differences, forward_means
+from reelmend.imaging.values import CODE
 
-_NOISE = 0.7 * LEVEL  # no frame counts as flatter than this
+_NOISE = 0.7 * CODE  # no frame counts as flatter than this
 _STEEPEST = 1.9  # a slope of 2 means that one of the two pixels is opaque
 _STEEP = 1.6  # slopes beyond this are soon worthless
 _TEXTURE_WEIGHT = 1.2  # the scene under the overlay is taken to stand as still as that around it
@@ -32,8 +34,8 @@ class Evidence:
 
     def __init__(self, pictures: np.ndarray, support: np.ndarray) -> None:
         self._pictures = pictures
-        self._change, self._level = steps(pictures), midway(pictures)
-        self._clear = midway(support.astype(np.float32)) == 0
+        self._change, self._level = forward_differences(pictures), forward_means(pictures)
+        self._clear = forward_means(support.astype(np.float32)) == 0
 
     def first_lines(self) -> Lines:
         """The lines, with nothing known of the overlay."""
@@ -45,12 +47,12 @@ class Evidence:
 
     def lines(self, gain: np.ndarray, offset: np.ndarray) -> Lines:
         """The lines, given that the scene is about `gain` × picture − `offset`."""
-        return self._fit(steps(gain * self._pictures - offset) / midway(gain)[:, None])
+        return self._fit(forward_differences(gain * self._pictures - offset) / forward_means(gain)[:, None])
 
     def _fit(self, scene_steps: np.ndarray) -> Lines:
         """Frames count where their scene is flat. The clear pixels, whose true lines are level, give the variances."""
         energy = scene_steps**2
-        weight = 1 / (_NOISE**2 + 0.5 * energy + 0.5 * blur(energy.mean(axis=0), 1.0))
+        weight = 1 / (_NOISE**2 + 0.5 * energy + 0.5 * gaussian_blur(energy.mean(axis=0), 1.0))
         precision = weight.mean(axis=1)
         weight /= weight.sum(axis=1, keepdims=True)
 
@@ -63,11 +65,11 @@ class Evidence:
 
         level, lift = mean(self._level), mean(self._change)
         swing = self._level - level[:, None]
-        variety = mean(swing**2) + (0.1 * LEVEL) ** 2
+        variety = mean(swing**2) + (0.1 * CODE) ** 2
         slope = np.clip(mean(swing * self._change) / variety, -_STEEPEST, _STEEPEST)
-        nearby = blur(lift**2 * self._clear, 1.0) / (blur(self._clear, 1.0) + 1e-6)
-        still_texture = np.stack([spread_inward(*pair) for pair in zip(nearby, self._clear, strict=True)])
+        nearby = gaussian_blur(lift**2 * self._clear, 1.0) / (gaussian_blur(self._clear, 1.0) + 1e-6)
+        still_texture = np.stack([push_pull(*pair) for pair in zip(nearby, self._clear, strict=True)])
         lift_variance = usual(lift**2 * precision) / precision + _TEXTURE_WEIGHT * still_texture
-        slope_variance = (2 * usual(slope**2 * precision * variety) / precision + LEVEL**2) / variety
+        slope_variance = (2 * usual(slope**2 * precision * variety) / precision + CODE**2) / variety
         rise_variance = slope_variance / (1 - slope**2 / 4) ** 2 + (slope / _STEEP) ** 12
         return Lines(level, lift, lift_variance, -2 * np.arctanh(slope / 2), rise_variance)

@@ -5,17 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from reelmend.damage import Estimate, Hole, widen
+from reelmend.damage import Estimate, Hole
 from reelmend.geometry import Box
+from reelmend.imaging.filters import gaussian_blur, push_pull
+from reelmend.imaging.gradients import forward_differences, forward_means
+from reelmend.imaging.morphology import dilate
+from reelmend.imaging.resample import subsample_chroma
+from reelmend.imaging.values import CODE, make_finite
+from reelmend.masks.sampling import key_plane
 from reelmend.masks.watermark.denoise import denoise
-from reelmend.masks.watermark.filters import LEVEL, blur, midway, spread_inward, steps, to_plane
-from reelmend.masks.watermark.samples import finite, key_plane
 from reelmend.media.frame import Frame, Layout
 
 OPAQUE = 0.9
 _STRENGTHS = np.linspace(0, 1, 21, dtype=np.float32)[:, None]
 _STRENGTH_ERROR = 0.05
-_QUIET = 0.7 * LEVEL  # below this there is only rounding, which is not worth removing
+_QUIET = 0.7 * CODE  # below this there is only rounding, which is not worth removing
 _CHROMA_NOISE = 0.5  # relative to luma's
 _PROBED_STEPS = 1000
 _CLEARLY_BETTER = 0.8
@@ -44,7 +48,7 @@ class Matte:
 
     def hole(self, frame: Frame, kind: str) -> Hole | None:
         """The overlay's hole with the scene as recovered through it, or None where the frame has no overlay."""
-        pictures = [finite(frame.unit(plane, self.box)) for plane in range(len(self.paint))]
+        pictures = [make_finite(frame.unit(plane, self.box)) for plane in range(len(self.paint))]
         strength = self.strength(pictures[key_plane(self.layout)])
         return Hole(self.box, self.mask, kind, self._unblend(pictures, strength)) if strength else None
 
@@ -59,33 +63,41 @@ class Matte:
     def roughness(self, picture: np.ndarray) -> np.ndarray:
         """What is left at the overlay's edges once it is taken off, at each of the strengths from 0 to 1."""
         chosen, (opacity_step, paint_step, opacity, paint) = self._probe
-        soft = blur(picture, 1.0)
-        scene = (midway(soft).ravel()[chosen] - _STRENGTHS * paint) / np.maximum(1 - _STRENGTHS * opacity, 0.05)
-        left = steps(soft).ravel()[chosen] - _STRENGTHS * (paint_step - opacity_step * np.clip(scene, 0, 1))
-        return np.sqrt(np.abs(left) + LEVEL / 2).sum(axis=1) ** 2
+        soft = gaussian_blur(picture, 1.0)
+        scene = (forward_means(soft).ravel()[chosen] - _STRENGTHS * paint) / np.maximum(1 - _STRENGTHS * opacity, 0.05)
+        left = forward_differences(soft).ravel()[chosen] - _STRENGTHS * (
+            paint_step - opacity_step * np.clip(scene, 0, 1)
+        )
+        return np.sqrt(np.abs(left) + CODE / 2).sum(axis=1) ** 2
 
     @cached_property
     def _probe(self) -> tuple[np.ndarray, list[np.ndarray]]:
         """The overlay's largest steps. They are blurred, since a codec softens them more in some frames."""
-        opacity, paint = blur(self.opacity, 1.0), blur(self.paint[key_plane(self.layout)], 1.0)
-        size = (np.abs(steps(paint)) + np.abs(steps(opacity - paint))).ravel()
+        opacity, paint = gaussian_blur(self.opacity, 1.0), gaussian_blur(self.paint[key_plane(self.layout)], 1.0)
+        size = (np.abs(forward_differences(paint)) + np.abs(forward_differences(opacity - paint))).ravel()
         large = np.flatnonzero(size >= 0.4 * size.max())
         chosen = large[:: 1 + len(large) // _PROBED_STEPS]
         return chosen, [
-            field.ravel()[chosen] for field in (steps(opacity), steps(paint), midway(opacity), midway(paint))
+            field.ravel()[chosen]
+            for field in (
+                forward_differences(opacity),
+                forward_differences(paint),
+                forward_means(opacity),
+                forward_means(paint),
+            )
         ]
 
     def _unblend(self, pictures: list[np.ndarray], strength: float) -> Estimate:
         layout, key = self.layout, key_plane(self.layout)
         through = np.maximum(1 - strength * self.opacity, 1 - OPAQUE)
         scenes = [
-            (picture - strength * paint) / to_plane(through, layout.shift(plane))
+            (picture - strength * paint) / subsample_chroma(through, layout.shift(plane))
             for plane, (picture, paint) in enumerate(zip(pictures, self.paint, strict=True))
         ]
         noise, lost = self.noise / through, self.opacity > OPAQUE
         if not layout.is_float:
             impossible = np.abs(scenes[key] - 0.5) > 0.5 + _IMPOSSIBLE + 3 * (noise + self.doubt)
-            lost = lost | widen(impossible & ~lost, 2)
+            lost = lost | dilate(impossible & ~lost, 2)
         fading = (strength < 1) * _STRENGTH_ERROR * np.abs(scenes[key] - pictures[key]) / strength
         error = np.sqrt(noise**2 + self.doubt**2 + fading**2)
         values = tuple(self._cleaned(scene, plane, noise, lost) for plane, scene in enumerate(scenes))
@@ -94,7 +106,7 @@ class Matte:
     def _cleaned(self, scene: np.ndarray, plane: int, noise: np.ndarray, lost: np.ndarray) -> np.ndarray:
         shift = self.layout.shift(plane)
         if lost.any():
-            scene = spread_inward(scene, to_plane(lost.astype(np.float32), shift) == 0)
+            scene = push_pull(scene, subsample_chroma(lost.astype(np.float32), shift) == 0)
         if np.percentile(self.noise, 90) < _QUIET:
             return scene
-        return denoise(scene, to_plane(noise * ~lost, shift) * (_CHROMA_NOISE if any(shift) else 1))
+        return denoise(scene, subsample_chroma(noise * ~lost, shift) * (_CHROMA_NOISE if any(shift) else 1))

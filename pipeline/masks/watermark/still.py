@@ -8,10 +8,10 @@ import numpy as np
 
 from reelmend.damage import Damage, Hole, find_holes, paint
 from reelmend.geometry import Box
+from reelmend.masks.sampling import Stacks, choose_frames, crop_frames, evenly_spaced, gather, key_plane, sample_count
 from reelmend.masks.source import MaskSource, Survey
 from reelmend.masks.watermark.edges import is_opaque, showing
 from reelmend.masks.watermark.matte import Matte
-from reelmend.masks.watermark.samples import Stacks, choose_frames, crop_frames, evenly, gather, key_plane, sample_count
 from reelmend.masks.watermark.study import FEWEST_FRAMES, MARGIN, study
 from reelmend.media.clip import Clip
 from reelmend.media.frame import Frame, Layout
@@ -110,7 +110,7 @@ def _not_plainly_opaque(clip: Clip, holes: list[Hole], active: np.ndarray) -> li
     """Judge by a few frames that are cheap to decode, since most logos are opaque and their jobs should not wait."""
     keys = clip.key_frames[active[clip.key_frames]]
     early = np.flatnonzero(active)[: _GLANCES * _GLANCE_STRIDE]
-    numbers = evenly(keys if len(keys) >= _GLANCES else early, _GLANCES).tolist()
+    numbers = evenly_spaced(keys if len(keys) >= _GLANCES else early, _GLANCES).tolist()
     crops = crop_frames(clip, numbers, [hole.box for hole in holes])
     key = key_plane(clip.layout)
     return [hole for index, hole in enumerate(holes) if not is_opaque(crops[f"{index}.{key}"], hole.mask)]

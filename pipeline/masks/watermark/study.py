@@ -5,12 +5,14 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from reelmend.damage import widen
 from reelmend.geometry import Box
+from reelmend.imaging.filters import gaussian_blur, push_pull
+from reelmend.imaging.morphology import dilate, erode, fill_enclosed
+from reelmend.imaging.resample import subsample_chroma
+from reelmend.imaging.values import CODE
+from reelmend.masks.sampling import Stacks, key_plane
 from reelmend.masks.watermark.edges import frozen, is_opaque, showing
-from reelmend.masks.watermark.filters import LEVEL, blur, enclosed, narrow, spread_inward, to_plane
 from reelmend.masks.watermark.matte import OPAQUE, Matte
-from reelmend.masks.watermark.samples import Stacks, key_plane
 from reelmend.media.clip import Clip
 from reelmend.media.frame import Layout
 
@@ -18,7 +20,7 @@ MARGIN = 12  # of clear picture around an overlay, from which the scene's statis
 FEWEST_FRAMES = 4
 _MOST_PIXELS = 250_000  # beyond this, factorising takes minutes and gigabytes
 _FEWEST_CLEAR = 50
-_NO_EXCESS = 0.25 * LEVEL
+_NO_EXCESS = 0.25 * CODE
 _FAINTEST = 0.06
 _MOST_LEFT = 0.58  # of the roughness at the overlay's edges, once it is taken off
 _PLAIN_EFFECT = 3  # an overlay must change the picture this many times more than its fit is in doubt
@@ -54,16 +56,16 @@ def footprint(pictures: np.ndarray, support: np.ndarray) -> np.ndarray:
         return np.zeros_like(support)
     fit = fit_roughly(pictures, support, opaque)
     effect = np.sqrt(np.mean(((fit.gain - 1) * pictures - fit.offset) ** 2, axis=0))
-    return effect > 2 * LEVEL + _PLAIN_EFFECT * fit.error
+    return effect > 2 * CODE + _PLAIN_EFFECT * fit.error
 
 
 def _opaque(pictures: np.ndarray, support: np.ndarray) -> np.ndarray:
     """What opaque parts enclose counts with them: nothing ties it to the scene outside."""
-    return enclosed(_without_specks(frozen(pictures, support)))
+    return fill_enclosed(_without_specks(frozen(pictures, support)))
 
 
 def _can_be_fitted(support: np.ndarray) -> bool:
-    return bool(support.sum() <= _MOST_PIXELS and (~widen(support, 2)).sum() >= _FEWEST_CLEAR)
+    return bool(support.sum() <= _MOST_PIXELS and (~dilate(support, 2)).sum() >= _FEWEST_CLEAR)
 
 
 def _fit_key(pictures: np.ndarray, support: np.ndarray, box: Box, layout: Layout) -> Matte | None:
@@ -81,7 +83,7 @@ def _fit_key(pictures: np.ndarray, support: np.ndarray, box: Box, layout: Layout
 
 
 def _without_specks(mask: np.ndarray) -> np.ndarray:
-    return mask & widen(cv2.erode(mask.view(np.uint8), np.ones((2, 2), np.uint8)).view(bool), 1)
+    return mask & dilate(cv2.erode(mask.view(np.uint8), np.ones((2, 2), np.uint8)).view(bool), 1)
 
 
 def _scenes(matte: Matte, pictures: np.ndarray) -> np.ndarray:
@@ -95,8 +97,8 @@ def _effect(matte: Matte, pictures: np.ndarray) -> np.ndarray:
 
 def _tightened(matte: Matte, pictures: np.ndarray) -> np.ndarray:
     """The mask without the parts that are plainly clear, such as the corners of a box."""
-    touched = (_effect(matte, pictures) > np.minimum(LEVEL + 2 * matte.doubt, 8 * LEVEL)) | (matte.opacity > OPAQUE)
-    return matte.mask & widen(_without_specks(touched), 2)
+    touched = (_effect(matte, pictures) > np.minimum(CODE + 2 * matte.doubt, 8 * CODE)) | (matte.opacity > OPAQUE)
+    return matte.mask & dilate(_without_specks(touched), 2)
 
 
 def _is_convincing(matte: Matte, pictures: np.ndarray) -> bool:
@@ -104,12 +106,12 @@ def _is_convincing(matte: Matte, pictures: np.ndarray) -> bool:
     if not (matte.opacity > _FAINTEST).any():
         return False
     body = (matte.opacity > max(0.6 * matte.usual_opacity, _FAINTEST)) & (matte.opacity < OPAQUE)
-    body = narrow(body, 1) if narrow(body, 1).sum() > 0.1 * body.sum() else body
+    body = erode(body, 1) if erode(body, 1).sum() > 0.1 * body.sum() else body
     if body.sum() < 0.03 * matte.mask.sum():
         return False
-    clear = ~widen(matte.opacity > _FAINTEST, 1) | ~matte.mask
+    clear = ~dilate(matte.opacity > _FAINTEST, 1) | ~matte.mask
     swing = pictures - pictures.mean(axis=0)
-    expected = np.stack([spread_inward(picture, clear)[body] for picture in swing])
+    expected = np.stack([push_pull(picture, clear)[body] for picture in swing])
     passed = (swing[:, body] * expected).sum() / ((expected**2).sum() + 1e-9)
     effect, doubt = _effect(matte, pictures)[body].mean(), matte.doubt[body].mean()
     left = np.median([roughness[-1] / roughness[0] for roughness in map(matte.roughness, pictures)])
@@ -124,8 +126,8 @@ def _paint(matte: Matte, plane: int, pictures: np.ndarray) -> np.ndarray:
 
     if plane == key_plane(matte.layout):
         return matte.paint[plane]
-    opacity = to_plane(matte.opacity, matte.layout.shift(plane))
-    opaque = enclosed(opacity > OPAQUE)
+    opacity = subsample_chroma(matte.opacity, matte.layout.shift(plane))
+    opaque = fill_enclosed(opacity > OPAQUE)
     gain = 1 / np.where(opaque, np.float32(1), 1 - opacity)
     if not (gain > 1).any():
         return pictures.mean(axis=0) * opacity
@@ -135,13 +137,13 @@ def _paint(matte: Matte, plane: int, pictures: np.ndarray) -> np.ndarray:
 def _noise(matte: Matte, pictures: np.ndarray, is_lossy: bool) -> np.ndarray:
     """Measured as the fine detail that the recovered scenes have beyond that of their surroundings."""
     lost = matte.opacity > OPAQUE
-    scenes = np.stack([spread_inward(scene, ~lost) for scene in _scenes(matte, pictures)])
-    detail = (scenes - blur(scenes, 1.5)) ** 2
-    clear = ~widen(matte.mask, 3)
+    scenes = np.stack([push_pull(scene, ~lost) for scene in _scenes(matte, pictures)])
+    detail = (scenes - gaussian_blur(scenes, 1.5)) ** 2
+    clear = ~dilate(matte.mask, 3)
     clear = clear if clear.any() else ~matte.mask
-    around = np.stack([spread_inward(energy, clear) for energy in detail])
-    weight = 1 / (around + LEVEL**2)
-    excess = blur((weight * (detail - around)).sum(axis=0) / weight.sum(axis=0), 0.7)
+    around = np.stack([push_pull(energy, clear) for energy in detail])
+    weight = 1 / (around + CODE**2)
+    excess = gaussian_blur((weight * (detail - around)).sum(axis=0) / weight.sum(axis=0), 0.7)
     through = np.maximum(1 - matte.opacity, 1 - OPAQUE)
     excess = np.maximum(excess, 0) * through**2
     # The larger excesses are the scene's own texture, where it stands still.

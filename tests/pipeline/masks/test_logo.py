@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reelmend.damage import widen
 from reelmend.geometry import Box
+from reelmend.imaging.morphology import dilate
 from reelmend.masks.logo import prepare
 from reelmend.masks.logo.presence import steadied
-from reelmend.masks.watermark.samples import spans
+from reelmend.masks.sampling import true_runs
 from reelmend.media.clip import Orientation
 from reelmend.media.frame import Layout
 from reelmend.media.probe import open_clip
@@ -78,7 +78,7 @@ def test_a_part_in_a_middle_tone_is_masked_with_the_rest(opacity):
 
 def test_ringing_is_included_on_lossy_sources():
     source, survey = searched(blend(SCENES, COVER), is_lossy=True)
-    assert masks_of(source, survey.clip)[0][widen(COVER > 0.5, 2)].all()
+    assert masks_of(source, survey.clip)[0][dilate(COVER > 0.5, 2)].all()
 
 
 def test_under_a_still_camera_a_logo_is_told_by_its_lack_of_grain():
@@ -147,5 +147,5 @@ def test_real_footage_has_no_logo(name):
 @given(st.lists(st.sampled_from([0.0, 0.35, 1.0]), min_size=1, max_size=60))
 def test_the_choice_never_blinks(scores):
     shown = steadied(np.array(scores), 4)
-    inner = [run for run in spans(shown) + spans(~shown) if run[0] > 0 and run[1] < len(scores) - 1]
+    inner = [run for run in true_runs(shown) + true_runs(~shown) if run[0] > 0 and run[1] < len(scores) - 1]
     assert all(last - first >= 4 for first, last in inner)

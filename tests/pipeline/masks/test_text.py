@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reelmend.damage import paint, widen
+from reelmend.damage import paint
 from reelmend.geometry import Box
+from reelmend.imaging.morphology import dilate
 from reelmend.masks import text
 from reelmend.masks.text import span
 from reelmend.masks.text.captions import Caption, pack, unpack
@@ -165,7 +166,7 @@ def test_a_very_large_frame_is_searched_at_half_size(monkeypatch):
 
 def test_masks_allow_for_ringing():
     damaged = burn(shoot(COUNT, grain=0), lettering())
-    assert (masks(text, damaged, is_lossy=True)[10] == widen(masks(text, damaged)[10], 2)).all()
+    assert (masks(text, damaged, is_lossy=True)[10] == dilate(masks(text, damaged)[10], 2)).all()
 
 
 @given(st.lists(st.integers(0, 1000), max_size=4))

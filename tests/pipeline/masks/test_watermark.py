@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reelmend.masks.sampling import choose_frames, true_runs
 from reelmend.masks.watermark import see_through
-from reelmend.masks.watermark.samples import choose_frames, spans
 from reelmend.media.frame import Layout
 from tests.support.footage import ROOT
 from tests.support.overlays import SHAPE, blend, box_over, damage_of, emblem, rms, scenery, survey_of, unblended
@@ -169,5 +169,5 @@ def test_a_long_film_is_sampled_evenly_and_near_key_frames():
 
 @given(st.lists(st.booleans(), max_size=30))
 def test_spans_cover_exactly_the_true_flags(flags):
-    covered = [number for first, last in spans(np.array(flags, bool), 7) for number in range(first, last + 1)]
+    covered = [number for first, last in true_runs(np.array(flags, bool), 7) for number in range(first, last + 1)]
     assert covered == [7 + index for index, flag in enumerate(flags) if flag]

@@ -1,0 +1,1 @@
+"""Internal: image operations on plain arrays, which know nothing of frames, clips or damage."""
