@@ -37,7 +37,7 @@ def inpaint(
     """
     from reelmend.solvers.stream import Solver, solvers_for
 
-    wanted = Solver(method, parameters)
+    solver = Solver(method, parameters)
     result = np.array(image)
     pixels = _as_channels("image", result)
     hole = _as_hole(mask, pixels.shape[:2])
@@ -45,7 +45,7 @@ def inpaint(
         raise ValueError(f"init must have the image's shape {result.shape}, not {np.shape(init)}")
     starts = None if init is None else _as_channels("init", init)
     guides = None if guide is None else _as_guide(guide, hole.shape)
-    clusters = [(np.s_[:, :], np.ones_like(hole))] if wanted.changes_known else list(_clusters(hole, wanted.margin))
+    clusters = [(np.s_[:, :], np.ones_like(hole))] if solver.changes_known else list(_clusters(hole, solver.margin))
     some_known_pixel = pixels[np.unravel_index(hole.argmin(), hole.shape)].copy()
     for window, _ in clusters:  # so that the damage plays no part in the range
         pixels[window][hole[window]] = some_known_pixel
@@ -82,7 +82,7 @@ def filter_color(image: np.ndarray, time: float = 2.0, *, contrast: float = 0.00
     Raises:
         ValueError: for an image of another shape or type or with values that are not finite, or numbers out of range.
     """
-    from reelmend.solvers.level_lines import smooth_along_luminance
+    from reelmend.solvers.conditional_diffusion import smooth_along_luminance
 
     if not (isinstance(time, Real) and isinstance(contrast, Real) and 0 <= time < np.inf and 0 < contrast < np.inf):
         raise ValueError(f"time must be a finite number from 0, and contrast one above 0, not {time!r}, {contrast!r}")
@@ -135,7 +135,7 @@ def _to_unit(pixels: np.ndarray) -> np.ndarray:
 
 
 def _scale_of(name: str, planes: np.ndarray) -> float:
-    """What brings floats that exceed white back to the range that tolerances and contrasts are meant for."""
+    """The divisor that brings floats above white back to 0 to 1, the range of tolerances and contrasts."""
     peak = float(np.abs(planes).max())
     if not np.isfinite(peak):
         raise ValueError(f"{name} has NaN or infinite values among the pixels that are read; mask or replace them")
@@ -148,7 +148,7 @@ def _normalised(name: str, pixels: np.ndarray) -> np.ndarray:
 
 
 def _clusters(hole: np.ndarray, margin: int) -> Iterator[tuple[Window, np.ndarray]]:
-    """Crops around groups of holes that lie near each other, each with the part of its hole that is the group's."""
+    """The connected components of the dilated hole: for each, its crop, and its own part of the hole there."""
     import cv2
 
     x, y, width, height = cv2.boundingRect(hole.view(np.uint8))
@@ -157,13 +157,13 @@ def _clusters(hole: np.ndarray, margin: int) -> Iterator[tuple[Window, np.ndarra
     top, left = max(y - margin, 0), max(x - margin, 0)
     near = hole[top : y + height + margin, left : x + width + margin]
     side = min(2 * margin + 1, 2 * max(hole.shape) + 1)
-    grown = cv2.dilate(near.view(np.uint8), np.ones((side, side), np.uint8))
-    _, labels, boxes, _ = cv2.connectedComponentsWithStats(grown)
+    dilated = cv2.dilate(near.view(np.uint8), np.ones((side, side), np.uint8))
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats(dilated)
     for label, (x, y, width, height, _) in enumerate(boxes[1:], 1):
         inside = np.s_[y : y + height, x : x + width]
         yield np.s_[top + y : top + y + height, left + x : left + x + width], near[inside] & (labels[inside] == label)
 
 
 def _extremes(which: np.ufunc, pixels: np.ndarray) -> np.ndarray:
-    """For each channel. Taking whole rows first is many times as fast as taking both axes at once."""
+    """Each channel's minimum or maximum. Reducing one axis at a time is many times as fast as both at once."""
     return which.reduce(which.reduce(pixels))

@@ -1,4 +1,4 @@
-"""What a method is given, and what it must provide."""
+"""The interface of an inpainting method: its input, its base class and its parameters."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -14,8 +14,8 @@ class Problem(NamedTuple):
     hole: np.ndarray  # bool (H, W), neither empty nor full
     warm: bool = False  # whether the start values are an earlier result, and not just a flat tone
     guide: np.ndarray | None = None  # intact channels, known inside the hole too
-    prior: np.ndarray | None = None  # what the hole is thought to hold,
-    weight: np.ndarray | None = None  # and how firmly, as float32 (H, W)
+    prior: np.ndarray | None = None  # (C, H, W), the target of the data term weight · (u − prior)²
+    weight: np.ndarray | None = None  # float32 (H, W), the data term's weight
     rgb: bool = False  # whether the channels are red, green and blue
     init: np.ndarray | None = None  # the warm start as it was given, outside the hole too; NaN where there is none
 
@@ -39,11 +39,11 @@ class Method(ABC):
         """Write the hole's pixels of `problem.image`, and return the number of iterations that took."""
 
     def reset(self) -> None:  # noqa: B027 (most methods have nothing to drop)
-        """Drop whatever was learnt from earlier pictures."""
+        """Drop the warm state."""
 
 
-def has_settled(problem: Problem, before: np.ndarray, tolerance: float) -> bool:
-    """Whether the hole's values, (C, N), are within the tolerance of what they were."""
+def has_converged(problem: Problem, before: np.ndarray, tolerance: float) -> bool:
+    """Whether the RMS change of the hole's values from `before`, (C, N), is below the tolerance."""
     return bool(np.mean((problem.image[:, problem.hole] - before) ** 2) < tolerance**2)
 
 
@@ -78,5 +78,5 @@ def tolerance(default: float) -> Any:
 
 
 def iteration_limit(default: int) -> Any:
-    """The parameter of methods whose iterations may never settle."""
-    return parameter(default, "stop after this many iterations, settled or not", (1, 1_000_000))
+    """The parameter of methods whose iterations may never converge."""
+    return parameter(default, "stop after this many iterations, converged or not", (1, 1_000_000))

@@ -14,7 +14,7 @@ from reelmend.solvers.method import Method, Parameter
 
 
 @dataclass(frozen=True)
-class Description:
+class MethodDescription:
     name: str
     summary: str
     parameters: tuple[Parameter, ...]
@@ -26,12 +26,12 @@ def method_names() -> tuple[str, ...]:
     return tuple(sorted(module.name for module in pkgutil.iter_modules(methods.__path__)))
 
 
-def describe(name: str) -> Description:
+def describe(name: str) -> MethodDescription:
     """What a method does, and what may be set."""
     _check_name(name)
     method = _load(name)
     settable = [Parameter(item.name, item.default, **item.metadata) for item in fields(method) if item.metadata]  # type: ignore[arg-type]
-    return Description(name, method.summary, tuple(settable))
+    return MethodDescription(name, method.summary, tuple(settable))
 
 
 def check_parameters(name: str, given: Mapping[str, object]) -> dict[str, object]:

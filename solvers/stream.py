@@ -1,4 +1,4 @@
-"""Solve one crop after another, keeping what they share."""
+"""Solve a sequence of crops with one method, reusing its set-up and warm state."""
 
 import threading
 from collections.abc import Iterable, Mapping
@@ -9,7 +9,7 @@ from reelmend.solvers import registry
 from reelmend.solvers.jit import kernel
 from reelmend.solvers.method import Problem
 
-_MOST_KEPT_PIXELS = 100_000  # bounds the set-up that outlives a call to some tens of megabytes
+_MAX_CACHED_PIXELS = 100_000  # limits the set-up that outlives a call to some tens of megabytes
 _recent = threading.local()
 
 
@@ -59,17 +59,17 @@ class Solver:
             raise ValueError(f"expected a float32 image (C, H, W) and a hole (H, W), not {image.shape}, {hole.shape}")
         if (prior is None) != (weight is None):
             raise ValueError("prior and weight must be given together")
-        hole = _plain(hole, np.bool_)
+        hole = _as_kernel_array(hole, np.bool_)
         count = int(np.count_nonzero(hole))
         if count == 0:
             return 0
         if count == hole.size:
             raise ValueError("the mask covers the whole picture, which leaves nothing to fill it from")
-        work = _plain(image, np.float32)
+        work = _as_kernel_array(image, np.float32)
         start = _as_float32("init", init, image.shape)
         guide = _as_float32("guide", guide, (len(guide), *hole.shape)) if guide is not None else None
         prior, weight = _as_float32("prior", prior, image.shape), _as_float32("weight", weight, hole.shape)
-        started = _write_start(work, hole, work[:0] if start is None else start)
+        started = _write_initial_values(work, hole, work[:0] if start is None else start)
         warm = 2 * started > count * len(image)
         iterations = self._method.fill(Problem(work, hole, warm, guide, prior, weight, rgb, start))
         if work is not image:
@@ -79,7 +79,7 @@ class Solver:
 
 def solvers_for(method: str, parameters: Mapping[str, object], areas: list[int]) -> Iterable[Solver]:
     """A solver without warm state for each crop. A thread that asks for the same again gets the set-up with it."""
-    if sum(areas) > _MOST_KEPT_PIXELS:
+    if sum(areas) > _MAX_CACHED_PIXELS:
         return (Solver(method, parameters) for _ in areas)
     request = method, dict(parameters), areas
     if getattr(_recent, "request", None) != request:
@@ -94,16 +94,16 @@ def _as_float32(name: str, values: np.ndarray | None, shape: tuple[int, ...]) ->
         return None
     if values.shape != shape:
         raise ValueError(f"{name} must be shaped {shape}, not {values.shape}")
-    return _plain(values, np.float32)
+    return _as_kernel_array(values, np.float32)
 
 
-def _plain(values: np.ndarray, dtype: type) -> np.ndarray:
+def _as_kernel_array(values: np.ndarray, dtype: type) -> np.ndarray:
     """Contiguous and writable, because a kernel would be compiled anew for any other kind of array."""
     return values if values.dtype == dtype and values.flags.carray else np.array(values, dtype, order="C")
 
 
 @kernel
-def _write_start(image: np.ndarray, hole: np.ndarray, init: np.ndarray) -> int:
+def _write_initial_values(image: np.ndarray, hole: np.ndarray, init: np.ndarray) -> int:
     """Put `init` under the hole, or the mean known tone where it has no value. Return how many values it gave."""
     channels, height, width = image.shape
     given = 0

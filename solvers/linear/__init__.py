@@ -1,1 +1,1 @@
-"""Internal: the sparse linear systems that most methods come down to."""
+"""Internal: the sparse linear systems that most methods solve."""

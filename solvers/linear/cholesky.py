@@ -1,4 +1,8 @@
-"""Solve thin or small systems exactly, by a Cholesky factorisation that stores each row from its first non-zero on."""
+"""Envelope (skyline) Cholesky factorisation, as in George and Liu (1981), for thin or small holes.
+
+Each row is stored from its first non-zero to the diagonal. docs/solvers.md compares it with SciPy's solvers.
+A matrix is a float64 (N, 25) array: the 5 × 5 stencil of each of the N cells. Vectors are laid out as in `Grid`.
+"""
 
 import numpy as np
 
@@ -6,11 +10,11 @@ from reelmend.solvers.jit import kernel
 from reelmend.solvers.linear.grid import CENTRE, REACH, SIDE, Grid
 
 _index = np.uintp  # unsigned subscripts spare numba its test for negative ones, which stops vectorisation
-_SMALLEST_PIVOT = 1e-13  # relative to the diagonal; below it, rounding has eaten the pivot
+_MIN_PIVOT = 1e-13  # of the diagonal; some 500 float64 epsilons, below which a pivot is rounding error
 
 
 @kernel
-def scan_order(grid: Grid) -> tuple[np.ndarray, float]:
+def envelope_order(grid: Grid) -> tuple[np.ndarray, float]:
     """The cells by rows or by columns, whichever has the shorter lines, and the mean squared length of a cell's line.
 
     The factorisation's cost per cell is proportional to the latter.
@@ -43,8 +47,8 @@ class Cholesky:
         self._lower, self._ends = _lower_triangle(grid, stencil, order)
         _factorise(self._lower, self._ends)
 
-    def solve(self, right: np.ndarray, out: np.ndarray) -> None:
-        _substitute(self._lower, self._ends, self._cells, right, out)
+    def solve(self, rhs: np.ndarray, out: np.ndarray) -> None:
+        _substitute(self._lower, self._ends, self._cells, rhs, out)
 
 
 @kernel
@@ -92,15 +96,15 @@ def _factorise(lower: np.ndarray, ends: np.ndarray) -> None:
             total *= lower[_index(other)]
             lower[_index(at)] = total
             pivot -= total * total
-        lower[last] = 1 / np.sqrt(pivot) if pivot > _SMALLEST_PIVOT * lower[last] else 0.0
+        lower[last] = 1 / np.sqrt(pivot) if pivot > _MIN_PIVOT * lower[last] else 0.0
 
 
 @kernel
-def _substitute(lower: np.ndarray, ends: np.ndarray, cells: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+def _substitute(lower: np.ndarray, ends: np.ndarray, cells: np.ndarray, rhs: np.ndarray, out: np.ndarray) -> None:
     values = np.zeros(len(cells), np.float64)
     for i in range(len(cells)):
         begin, length = ends[i], ends[i + 1] - 1 - ends[i]
-        total = right[cells[i]]
+        total = rhs[cells[i]]
         for k in range(length):
             total -= lower[_index(begin + k)] * values[_index(i - length + k)]
         values[i] = total * lower[begin + length]

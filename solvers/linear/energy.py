@@ -1,4 +1,7 @@
-"""The matrices of membranes and plates whose material varies from pixel to pixel."""
+"""Finite-difference matrices of the membrane (Dirichlet) and thin-plate energies, with variable coefficients.
+
+A matrix is a float64 (N, 25) array: the 5 × 5 stencil of each of the N cells. Vectors are laid out as in `Grid`.
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from reelmend.solvers.linear.grid import CENTRE, REACH, SIDE, TAPS, Grid
 
 _index = np.uintp
 
-# `links` are float32 (4, H, W): how strongly each pixel is tied to its neighbour in these directions.
+# `links` are float32 (4, H, W): the weights of the pixel graph's edges, from each pixel in these directions.
 EAST, SOUTH_WEST, SOUTH, SOUTH_EAST = range(4)
 
 
@@ -30,7 +33,7 @@ def plate(grid: Grid, links: np.ndarray, stiffness: np.ndarray, tension: float =
 
 @kernel
 def _assemble(grid: Grid, links: np.ndarray, stiffness: np.ndarray, tension: float) -> np.ndarray:
-    """Pixel by pixel, the row of L; then its outer product, into the rows of those of its pixels that are unknown."""
+    """Build each pixel's row of L, and add its outer product to the rows of the unknowns that it touches."""
     stencil, row = np.zeros((len(grid.cells), TAPS), np.float64), np.zeros(9, np.float64)
     stride, rank = grid.stride, grid.rank
     for y in range(grid.height):

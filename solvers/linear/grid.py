@@ -22,7 +22,7 @@ class Grid(NamedTuple):
     width: int
     stride: int
     cells: np.ndarray  # where each unknown lies in a vector, in reading order
-    rank: np.ndarray  # a vector of each cell's place in `cells`, and -1 for the others
+    rank: np.ndarray  # the inverse of `cells`: a vector of each cell's index there, and -1 for known pixels
 
 
 def grid_of(unknown: np.ndarray) -> Grid:

@@ -1,4 +1,4 @@
-"""What methods share whose matrix depends on the hole alone."""
+"""The base class of linear methods, whose matrix depends on the hole alone."""
 
 from abc import abstractmethod
 from dataclasses import dataclass

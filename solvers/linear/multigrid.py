@@ -1,19 +1,21 @@
-"""A multigrid cycle for any symmetric 5 × 5 stencil on any set of cells.
+"""A geometric multigrid V-cycle with Galerkin coarsening and Gauss-Seidel smoothing, on any set of cells.
 
-Corrections are interpolated by quadratic B-splines. They are smooth enough for fourth-order equations, and the
-Galerkin product Pᵀ A P of a 5 × 5 stencil is 5 × 5 again, so one smoother serves every level.
+See Trottenberg, Oosterlee and Schüller, "Multigrid". Prolongation is by quadratic B-splines. They are smooth enough for
+fourth-order equations, and the Galerkin product Pᵀ A P of a 5 × 5 stencil is 5 × 5 again, so one smoother serves every
+level. docs/solvers.md compares it with PyAMG.
+A matrix is a float64 (N, 25) array: the 5 × 5 stencil of each of the N cells. Vectors are laid out as in `Grid`.
 """
 
 import numpy as np
 
 from reelmend.solvers.jit import kernel, ordered
-from reelmend.solvers.linear.cholesky import Cholesky, scan_order
+from reelmend.solvers.linear.cholesky import Cholesky, envelope_order
 from reelmend.solvers.linear.grid import CENTRE, REACH, SIDE, TAPS, Grid, grid_of, picture
 
 _index = np.uintp
-_NEAR, _FAR = 0.75, 0.25  # a fine cell's share in the coarse cell that holds it, and in the next nearest
+_NEAR, _FAR = 0.75, 0.25  # the B-spline's weights for the coarse cell that holds a fine one, and the next nearest
 _SPAN = 4  # coarse cells that a stencil reaches along one axis
-_WIDEST_DIRECT_BAND = 44  # cells; beyond this a factorisation costs more than the cycles that it saves
+_MAX_DIRECT_BANDWIDTH = 44  # cells; beyond this a factorisation costs more than the cycles that it saves; empirical
 
 
 class Multigrid:
@@ -21,13 +23,13 @@ class Multigrid:
 
     def __init__(self, grid: Grid, reach: int = REACH) -> None:
         self.grid = grid
-        self._order, squared_line = scan_order(grid)
-        self.exact = squared_line * reach**2 <= _WIDEST_DIRECT_BAND**2
+        self._order, squared_line = envelope_order(grid)
+        self.exact = squared_line * reach**2 <= _MAX_DIRECT_BANDWIDTH**2
         if not self.exact:
-            self._coarse = Multigrid(_coarser(grid))
+            self._coarse = Multigrid(_coarsen(grid))
             self._parents = np.empty((len(grid.cells), 4), np.uint32)
             _find_parents(grid, self._coarse.grid, self._parents)
-            self._coarse_right, self._coarse_out = np.zeros((2, len(self._coarse.grid.rank)))
+            self._coarse_rhs, self._coarse_out = np.zeros((2, len(self._coarse.grid.rank)))
 
     def set_matrix(self, stencil: np.ndarray) -> None:
         """Take a matrix, as one row of 25 coefficients for each cell."""
@@ -39,18 +41,18 @@ class Multigrid:
             _galerkin(self.grid, stencil, self._coarse.grid, coarse)
             self._coarse.set_matrix(coarse)
 
-    def apply(self, right: np.ndarray, out: np.ndarray) -> None:
+    def apply(self, rhs: np.ndarray, out: np.ndarray) -> None:
         """One V-cycle from zero. It is symmetric, as conjugate gradients need."""
         if self.exact:
-            self._factors.solve(right, out)
+            self._factors.solve(rhs, out)
             return
-        self._coarse_right.fill(0)
-        _descend(self.grid, self._stencil, self._parents, right, out, self._coarse_right)
-        self._coarse.apply(self._coarse_right, self._coarse_out)
-        _ascend(self.grid, self._stencil, self._parents, right, out, self._coarse_out)
+        self._coarse_rhs.fill(0)
+        _presmooth_and_restrict(self.grid, self._stencil, self._parents, rhs, out, self._coarse_rhs)
+        self._coarse.apply(self._coarse_rhs, self._coarse_out)
+        _prolong_and_postsmooth(self.grid, self._stencil, self._parents, rhs, out, self._coarse_out)
 
 
-def _coarser(grid: Grid) -> Grid:
+def _coarsen(grid: Grid) -> Grid:
     """A cell for each 2 × 2 block that has one. Each then dominates some fine cell, so interpolation has full rank."""
     fine = np.zeros((grid.height + grid.height % 2, grid.width + grid.width % 2), np.bool_)
     fine[: grid.height, : grid.width] = picture(grid, grid.rank) >= 0
@@ -60,7 +62,6 @@ def _coarser(grid: Grid) -> Grid:
 @kernel
 def _find_parents(grid: Grid, coarse: Grid, parents: np.ndarray) -> None:
     """For each cell the four coarse cells that it is interpolated from: nearest, beside, above or below, diagonal."""
-
     for i in range(len(parents)):
         rows = _near_and_far(grid.cells[i] // grid.stride - REACH, grid.height)
         columns = _near_and_far(grid.cells[i] % grid.stride - REACH, grid.width)
@@ -76,21 +77,23 @@ def _near_and_far(position: int, size: int) -> tuple[int, int]:
 
 
 @ordered
-def _descend(
-    grid: Grid, stencil: np.ndarray, parents: np.ndarray, right: np.ndarray, out: np.ndarray, coarse: np.ndarray
+def _presmooth_and_restrict(
+    grid: Grid, stencil: np.ndarray, parents: np.ndarray, rhs: np.ndarray, out: np.ndarray, coarse: np.ndarray
 ) -> None:
     """A forward Gauss-Seidel sweep from zero, then its residual restricted. Each needs only half of the stencil."""
     stride = grid.stride
     for i in range(len(grid.cells)):
         cell = grid.cells[i]
-        total = right[_index(cell)] - _line(stencil, i, 0, out, cell - 2 * stride)
-        total -= _line(stencil, i, 1, out, cell - stride)
+        total = rhs[_index(cell)] - _stencil_line_dot(stencil, i, 0, out, cell - 2 * stride)
+        total -= _stencil_line_dot(stencil, i, 1, out, cell - stride)
         total -= stencil[i, CENTRE - 2] * out[_index(cell - 2)]
         total -= stencil[i, CENTRE - 1] * out[_index(cell - 1)]  # last, because it has only just been written
         out[_index(cell)] = total * (1 / stencil[i, CENTRE])
     for i in range(len(grid.cells)):
         cell = grid.cells[i]
-        total = -_line(stencil, i, 3, out, cell + stride) - _line(stencil, i, 4, out, cell + 2 * stride)
+        total = -_stencil_line_dot(stencil, i, 3, out, cell + stride) - _stencil_line_dot(
+            stencil, i, 4, out, cell + 2 * stride
+        )
         total -= stencil[i, CENTRE + 1] * out[_index(cell + 1)] + stencil[i, CENTRE + 2] * out[_index(cell + 2)]
         coarse[parents[i, 0]] += _NEAR * _NEAR * total
         coarse[parents[i, 1]] += _NEAR * _FAR * total
@@ -99,8 +102,8 @@ def _descend(
 
 
 @ordered
-def _ascend(
-    grid: Grid, stencil: np.ndarray, parents: np.ndarray, right: np.ndarray, out: np.ndarray, coarse: np.ndarray
+def _prolong_and_postsmooth(
+    grid: Grid, stencil: np.ndarray, parents: np.ndarray, rhs: np.ndarray, out: np.ndarray, coarse: np.ndarray
 ) -> None:
     """Add the coarse correction, then sweep backwards."""
     stride = grid.stride
@@ -112,17 +115,21 @@ def _ascend(
         )
     for i in range(len(grid.cells) - 1, -1, -1):
         cell = grid.cells[i]
-        above = _line(stencil, i, 0, out, cell - 2 * stride) + _line(stencil, i, 1, out, cell - stride)
-        below = _line(stencil, i, 3, out, cell + stride) + _line(stencil, i, 4, out, cell + 2 * stride)
+        above = _stencil_line_dot(stencil, i, 0, out, cell - 2 * stride) + _stencil_line_dot(
+            stencil, i, 1, out, cell - stride
+        )
+        below = _stencil_line_dot(stencil, i, 3, out, cell + stride) + _stencil_line_dot(
+            stencil, i, 4, out, cell + 2 * stride
+        )
         before = stencil[i, CENTRE - 2] * out[_index(cell - 2)] + stencil[i, CENTRE - 1] * out[_index(cell - 1)]
-        total = right[_index(cell)] - before - above - below
+        total = rhs[_index(cell)] - before - above - below
         total -= stencil[i, CENTRE + 2] * out[_index(cell + 2)]
         total -= stencil[i, CENTRE + 1] * out[_index(cell + 1)]
         out[_index(cell)] = total * (1 / stencil[i, CENTRE])
 
 
 @kernel
-def _line(stencil: np.ndarray, i: int, line: int, vector: np.ndarray, middle: int) -> float:
+def _stencil_line_dot(stencil: np.ndarray, i: int, line: int, vector: np.ndarray, middle: int) -> float:
     """One line of cell i's stencil, times the five values around `middle`."""
     total = 0.0
     for dx in range(SIDE):
@@ -132,9 +139,9 @@ def _line(stencil: np.ndarray, i: int, line: int, vector: np.ndarray, middle: in
 
 @kernel
 def _galerkin(grid: Grid, stencil: np.ndarray, coarse: Grid, out: np.ndarray) -> None:
-    """Pᵀ A P: each row of A is carried to the coarse grid, one axis at a time, and shared among its four parents."""
-    lines, carried = np.zeros((SIDE, _SPAN), np.float64), np.zeros((_SPAN, _SPAN), np.float64)
-    down, across = _interpolation(grid.height), _interpolation(grid.width)
+    """Pᵀ A P: each row of A is restricted to the coarse grid, one axis at a time, and shared among its four parents."""
+    lines, restricted = np.zeros((SIDE, _SPAN), np.float64), np.zeros((_SPAN, _SPAN), np.float64)
+    down, across = _prolongation(grid.height), _prolongation(grid.width)
     for i in range(len(grid.cells)):
         cell = grid.cells[i]
         y, x = cell // grid.stride - REACH, cell % grid.stride - REACH
@@ -152,7 +159,7 @@ def _galerkin(grid: Grid, stencil: np.ndarray, coarse: Grid, out: np.ndarray) ->
                 total = 0.0
                 for dy in range(SIDE):
                     total += down[_index(y), dy, row] * lines[dy, column]
-                carried[row, column] = total
+                restricted[row, column] = total
         top, left = _first_parent(y), _first_parent(x)
         for parent in range(4):
             row, column = 1 + (parent >> 1), 1 + (parent & 1)
@@ -162,7 +169,7 @@ def _galerkin(grid: Grid, stencil: np.ndarray, coarse: Grid, out: np.ndarray) ->
                 corner = CENTRE - row * SIDE - column
                 for dy in range(_SPAN):
                     for dx in range(_SPAN):
-                        out[_index(target), _index(corner + dy * SIDE + dx)] += share * carried[dy, dx]
+                        out[_index(target), _index(corner + dy * SIDE + dx)] += share * restricted[dy, dx]
 
 
 @kernel
@@ -172,7 +179,7 @@ def _first_parent(position: int) -> int:
 
 
 @kernel
-def _interpolation(size: int) -> np.ndarray:
+def _prolongation(size: int) -> np.ndarray:
     """P along one axis: for each position and each tap there, the weights of the coarse cells from the first parent."""
     weights = np.zeros((size, SIDE, _SPAN), np.float64)
     for position in range(size):

@@ -1,4 +1,7 @@
-"""Minimise a quadratic energy over the hole, with the known pixels held fixed."""
+"""Preconditioned conjugate gradients (Hestenes and Stiefel 1952) on the hole, with the known pixels as Dirichlet data.
+
+A matrix is a float64 (N, 25) array: the 5 × 5 stencil of each of the N cells. Vectors are laid out as in `Grid`.
+"""
 
 from typing import Self
 
@@ -9,7 +12,7 @@ from reelmend.solvers.linear.grid import CENTRE, REACH, SIDE, TAPS, Grid, grid_o
 from reelmend.solvers.linear.multigrid import Multigrid
 
 _index = np.uintp
-MOST_CYCLES = 200
+MAX_ITERATIONS = 200  # only a guard, far above what the multigrid preconditioner needs
 
 
 class System:
@@ -19,7 +22,7 @@ class System:
         """`reach` is how far apart the matrices will couple pixels. It only helps to choose the faster solver."""
         self.grid = grid_of(hole)
         self._hole = hole.copy()
-        self._inverse = Multigrid(self.grid, reach)
+        self._preconditioner = Multigrid(self.grid, reach)
         self._weight: np.ndarray | None = None
         size = len(self.grid.rank)
         self._values, self._residual, self._step = np.zeros(size), np.zeros(size), np.zeros(size)
@@ -36,7 +39,7 @@ class System:
         if self._weight is not None:
             stencil[:, CENTRE] += self._weight
         self._stencil = stencil
-        self._inverse.set_matrix(stencil)
+        self._preconditioner.set_matrix(stencil)
 
     def solve(self, image: np.ndarray, tolerance: float, prior: np.ndarray | None = None) -> int:
         """Solve each channel in place, from the values it has. Return the most iterations that any took."""
@@ -52,24 +55,24 @@ class System:
         return iterations
 
     def _correct(self, tolerance: float) -> int:
-        """Remove the residual from the values: at once if the inverse is exact, or else by conjugate gradients."""
+        """Remove the residual from the values: at once if the matrix is factorised, or else by conjugate gradients."""
         grid, residual, step = self.grid, self._residual, self._step
-        if self._inverse.exact:
-            self._inverse.apply(residual, step)
+        if self._preconditioner.exact:
+            self._preconditioner.apply(residual, step)
             self._values += step
             return 1
-        direction, response = np.zeros((2, len(grid.rank)))
+        direction, product = np.zeros((2, len(grid.rank)))
         previous = np.inf
-        for cycle in range(1, MOST_CYCLES + 1):
-            self._inverse.apply(residual, step)
-            energy = _turn(grid.cells, residual, step, previous, direction)
-            curvature = multiply(grid, self._stencil, direction, 1.0, response)
-            if not (energy > 0 and curvature > 0):  # solved to the last bit
-                return cycle
-            if _advance(grid.cells, energy / curvature, direction, response, self._values, residual) < tolerance:
-                return cycle
-            previous = energy
-        return MOST_CYCLES
+        for iteration in range(1, MAX_ITERATIONS + 1):
+            self._preconditioner.apply(residual, step)
+            rho = _update_direction(grid.cells, residual, step, previous, direction)
+            curvature = multiply(grid, self._stencil, direction, 1.0, product)
+            if not (rho > 0 and curvature > 0):  # solved to the last bit
+                return iteration
+            if _update_solution(grid.cells, rho / curvature, direction, product, self._values, residual) < tolerance:
+                return iteration
+            previous = rho
+        return MAX_ITERATIONS
 
 
 @kernel
@@ -86,24 +89,31 @@ def multiply(grid: Grid, stencil: np.ndarray, vector: np.ndarray, factor: float,
 
 
 @kernel
-def _turn(cells: np.ndarray, residual: np.ndarray, step: np.ndarray, previous: float, direction: np.ndarray) -> float:
-    """Make `direction` the step, made conjugate to the earlier ones. Return residual · step."""
-    energy = 0.0
+def _update_direction(
+    cells: np.ndarray, residual: np.ndarray, step: np.ndarray, previous: float, direction: np.ndarray
+) -> float:
+    """Make the next conjugate direction from the preconditioned residual `step`. Return residual · step."""
+    rho = 0.0
     for cell in cells:
-        energy += residual[_index(cell)] * step[_index(cell)]
+        rho += residual[_index(cell)] * step[_index(cell)]
     for cell in cells:
-        direction[_index(cell)] = step[_index(cell)] + energy / previous * direction[_index(cell)]
-    return energy
+        direction[_index(cell)] = step[_index(cell)] + rho / previous * direction[_index(cell)]
+    return rho
 
 
 @kernel
-def _advance(
-    cells: np.ndarray, length: float, direction: np.ndarray, response: np.ndarray, values: np.ndarray, rest: np.ndarray
+def _update_solution(
+    cells: np.ndarray,
+    length: float,
+    direction: np.ndarray,
+    product: np.ndarray,
+    values: np.ndarray,
+    residual: np.ndarray,
 ) -> float:
-    """Move the values along `direction`, and their residual `rest` with them. Return the root mean square move."""
+    """Move the values along `direction`, and update their residual. Return the RMS change."""
     squares = 0.0
     for cell in cells:
         values[_index(cell)] += length * direction[_index(cell)]
-        rest[_index(cell)] -= length * response[_index(cell)]
+        residual[_index(cell)] -= length * product[_index(cell)]
         squares += direction[_index(cell)] ** 2
     return length * np.sqrt(squares / len(cells))

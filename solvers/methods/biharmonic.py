@@ -1,4 +1,7 @@
-"""Biharmonic inpainting: Δ²u = 0 in the hole."""
+"""Biharmonic (thin-plate) inpainting: Δ²u = 0 in the hole, by the 13-point stencil.
+
+Images are float32 (C, H, W) with 1 as white, and holes bool (H, W).
+"""
 
 import numpy as np
 
@@ -8,9 +11,9 @@ from reelmend.solvers.linear.method import LinearMethod
 
 
 class Biharmonic(LinearMethod):
-    """Minimise ∫(Δu)². The fill meets the rim's values and slopes, so it may overshoot them."""
+    """Minimise ∫(Δu)². The fill meets the boundary's values and slopes, so it may overshoot them."""
 
-    summary = "a thin plate over the hole: continues shading smoothly, trusts the rim's slopes"
+    summary = "a thin plate over the hole: continues shading smoothly, trusts the boundary's slopes"
     margin = 2
 
     def matrix(self, grid: Grid) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reelmend.solvers.lagged import Conductivity, LaggedDiffusion
+from reelmend.solvers.lagged_diffusivity import Conductivity, LaggedDiffusion
 from reelmend.solvers.method import Problem, iteration_limit, parameter, tolerance
 from reelmend.solvers.pyramid import distance_to_known
 

@@ -1,18 +1,23 @@
-"""Buades, Coll, Lisani and Sbert, "Conditional Image Diffusion": the steady state of eq. 8 in the hole."""
+"""Inpainting by conditional diffusion: the steady state of eq. 8 in Buades et al., "Conditional Image Diffusion".
+
+Images are float32 (C, H, W) with 1 as white, and holes bool (H, W).
+Guides are float32 (G, H, W).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from reelmend.solvers.conditional_diffusion import level_line_direction, stencil_neighbour
 from reelmend.solvers.jit import kernel
-from reelmend.solvers.level_lines import arm_of_cross, level_line
 from reelmend.solvers.linear.grid import CENTRE, REACH, SIDE, TAPS, Grid
-from reelmend.solvers.linear.unsymmetric import UnsymmetricSystem
+from reelmend.solvers.linear.nonsymmetric import NonsymmetricSystem
 from reelmend.solvers.method import Method, Problem, parameter, tolerance
 from reelmend.solvers.methods.biharmonic import Biharmonic
 
-_LEAK = 1e-4  # what crosses any edge, so that a region with no known pixel in it takes its neighbours' value
-_SLOPE_PENALTY = 0.5  # pixels²; settles the fitted plane where all similar pixels lie on one line
+# Both regularise, and are empirical.
+_MIN_WEIGHT = 1e-4  # of full diffusion; it crosses any edge, so that a region without a known pixel is determined
+_SLOPE_PENALTY = 0.5  # pixels²; determines the fitted plane where all similar pixels lie on one line
 
 
 @dataclass
@@ -34,15 +39,15 @@ class Conditional(Method):
     tolerance: float = tolerance(5e-5)
 
     def __post_init__(self) -> None:
-        self._system: UnsymmetricSystem | None = None
-        self._stand_in = Biharmonic(self.tolerance)
+        self._system: NonsymmetricSystem | None = None
+        self._guide_filler = Biharmonic(self.tolerance)
 
     def fill(self, problem: Problem) -> int:
         guide = problem.guide
         if guide is None:
             guide = problem.image.copy()
-            self._stand_in.fill(Problem(guide, problem.hole))
-        system = self._system = UnsymmetricSystem.for_hole(problem.hole, self._system)
+            self._guide_filler.fill(Problem(guide, problem.hole))
+        system = self._system = NonsymmetricSystem.for_hole(problem.hole, self._system)
         if self.scheme == "differences":
             matrix = _differences(system.grid, guide, self.contrast / REACH)
             system.set_matrices(matrix, matrix)
@@ -58,11 +63,15 @@ def _differences(grid: Grid, guide: np.ndarray, contrast: float) -> np.ndarray:
     stencil = np.zeros((len(grid.cells), TAPS), np.float64)
     for i in range(len(grid.cells)):
         y, x = grid.cells[i] // grid.stride - REACH, grid.cells[i] % grid.stride - REACH
-        row, share = level_line(guide, y, x, contrast)
-        for arm in range(8):
-            # Knight's moves alone split the grid into lattices that never meet, so a faint upright cross is added.
-            dy, dx, weight = arm_of_cross(row, share, arm) if arm < 4 else arm_of_cross(0, 1.0, arm - 4)
-            weight *= 1.0 if arm < 4 else _LEAK
+        row, diffusivity = level_line_direction(guide, y, x, contrast)
+        for neighbour in range(8):
+            # Knight's moves alone split the grid into disjoint lattices, so a weak five-point Laplacian is added.
+            dy, dx, weight = (
+                stencil_neighbour(row, diffusivity, neighbour)
+                if neighbour < 4
+                else stencil_neighbour(0, 1.0, neighbour - 4)
+            )
+            weight *= 1.0 if neighbour < 4 else _MIN_WEIGHT
             dy, dx = min(max(y + dy, 0), grid.height - 1) - y, min(max(x + dx, 0), grid.width - 1) - x
             stencil[i, CENTRE + dy * SIDE + dx] -= weight
             stencil[i, CENTRE] += weight
@@ -71,7 +80,7 @@ def _differences(grid: Grid, guide: np.ndarray, contrast: float) -> np.ndarray:
 
 @kernel
 def _similarities(grid: Grid, guide: np.ndarray, contrast: float) -> np.ndarray:
-    """The matrix of u − (the mean of its window), weighted by likeness in the guide, and scaled to be symmetric."""
+    """The matrix of u − (the mean of its window), weighted by similarity in the guide, and scaled to be symmetric."""
     stencil = np.zeros((len(grid.cells), TAPS), np.float64)
     scale = -1 / (len(guide) * contrast**2)
     for i in range(len(grid.cells)):
@@ -81,7 +90,7 @@ def _similarities(grid: Grid, guide: np.ndarray, contrast: float) -> np.ndarray:
                 distance = 0.0
                 for channel in range(len(guide)):
                     distance += (guide[channel, y + dy, x + dx] - guide[channel, y, x]) ** 2
-                weight = np.exp(scale * distance) + _LEAK
+                weight = np.exp(scale * distance) + _MIN_WEIGHT
                 stencil[i, CENTRE + dy * SIDE + dx] -= weight
                 stencil[i, CENTRE] += weight
     return stencil

@@ -1,4 +1,7 @@
-"""Harmonic inpainting: Δu = 0 in the hole."""
+"""Harmonic (Laplace) inpainting: Δu = 0 in the hole, by the five-point stencil.
+
+Images are float32 (C, H, W) with 1 as white, and holes bool (H, W).
+"""
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from reelmend.solvers.linear.method import LinearMethod
 
 
 class Harmonic(LinearMethod):
-    """Minimise ∫|∇u|². The fill meets the rim's values, not its slopes, and never leaves their range."""
+    """Minimise ∫|∇u|². The fill meets the boundary's values, not its slopes, and never leaves their range."""
 
     summary = "a membrane over the hole: never overshoots, blurs every edge"
     margin = 1

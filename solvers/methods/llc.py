@@ -1,4 +1,4 @@
-"""Barcelos, Batista, Martins and Nogueira, "Level Lines Continuation based Digital Inpainting", section 3.1."""
+"""Barcelos, Batista, Martins and Nogueira, "Level LineSteps Continuation based Digital Inpainting", section 3.1."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _PADDING = 2 * _LONGEST_STEP
 _UNMEASURED = 1e30  # a line whose derivative cannot be taken is the last resort
 
 
-class Sheet(NamedTuple):
+class PaddedImage(NamedTuple):
     """The picture, flat and padded with pixels that never become known."""
 
     values: np.ndarray  # (C, N)
@@ -26,7 +26,7 @@ class Sheet(NamedTuple):
     stride: int
 
 
-class Lines(NamedTuple):
+class LineSteps(NamedTuple):
     """Each direction twice in a row, once for each way."""
 
     along: np.ndarray  # the offset of one step,
@@ -54,9 +54,9 @@ class LevelLineContinuation(Method):
         image, hole = problem.image, problem.hole
         padded = np.pad(image, ((0, 0), (_PADDING, _PADDING), (_PADDING, _PADDING)))
         known, stride = np.pad(~hole, _PADDING).ravel(), padded.shape[2]
-        sheet = Sheet(padded.reshape(len(image), -1), known, np.where(known, 0, np.inf), stride)
+        sheet = PaddedImage(padded.reshape(len(image), -1), known, np.where(known, 0, np.inf), stride)
         dy, dx = _steps(self.directions).T
-        lines = Lines(dy * stride + dx, dx * stride - dy, np.hypot(dy, dx))
+        lines = LineSteps(dy * stride + dx, dx * stride - dy, np.hypot(dy, dx))
         cells = np.flatnonzero(np.pad(hole, _PADDING))
         layers = cv2.distanceTransform(hole.view(np.uint8), cv2.DIST_L1, 3)[hole].astype(np.int64)
         borders = np.split(cells[np.argsort(layers, kind="stable")], np.cumsum(np.bincount(layers))[1:-1])
@@ -64,7 +64,7 @@ class LevelLineContinuation(Method):
         image[:, hole] = sheet.values[:, cells]
         return passes
 
-    def _fill_border(self, sheet: Sheet, lines: Lines, border: np.ndarray) -> int:
+    def _fill_border(self, sheet: PaddedImage, lines: LineSteps, border: np.ndarray) -> int:
         """Step 3, and the border analysis. That sweeps to and fro, so that a level line can run along the border."""
         derivatives = _directional_derivatives(sheet, lines, border)
         for done in range(self.border_analysis + 1):
@@ -86,7 +86,7 @@ def _steps(count: int) -> np.ndarray:
 
 
 @kernel
-def _directional_derivatives(sheet: Sheet, lines: Lines, border: np.ndarray) -> np.ndarray:
+def _directional_derivatives(sheet: PaddedImage, lines: LineSteps, border: np.ndarray) -> np.ndarray:
     """For each border pixel and direction, the mean change over the known steps that start near it.
 
     The one step behind the pixel would not do: a line may be flat up to the pixel, and cross an edge just there.
@@ -107,7 +107,7 @@ def _directional_derivatives(sheet: Sheet, lines: Lines, border: np.ndarray) -> 
 
 @kernel
 def _continue_lines(
-    sheet: Sheet, lines: Lines, border: np.ndarray, derivatives: np.ndarray, tie: float, sweep: int
+    sheet: PaddedImage, lines: LineSteps, border: np.ndarray, derivatives: np.ndarray, tie: float, sweep: int
 ) -> None:
     """Give each border pixel the value of its best level line. The first sweep draws on known pixels alone."""
     values, known, ranks = sheet.values, sheet.known, np.zeros((len(lines.along), 4), np.float64)

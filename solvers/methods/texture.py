@@ -1,4 +1,8 @@
-"""Structure and texture filled apart, as in Fig. 4 of Bertalmío, "Strong Continuation, Contrast Invariant..."."""
+"""Structure-texture inpainting: a cartoon-texture decomposition, with each part filled by its own method.
+
+As in Fig. 4 of Bertalmío, "Strong Continuation, Contrast Invariant Inpainting with a 3rd Order, Optimal PDE".
+Images are float32 (C, H, W) with 1 as white, and holes bool (H, W).
+"""
 
 from dataclasses import dataclass
 
@@ -7,14 +11,14 @@ import numpy as np
 from reelmend.solvers import registry
 from reelmend.solvers.jit import kernel
 from reelmend.solvers.method import Method, Problem, parameter, tolerance
-from reelmend.solvers.patches import PatchField
+from reelmend.solvers.patch_match import NearestNeighbourField
 
-_SPLIT_STEPS = 40
-_DUAL_STEP = 0.2  # it converges below 1/4
+_SPLIT_STEPS = 40  # iterations of the decomposition; empirical
+_DUAL_STEP = 0.2  # the dual projection converges below 1/4
 
 
 @dataclass
-class Texture(Method):
+class StructureTexture(Method):
     """Split the picture into a cartoon and a remainder. A PDE fills the first, and patch synthesis the second.
 
     A warm start keeps the last frame's patch field, and searches again only where it no longer fits. Given earlier
@@ -35,7 +39,7 @@ class Texture(Method):
         self.reset()
 
     def reset(self) -> None:
-        self._field: PatchField | None = None
+        self._field: NearestNeighbourField | None = None
 
     def fill(self, problem: Problem) -> int:
         image, hole = problem.image, problem.hole
@@ -44,7 +48,7 @@ class Texture(Method):
         iterations = self._structure.fill(Problem(cartoon, hole, rgb=problem.rgb))
         detail = image - cartoon
         if self._field is None or not (problem.warm and np.array_equal(self._field.hole, hole)):
-            self._field = PatchField(hole, self.radius)
+            self._field = NearestNeighbourField(hole, self.radius)
         iterations += self._field.update(detail.mean(axis=0), cartoon.mean(axis=0), problem.warm, self.sweeps)
         rows, columns = self._field.sources()
         image[:, hole] = cartoon[:, hole] + detail[:, rows, columns]
@@ -53,7 +57,7 @@ class Texture(Method):
 
 @kernel
 def _cartoon(plane: np.ndarray, hole: np.ndarray, strength: float) -> np.ndarray:
-    """Rudin, Osher and Fatemi's smoothing of the known pixels, by projected steps on its dual, a bounded flux."""
+    """Rudin-Osher-Fatemi denoising of the known pixels, by projected gradient steps on the dual (Chambolle 2005)."""
     height, width = plane.shape
     flux, out = np.zeros((2, height + 1, width + 1), np.float32), plane.copy()
     for _ in range(_SPLIT_STEPS):
@@ -72,4 +76,4 @@ def _cartoon(plane: np.ndarray, hole: np.ndarray, strength: float) -> np.ndarray
     return out
 
 
-METHOD = Texture
+METHOD = StructureTexture

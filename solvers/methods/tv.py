@@ -1,6 +1,9 @@
-"""Total variation inpainting, after Chan and Shen, "Non-Texture Inpainting by Curvature-Driven Diffusions", eq. 1."""
+"""Total variation inpainting: eq. 1 of Chan and Shen, "Non-Texture Inpainting by Curvature-Driven Diffusions".
 
-from reelmend.solvers.lagged import LaggedDiffusion
+Images are float32 (C, H, W) with 1 as white, and holes bool (H, W).
+"""
+
+from reelmend.solvers.lagged_diffusivity import LaggedDiffusion
 from reelmend.solvers.method import Problem
 
 

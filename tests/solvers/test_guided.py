@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from reelmend.solvers import filter_color, inpaint
-from reelmend.solvers.level_lines import crossing_share
+from reelmend.solvers.conditional_diffusion import normal_diffusivity
 from reelmend.solvers.stream import Solver
 from tests.solvers import figures
 
@@ -35,9 +35,9 @@ def test_the_monotone_scheme_makes_no_new_extrema(seed):
 
 
 @pytest.mark.parametrize("t", [0, 1e-6, 0.009, 0.011, 0.5, 2, 30])
-def test_the_crossing_share_is_the_windows_weighted_variance(t):
+def test_the_normal_diffusivity_is_the_windows_weighted_variance(t):
     moments = [quad(lambda s, power=power: s**power * np.exp(-((t * s) ** 2)), 0, 1)[0] for power in (0, 2)]
-    assert crossing_share(float(t)) == pytest.approx(3 * moments[1] / moments[0], rel=1e-6)
+    assert normal_diffusivity(float(t)) == pytest.approx(3 * moments[1] / moments[0], rel=1e-6)
 
 
 def test_strokes_colour_their_regions_up_to_the_edges():

@@ -48,7 +48,7 @@ def test_only_the_hole_changes_and_stays_in_range(method, case):
 
 @every_method
 @pytest.mark.parametrize("name", awkward_holes())
-def test_any_hole_ends(method, name):
+def test_awkward_holes_are_filled_within_range(method, name):
     check_contract(figures.scratched().truth[:70, :75], awkward_holes()[name], method)
 
 

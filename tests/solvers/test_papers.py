@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from reelmend.solvers import inpaint
-from reelmend.solvers.marching import Derivatives, derivatives
 from reelmend.solvers.methods.continuation import beta
 from reelmend.solvers.stream import Solver
+from reelmend.solvers.time_marching import Derivatives, derivatives
 from tests.solvers import figures
 
 
@@ -136,7 +136,7 @@ class TestTensor:
         assert np.mean(abs(result - figure.truth)[figure.hole] < 0.1) > 0.93
         assert blurred_share(figure, result) < blurred_share(figure, solve(figure, "biharmonic")) / 4
 
-    def test_a_constant_rim_gives_its_value_while_another_hole_is_traced(self):
+    def test_a_constant_boundary_gives_its_value_while_another_hole_is_traced(self):
         figure = figures.line(0)
         hole = figure.hole.copy()
         hole[6:12, 20:40] = True

@@ -7,7 +7,7 @@ from reelmend.solvers.registry import check_parameters, describe, method_names
 
 
 @pytest.mark.parametrize("name", method_names())
-def test_defaults_survive_a_trip_through_text(name):
+def test_defaults_round_trip_through_text(name):
     defaults = {parameter.name: parameter.default for parameter in describe(name).parameters}
     checked = check_parameters(name, {key: str(value) for key, value in defaults.items()})
     assert "tolerance" in checked
@@ -28,7 +28,7 @@ def test_defaults_survive_a_trip_through_text(name):
         ("conditional", {"scheme": "fast"}, "neighbourhood or differences"),
     ],
 )
-def test_mistakes_get_a_remedy(name, given, message):
+def test_an_error_names_the_remedy(name, given, message):
     with pytest.raises(ValueError, match=message):
         check_parameters(name, given)
 

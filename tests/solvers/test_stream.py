@@ -33,13 +33,13 @@ def solved(solver, picture, hole, **arguments):
 
 
 @given(st.integers(0, 10_000), st.sampled_from(["harmonic", "biharmonic"]), st.sampled_from([0, 0.3]))
-def test_linear_methods_equal_a_direct_solution(seed, method, firmness):
+def test_linear_methods_equal_a_direct_solution(seed, method, data_weight):
     random = np.random.default_rng(seed)
     height, width = random.integers(2, 80, 2)
     picture, prior, weight = random.random((3, height, width), np.float32)
     hole = random.random((height, width)) < random.choice([0.3, 0.9, 0.99])
     hole[0, :2] = True, False
-    weight *= firmness
+    weight *= data_weight
     matrix = laplacian(height, width)
     matrix = (matrix if method == "harmonic" else matrix @ matrix) + sparse.diags_array(weight.ravel().astype(float))
     rows = matrix.tocsr()[hole.ravel()]
@@ -73,7 +73,7 @@ def test_a_warm_start_on_a_steady_shot_needs_a_third_of_the_iterations(method):
 
 
 @pytest.mark.parametrize("method", method_names())
-def test_after_a_reset_or_a_new_hole_a_solver_is_as_good_as_new(method):
+def test_after_a_reset_a_solver_gives_the_same_result_as_a_new_one(method):
     picture, hole, used = figures.scratched(48).truth, disc(48, 9), Solver(method)
     for earlier in (hole, np.roll(hole, 3, 1)):
         solved(used, picture.T, earlier, prior=picture[None], weight=picture)
@@ -82,7 +82,7 @@ def test_after_a_reset_or_a_new_hole_a_solver_is_as_good_as_new(method):
 
 
 @pytest.mark.parametrize("method", method_names())
-def test_a_start_with_gaps_is_usable(method):
+def test_a_warm_start_may_hold_nan(method):
     figure = figures.scratched(64)
     init = figure.truth.copy()
     init[:20] = np.nan
@@ -90,7 +90,7 @@ def test_a_start_with_gaps_is_usable(method):
     assert figure.error(result) < 1.3 * figure.error(inpaint(figure.damaged, figure.hole, method))
 
 
-def test_a_firm_prior_overrules_auto():
+def test_a_heavily_weighted_prior_determines_the_fill():
     picture, hole = figures.scratched(48).truth, disc(48, 9)
     result, _ = solved(Solver(), picture, hole, prior=picture[None], weight=np.full(hole.shape, 1e4))
     np.testing.assert_allclose(result[0], picture, atol=1e-3)

@@ -1,7 +1,8 @@
-"""Chan and Shen's diffusions, ∇·(conductivity ∇u) = 0, solved by lagging the conductivity.
+"""The lagged diffusivity fixed point (Vogel and Oman 1996) for ∇·(conductivity ∇u) = 0, and total variation by it.
 
-Conductivities are taken at the half-points between pixels, by central differences alone. Channels share them, so that
-their edges stay together.
+Conductivities are taken at the half-points between pixels, by central differences, as in section 3 of Chan and Shen,
+"Non-Texture Inpainting by Curvature-Driven Diffusions". Channels share them, so that their edges stay together.
+Images are float32 (C, H, W) with 1 as white, and holes bool (H, W).
 """
 
 from dataclasses import dataclass
@@ -12,11 +13,11 @@ import numpy as np
 from reelmend.solvers.jit import kernel
 from reelmend.solvers.linear.energy import EAST, SOUTH, membrane
 from reelmend.solvers.linear.system import System
-from reelmend.solvers.method import Method, Problem, has_settled, iteration_limit, parameter, tolerance
+from reelmend.solvers.method import Method, Problem, has_converged, iteration_limit, parameter, tolerance
 
-_FLAT_SLOPE = 0.002  # total variation is rounded off below this gradient, half a level of 8 bits
-_SHARPENING = 0.5  # a cold start shrinks that rounding by this factor at each step, from 1
-_INNER_TOLERANCE = 0.3  # of the outer one
+_TV_EPSILON = 0.002  # per pixel; |∇u| is regularised to √(|∇u|² + ε²), with ε half a level of 8 bits
+_EPSILON_DECAY = 0.5  # a cold start shrinks ε from 1 by this factor an iteration; empirical
+_INNER_TOLERANCE = 0.3  # of the outer one, so that the linear solver's error does not pass for a change; empirical
 _NO_DIRECTION = 3e-4  # below this gradient a level line has no direction
 _LEAST_CURVATURE_TERM = 1e-7  # keeps the matrix definite where every level line is straight
 
@@ -25,7 +26,7 @@ class Conductivity(NamedTuple):
     """|κ|^power / √(|∇u|² + softness²) on links that touch the hole, and total variation's on the others."""
 
     power: float
-    softness: float
+    epsilon: float
 
 
 @dataclass
@@ -46,7 +47,7 @@ class LaggedDiffusion(Method):
         return self.denoise > 0
 
     def set_up(self, problem: Problem) -> Problem:
-        """Set the system up. Denoising frees every pixel, and ties the known ones to their values."""
+        """Set the system up. Denoising frees every pixel, and gives the known ones a data term."""
         free = np.ones_like(problem.hole) if self.denoise else problem.hole
         self._system = System.for_hole(free, self._system, reach=1)
         if not self.denoise:
@@ -58,18 +59,18 @@ class LaggedDiffusion(Method):
         return _half_point_links(padded.reshape(len(padded), -1), problem.hole, conductivity, self.changes_known)
 
     def relax(self, problem: Problem, links: np.ndarray) -> bool:
-        """Solve with these links, and tell whether the result has settled."""
+        """Solve with these links, and tell whether the result has converged."""
         assert self._system is not None
         before = problem.image[:, problem.hole]
         self._system.set_matrix(membrane(self._system.grid, links), problem.weight)
         self._system.solve(problem.image, self.tolerance * _INNER_TOLERANCE, problem.prior)
-        return has_settled(problem, before, self.tolerance)
+        return has_converged(problem, before, self.tolerance)
 
     def total_variation(self, problem: Problem) -> int:
         """Relax to the fill of least total variation. A cold start sets out from the harmonic fill."""
         for iteration in range(self.iterations):
-            softness = _FLAT_SLOPE if problem.warm else max(_FLAT_SLOPE, _SHARPENING**iteration)
-            if self.relax(problem, self.links(problem, Conductivity(0.0, softness))) and softness == _FLAT_SLOPE:
+            epsilon = _TV_EPSILON if problem.warm else max(_TV_EPSILON, _EPSILON_DECAY**iteration)
+            if self.relax(problem, self.links(problem, Conductivity(0.0, epsilon))) and epsilon == _TV_EPSILON:
                 break
         return iteration + 1
 
@@ -94,8 +95,8 @@ def _half_point_links(padded: np.ndarray, hole: np.ndarray, conductivity: Conduc
                     squared += own
                     if inside and conductivity.power:
                         bent += own * abs(_curvature(u, at, along, across))
-                softness = conductivity.softness if inside else _FLAT_SLOPE
-                value = 1 / np.sqrt(squared / len(padded) + softness**2)
+                epsilon = conductivity.epsilon if inside else _TV_EPSILON
+                value = 1 / np.sqrt(squared / len(padded) + epsilon**2)
                 if inside and conductivity.power:
                     value *= (bent / squared) ** conductivity.power + _LEAST_CURVATURE_TERM
                 links[SOUTH if down else EAST, y, x] = value
