@@ -17,11 +17,11 @@ from reelmend.media.clip import Encoding, Part
 from reelmend.media.display import full_scale
 from reelmend.media.frame import Frame, Repair
 from reelmend.media.images import FORMATS, identify, jpeg
-from reelmend.media.images.format import Still
+from reelmend.media.images.format import ImageFormat, Still
 from reelmend.media.naming import Pattern, codec_of, frame_numbers
 from reelmend.media.pixels import PixelFormat, pixel_format, planar_name
 from reelmend.media.segment import incomplete
-from reelmend.media.sequence import ImageSequence, read_file
+from reelmend.media.sequence import ImageSequence
 from reelmend.media.source import Source
 from reelmend.media.trial import Refusal, trying
 from reelmend.media.video import Video
@@ -39,8 +39,8 @@ class ImageOutput:
         self.is_sequence = bool(pattern) or not is_one
         self.folder = path.parent if is_one else path
         self._clip, self._options = clip, encoding.options
+        self._path, self._is_lossless = path, encoding.lossless
         self._codec = _choose_codec(clip, path, encoding)
-        self._format = FORMATS[self._codec]
         self.names: Sequence[str] = self._name_frames(path, pattern)
         self._is_native = isinstance(clip, ImageSequence) and clip.codec == self._codec
         stored = clip.traits.pixels
@@ -49,10 +49,8 @@ class ImageOutput:
         if len(set(self.names)) < len(self.names):
             raise InputError(f"{path}: two frames would get the same name. Give a pattern, such as %06d.png.")
         losses = list(self._losses())
-        if encoding.lossless and (losses or self._codec == "mjpeg" or not self._keeps_model):
-            cause = losses[0] if losses else "JPEG is lossy" if self._codec == "mjpeg" else "its YUV would become RGB"
-            remedy = "Write a format that holds the source, such as .mkv, or leave out --lossless."
-            raise InputError(f"{path}: the output cannot be lossless, since {cause}. {remedy}")
+        if encoding.lossless and (causes := [*losses, *self._conversions()]):
+            raise self._not_lossless(causes[0])
         self.warnings = [f"{path}: {note}." for note in (*losses, *self._omissions())]
         self._try_out(path)
 
@@ -64,7 +62,9 @@ class ImageOutput:
 
     def fingerprint(self) -> str:
         facts = VERSION, av.__version__, av.library_versions, self._codec, self._options, self._clip.traits
-        return hashlib.sha256(repr(facts).encode()).hexdigest()
+        # Release 0.1.0 wrote such frames wrongly, so its chunks must not be reused.
+        revision = "revised" * (self._is_native and self._was_miswritten())
+        return hashlib.sha256((repr(facts) + revision).encode()).hexdigest()
 
     def write_segment(self, folder: Path, repairs: Iterable[Repair], threads: int) -> None:
         for repair in repairs:
@@ -72,6 +72,7 @@ class ImageOutput:
             if file and identify(file) != self._codec:  # misnamed
                 file = None
             if repair.patches or not (file and self._copies):
+                self._check_lossless(repair.frame, file)
                 try:
                     file = self._format.encode(self._still(repair.applied(), file))
                 except ValueError as error:
@@ -95,6 +96,23 @@ class ImageOutput:
                     copy_file(cast(ImageSequence, self._clip).folder / self._clip.names[number], target)
         return built if self.is_sequence else built / self.names[0]
 
+    def _check_lossless(self, frame: Frame, file: bytes | None) -> None:
+        """Any file of a sequence may hold more than the first, which is all that was checked before the work."""
+        clip = self._clip
+        if self._is_lossless and isinstance(clip, ImageSequence):
+            losses = clip.losses(self._codec, file or clip.file_of(frame))
+            if losses:
+                raise self._not_lossless(f"{losses[0]} ({clip.names[frame.number]})")
+
+    def _not_lossless(self, cause: str) -> InputError:
+        remedy = "Write a format that holds the source, such as its own, or leave out --lossless."
+        return InputError(f"{self._path}: the output cannot be lossless, since {cause}. {remedy}")
+
+    def _was_miswritten(self) -> bool:
+        clip = cast(ImageSequence, self._clip)
+        is_limited_grey = clip.layout.model == "grey" and not clip.layout.full_range
+        return is_limited_grey or clip.losses() != clip.losses(self._codec)
+
     def _stored_name(self, number: int) -> str:
         return f"{number:08d}{self._format.suffix}"
 
@@ -113,11 +131,16 @@ class ImageOutput:
         return [name if codec_of(name) == self._codec else name.rpartition(".")[0] + suffix for name in clip.names]
 
     @property
+    def _format(self) -> ImageFormat:
+        return FORMATS[self._codec]
+
+    @property
     def _keeps_model(self) -> bool:
         traits = self._clip.traits
         if self._is_native and self._codec == "mjpeg" and traits.pixels.name in jpeg.NATIVE_FORMATS:
             return True
-        return traits.pixels.model != "yuv" and traits.full_range
+        # Limited range stays only under the source's own header, which declares it.
+        return traits.pixels.model != "yuv" and (traits.full_range or self._is_native)
 
     def _written(self, stored: PixelFormat, has_alpha: bool) -> PixelFormat:
         if self._keeps_model and stored.model == "yuv":
@@ -153,11 +176,16 @@ class ImageOutput:
             yield f"{label} holds only {written.depth} of the source's {stored.depth} bits"
         if stored.has_alpha and not written.has_alpha:
             yield f"{label} holds no alpha channel"
-        clip = self._clip
-        if isinstance(clip, ImageSequence) and clip.codec in FORMATS:
-            find_surplus = FORMATS[clip.codec].surplus
-            if find_surplus and (surplus := find_surplus(read_file(clip.folder / clip.names[0]))):
-                yield f"a restored frame loses {surplus}"
+        if isinstance(self._clip, ImageSequence):
+            yield from self._clip.losses(self._codec)
+
+    def _conversions(self) -> Iterator[str]:
+        """Changes to the samples that the choice of format implies, and so need no warning."""
+        if self._codec == "mjpeg":
+            yield "JPEG is lossy"
+        elif not self._keeps_model:
+            is_yuv = self._clip.layout.model == "yuv"
+            yield "its YUV would become RGB" if is_yuv else "its limited range would be stretched"
 
     def _omissions(self) -> Iterator[str]:
         if self._is_native and not self._keeps_model and self._codec != "mjpeg":

@@ -11,6 +11,7 @@ import numpy as np
 
 from reelmend.media.demux import unreadable
 from reelmend.media.frame import Frame
+from reelmend.media.images import FORMATS, identify
 from reelmend.media.images.decoding import decode_image
 from reelmend.media.source import Origin, Source
 from reelmend.media.timing import DEFAULT_RATE, Timing
@@ -26,11 +27,20 @@ class ImageSequence(Source):
             self.check_number(number)
             path = self.folder / self.names[number]
             data = read_file(path)
+            picture = decode_image(path, data, is_mask=not self.uniform).picture
             # A local file is cheaper to read again, if its header is wanted, than to hold in memory
-            yield self.frame(number, decode_image(path, data).picture, None if is_local(path) else data)
+            yield self.frame(number, picture, None if is_local(path) else data)
 
     def file_of(self, frame: Frame) -> bytes:
         return cast(Origin, frame.origin).coded or read_file(self.folder / self.names[frame.number])
+
+    def losses(self, codec: str | None = None, file: bytes | None = None) -> list[str]:
+        """What a frame's `file`, by default the first, holds that is lost on the way to `codec`; None is a video."""
+        file = file or read_file(self.folder / self.names[0])
+        if (own := identify(file)) is None:
+            return []
+        lost = [*FORMATS[own].dropped(file), *(() if own == codec else FORMATS[own].passed_through(file))]
+        return [f"a restored frame loses {what}" for what in lost]
 
     def fingerprint(self) -> str:
         facts = self.names, self.rate, sizes_and_times(self.folder, self.names)
@@ -41,7 +51,7 @@ class ImageSequence(Source):
 
 
 def open_sequence(path: Path, folder: Path, names: list[str], fps: Fraction | None, uniform: bool) -> ImageSequence:
-    first = decode_image(folder / names[0], read_file(folder / names[0]))
+    first = decode_image(folder / names[0], read_file(folder / names[0]), is_mask=not uniform)
     sequence = ImageSequence(
         path=path,
         traits=first.traits,

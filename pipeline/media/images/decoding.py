@@ -9,10 +9,21 @@ from typing import NamedTuple, cast
 import av
 
 from reelmend.errors import InputError
-from reelmend.media.demux import DECODER_LIMITS
-from reelmend.media.images import FORMATS, exr, identify, png, tiff
+from reelmend.media.images import FORMATS, identify
+from reelmend.media.images.format import Header, UnsupportedImage, decode_picture
 from reelmend.media.naming import codec_of
 from reelmend.media.traits import Traits, check_size, read_traits
+
+# For each Exif orientation but the upright one, (a, b, c, d): a stored (x, y) is shown at (ax + cy, bx + dy).
+_ORIENTATIONS = {
+    2: (-1, 0, 0, 1),
+    3: (-1, 0, 0, -1),
+    4: (1, 0, 0, -1),
+    5: (0, 1, 1, 0),
+    6: (0, 1, -1, 0),
+    7: (0, -1, -1, 0),
+    8: (0, -1, 1, 0),
+}
 
 
 class Image(NamedTuple):
@@ -22,46 +33,53 @@ class Image(NamedTuple):
 
     @property
     def traits(self) -> Traits:
-        traits = read_traits(self.picture, self.decoder)
-        if self.decoder.name in ("png", "tiff") and not traits.icc_profile:
-            return replace(traits, icc_profile=(png if self.decoder.name == "png" else tiff).profile(self.data))
-        return traits
+        traits, header = read_traits(self.picture, self.decoder), self._header
+        return replace(
+            traits,
+            aspect=traits.aspect or header.aspect,
+            display_matrix=traits.display_matrix or _display_matrix(header.orientation),
+            icc_profile=traits.icc_profile or header.icc_profile,
+        )
 
     @property
     def rate(self) -> Fraction | None:
         """DPX and EXR headers may state one. A rate of 1 is what writers put for a still."""
-        stated = Fraction(self.decoder.framerate or 0).limit_denominator(1001)
+        stated = Fraction(self._header.rate or self.decoder.framerate or 0).limit_denominator(1001)
         return stated if stated > 1 else None
 
+    @property
+    def _header(self) -> Header:
+        codec = identify(self.data)
+        return FORMATS[codec].header(self.data) if codec else Header()
 
-def decode_image(path: Path, data: bytes) -> Image:
+
+def decode_image(path: Path, data: bytes, *, is_mask: bool = False) -> Image:
+    """Unless it `is_mask`, which is only looked at, an image is refused if its samples could not be kept."""
     if not data:
         raise InputError(f"{path}: the file is empty. Copy it again, or remove it.")
-    codec = identify(data) or codec_of(path.name) or "png"
-    decoder = cast(av.VideoCodecContext, av.CodecContext.create(codec, "r"))
+    codec = identify(data)
+    decoder = cast(av.VideoCodecContext, av.CodecContext.create(codec or codec_of(path.name) or "png", "r"))
     try:
-        size = FORMATS[codec].size(data) if identify(data) else (0, 0)  # for other formats the decoder keeps the limit
-        is_whole = codec != "exr" or exr.is_whole(data)
+        if codec:
+            check_size(path, *FORMATS[codec].size(data))  # for other formats the decoder keeps the limit
+            if not is_mask:
+                FORMATS[codec].check_samples(data)
+        picture = (FORMATS[codec].decode if codec else decode_picture)(data, decoder)
+    except UnsupportedImage as refusal:
+        raise InputError(f"{path}: {refusal}") from None
+    except InputError:
+        raise
     except (struct.error, ValueError, LookupError):
-        size, is_whole = (0, 0), False
-    check_size(path, *size)
-    picture = None
-    if is_whole:
-        picture = _by_ffmpeg(decoder, data) if codec != "tiff" or tiff.suits_ffmpeg(data) else tiff.decode(data)
+        picture = None
     if picture is None:
         raise InputError(f"{path}: this image is cut short, damaged or of an unknown kind. Copy or save it again.")
     check_size(path, picture.width, picture.height)
     return Image(data, picture, decoder)
 
 
-def _by_ffmpeg(decoder: av.VideoCodecContext, data: bytes) -> av.VideoFrame | None:
-    decoder.thread_count = 1
-    decoder.options = DECODER_LIMITS | ({"err_detect": "explode"} if decoder.name == "mjpeg" else {})  # or half passes
-    packet = av.Packet(len(data))  # with the padding that decoders read into
-    packet.update(data)
-    try:
-        return next(iter(decoder.decode(packet) or decoder.decode(None)), None)
-    except av.FFmpegError as error:
-        if isinstance(error, MemoryError):
-            raise
+def _display_matrix(orientation: int | None) -> tuple[int, ...] | None:
+    """FFmpeg's 3 × 3 matrix, in its fixed point: 16.16, and 2.30 in the last column."""
+    if orientation not in _ORIENTATIONS:
         return None
+    a, b, c, d = (entry << 16 for entry in _ORIENTATIONS[orientation])
+    return a, b, 0, c, d, 0, 0, 0, 1 << 30

@@ -1,13 +1,27 @@
 """What the image formats have in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import NamedTuple, cast
 
 import av
 import numpy as np
 
+from reelmend.media.demux import DECODER_LIMITS
 from reelmend.media.traits import Traits
+
+
+class UnsupportedImage(Exception):
+    """A sound file whose samples would be misread. The message gives the cause and the remedy."""
+
+
+class Header(NamedTuple):
+    """What a file's header says, and FFmpeg's decoder does not pass on."""
+
+    orientation: int | None = None  # as Exif and TIFF number it, from 1 to 8
+    aspect: Fraction | None = None
+    rate: Fraction | None = None
+    icc_profile: bytes | None = None
 
 
 class Still(NamedTuple):
@@ -20,19 +34,41 @@ class Still(NamedTuple):
 
 
 class ImageFormat(NamedTuple):
+    """The functions that take a file's bytes raise struct.error, ValueError or LookupError if its header is broken."""
+
     label: str
     suffix: str
     signatures: tuple[bytes, ...]
     depths: tuple[int, ...]  # ascending; 32 is float
-    size: Callable[[bytes], tuple[int, int]]  # raises struct.error, ValueError or LookupError on a broken header
+    size: Callable[[bytes], tuple[int, int]]
     encode: Callable[[Still], bytes]
-    surplus: Callable[[bytes], str | None] | None = None  # names what a file holds besides the picture that is read
+    decode: Callable[[bytes, av.VideoCodecContext], av.VideoFrame | None]  # None if the pixels are damaged
+    header: Callable[[bytes], Header] = lambda data: Header()
+    # Raises UnsupportedImage for samples that decode well enough for a mask, and could not be written back.
+    check_samples: Callable[[bytes], None] = lambda data: None
+    # These name what a file holds besides the picture that is read: what is always lost, and what this format keeps.
+    dropped: Callable[[bytes], Iterable[str]] = lambda data: ()
+    passed_through: Callable[[bytes], Iterable[str]] = lambda data: ()
     has_alpha: bool = True
     has_profile: bool = True
 
     def depth_for(self, depth: int) -> int:
         """The least depth that holds `depth`, or else the greatest."""
         return next((held for held in self.depths if held >= depth), self.depths[-1])
+
+
+def decode_picture(data: bytes, decoder: av.VideoCodecContext) -> av.VideoFrame | None:
+    decoder.thread_count = 1
+    # Otherwise half a JPEG passes for a whole one.
+    decoder.options = DECODER_LIMITS | ({"err_detect": "explode"} if decoder.name == "mjpeg" else {})
+    packet = av.Packet(len(data))  # with the padding that decoders read into
+    packet.update(data)
+    try:
+        return next(iter(decoder.decode(packet) or decoder.decode(None)), None)
+    except av.FFmpegError as error:
+        if isinstance(error, MemoryError):
+            raise
+        return None
 
 
 def encode_picture(codec: str, picture: av.VideoFrame, options: dict[str, str], aspect: Fraction | None) -> bytes:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reelmend.media.images.format import ImageFormat, Still, encode_picture
+from reelmend.media.images.format import ImageFormat, Still, UnsupportedImage, decode_picture, encode_picture
 from reelmend.media.pixels import new_picture
 from reelmend.media.traits import RANGE_FULL
 
@@ -31,9 +31,20 @@ def _segments(data: bytes) -> Iterator[tuple[int, int, int]]:
         at = end
 
 
-def _size(data: bytes) -> tuple[int, int]:
+def _frame_header(data: bytes) -> tuple[int, int, int]:
+    """The height, the width and the number of components."""
     starts = [start for marker, start, _ in _segments(data) if marker in _FRAME_HEADERS]
-    return struct.unpack_from(">HH", data, starts[0] + 5)[::-1]
+    return struct.unpack_from(">HHB", data, starts[0] + 5)
+
+
+def _size(data: bytes) -> tuple[int, int]:
+    height, width, _ = _frame_header(data)
+    return width, height
+
+
+def _check_samples(data: bytes) -> None:
+    if _frame_header(data)[2] == len("CMYK"):
+        raise UnsupportedImage("its colours are CMYK, which cannot be restored. Convert it to RGB.")
 
 
 def _encode(still: Still) -> bytes:
@@ -72,4 +83,6 @@ def _with_header(fresh: bytes, still: Still) -> bytes:
     return fresh[:own_end] + b"".join(segments) + fresh[own_end:]
 
 
-FORMAT = ImageFormat("JPEG", ".jpg", (_START,), (8,), _size, _encode, has_alpha=False)
+FORMAT = ImageFormat(
+    "JPEG", ".jpg", (_START,), (8,), _size, _encode, decode_picture, check_samples=_check_samples, has_alpha=False
+)

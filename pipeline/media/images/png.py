@@ -4,7 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 
-from reelmend.media.images.format import ImageFormat, Still, encode_picture
+from reelmend.media.images.format import Header, ImageFormat, Still, decode_picture, encode_picture
 from reelmend.media.pixels import new_picture
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -34,16 +34,17 @@ def _chunk(name: bytes, body: bytes) -> bytes:
     return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
 
 
-def profile(data: bytes) -> bytes | None:
-    chunk = dict(_chunks(data)).get(b"iCCP", b"")
+def _header(data: bytes) -> Header:
+    compressed = bytes(dict(_chunks(data)).get(b"iCCP", b"")[8:-4]).partition(b"\0")[2][1:]
     try:
-        return zlib.decompressobj().decompress(bytes(chunk[8:-4]).partition(b"\0")[2][1:], _LARGEST_PROFILE) or None
+        return Header(icc_profile=zlib.decompressobj().decompress(compressed, _LARGEST_PROFILE) or None)
     except zlib.error:
-        return None
+        return Header()
 
 
-def _surplus(data: bytes) -> str | None:
-    return "all but the first picture of an animation" if b"acTL" in dict(_chunks(data)) else None
+def _dropped(data: bytes) -> Iterator[str]:
+    if b"acTL" in dict(_chunks(data)):
+        yield "all but the first picture of an animation"
 
 
 def _encode(still: Still) -> bytes:
@@ -68,4 +69,4 @@ def _encode(still: Still) -> bytes:
     return b"".join([_SIGNATURE, header[1], *extras, *(chunk for name, chunk in rest if name in wanted)])
 
 
-FORMAT = ImageFormat("PNG", ".png", (_SIGNATURE,), (8, 16), _size, _encode, _surplus)
+FORMAT = ImageFormat("PNG", ".png", (_SIGNATURE,), (8, 16), _size, _encode, decode_picture, _header, dropped=_dropped)
