@@ -72,15 +72,15 @@ def errors(frames, masks, settings, chunks=1):
 def quality_table(clips):
     print("| Hole | " + " | ".join(SETTINGS) + " |\n|---" + "|---" * len(SETTINGS) + "|")
     for shape in specks, still_box, walking_figure:
-        cells = []
+        entries = []
         for settings in SETTINGS.values():
             figures = []
             for frames in clips:
                 masks = np.array([draw(shape, frames[0].layout, number) for number in range(FRAMES)])
                 error, milliseconds = errors(frames, masks, settings)
                 figures.append((10 * np.log10(255**2 / np.square(error[masks]).mean()), milliseconds))
-            cells.append("{:.1f} dB, {:.0f} ms".format(*np.mean(figures, axis=0)))
-        print(f"| {shape.__name__.replace('_', ' ')} | " + " | ".join(cells) + " |", flush=True)
+            entries.append("{:.1f} dB, {:.0f} ms".format(*np.mean(figures, axis=0)))
+        print(f"| {shape.__name__.replace('_', ' ')} | " + " | ".join(entries) + " |", flush=True)
 
 
 def chunk_borders(name, frames):

@@ -1,1 +1,1 @@
-"""Internal: fill the holes, from what survives under them, from other frames, and by the solvers."""
+"""Internal: video inpainting, from estimates under see-through damage, motion-compensated frames, and the solvers."""

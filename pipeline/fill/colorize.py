@@ -9,7 +9,7 @@ from reelmend.imaging.colour import BT601, BT709
 from reelmend.imaging.morphology import dilate
 from reelmend.imaging.resample import downscale, warp
 from reelmend.media.frame import Frame, Layout, Patch, Repair
-from reelmend.motion.coarse import Motion, reduction
+from reelmend.motion.dense_flow import Motion, working_size
 from reelmend.solvers.stream import Solver
 
 _WORKING_PIXELS = 150_000  # colour is solved for at this size at most, and then fitted to the full picture's edges
@@ -24,7 +24,7 @@ def colorize_frames(frames: Iterator[Frame], hints: Mapping[int, np.ndarray], mo
     solver, earlier, colour = Solver("conditional"), None, None
     for frame in frames:
         layout = frame.layout
-        size = reduction(layout, _WORKING_PIXELS)[1]
+        size = working_size(layout, _WORKING_PIXELS)
         luma = np.nan_to_num(frame.luma(layout.box), posinf=1, neginf=0)
         guide, unknown = downscale(luma, size, by_octaves=True), None
         if frame.number in hints and (hints[frame.number][..., 3] > 0).any():

@@ -1,40 +1,37 @@
-"""Put to use what survives under see-through damage."""
+"""Inverse-variance fusion of estimates: the picture as recovered under see-through damage, with its expected error."""
 
 import numpy as np
 
-from reelmend.fill.blend import Blend
-from reelmend.fill.marks import SURE, Marks
-from reelmend.fill.window import View
+from reelmend.fill.blend import PlaneBlend
+from reelmend.fill.planes import FINAL_ERROR, PlaneHole
+from reelmend.fill.window import DamagedFrame
 from reelmend.media.frame import Patch
 
-_USELESS = 1.0  # an error as large as the whole range
+_MAX_ERROR = 1.0  # in unit values: an error as large as the whole range
 
 
-def sure_patches(view: View) -> list[Patch]:
-    """The estimates that are too good to be worth any further work."""
+def final_patches(target: DamagedFrame) -> list[Patch]:
+    """The estimates that are good enough to be written as they are."""
     patches = []
-    for group, all_marks in view.marks.items():
-        for marks in all_marks:
-            if marks.values is not None and (sure := marks.mask & ~marks.worse_than(SURE)).any():
-                samples = view.frame.layout.from_unit(marks.values)
-                patches += [Patch(plane, marks.box, sure, samples[layer]) for layer, plane in enumerate(group)]
+    for group, holes in target.holes.items():
+        for hole in holes:
+            if hole.values is not None and (is_final := hole.mask & ~hole.worse_than(FINAL_ERROR)).any():
+                samples = target.frame.layout.from_unit(hole.values)
+                patches += [Patch(plane, hole.box, is_final, samples[layer]) for layer, plane in enumerate(group)]
     return patches
 
 
-def offer_estimates(all_marks: list[Marks], blends: list[Blend]) -> None:
-    """Hand each plane's blend its estimates. Where holes overlap, one with no estimate prevails."""
-    if all(marks.values is None for marks in all_marks):
-        return
-    site = blends[0].site
-    precisions, *sheets = (site.new_sheet() for _ in range(1 + len(blends)))
-
-    regions = [site.region(marks.box) for marks in all_marks]
-    for marks, region in zip(all_marks, regions, strict=True):
-        if marks.values is not None and marks.error is not None:
-            layers = 1 / np.square(255 * marks.error.clip(SURE, _USELESS)), *(255 * marks.values)
-            for layer, sheet in zip(layers, (precisions, *sheets), strict=True):
-                site.write(sheet, region, site.holes, np.where(marks.mask, layer, np.nan))
-    for marks, region in zip(all_marks, regions, strict=True):
-        site.write(precisions, region, site.holes, np.where(marks.worse_than(_USELESS), np.float32(0), np.nan))
-    for blend, sheet in zip(blends, sheets, strict=True):
-        blend.offer_estimate(sheet, precisions)
+def add_estimates(holes: list[PlaneHole], blends: list[PlaneBlend]) -> None:
+    """Add a group's estimates to the blend of each of its planes. Where holes overlap, one with none prevails."""
+    grid = blends[0].grid
+    precisions, *values = (grid.zeros() for _ in range(1 + len(blends)))
+    regions = [grid.region_under(hole.box) for hole in holes]
+    for hole, region in zip(holes, regions, strict=True):
+        if hole.values is not None and hole.error is not None:
+            layers = 1 / np.square(255 * hole.error.clip(FINAL_ERROR, _MAX_ERROR)), *(255 * hole.values)
+            for layer, array in zip(layers, (precisions, *values), strict=True):
+                grid.from_picture(array, region, grid.holes, np.where(hole.mask, layer, np.nan))
+    for hole, region in zip(holes, regions, strict=True):
+        grid.from_picture(precisions, region, grid.holes, np.where(hole.worse_than(_MAX_ERROR), np.float32(0), np.nan))
+    for blend, array in zip(blends, values, strict=True):
+        blend.add_estimate(array, precisions)

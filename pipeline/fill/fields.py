@@ -1,4 +1,4 @@
-"""Fill interlaced frames as two clips of half the height, so that no fill mixes two moments."""
+"""Interlaced frames: separate the fields, fill each parity as a clip, and weave. So no fill mixes two moments."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from reelmend.damage import Damage, Estimate, Hole
-from reelmend.fill.marks import reframed
+from reelmend.fill.planes import crop_or_pad
 from reelmend.geometry import Box
 from reelmend.media.frame import Frame, Layout, Patch, Repair
 
-Damaged = Iterator[tuple[Frame, Damage]]
+DamagedStream = Iterator[tuple[Frame, Damage]]
 
 
 def has_fields(layout: Layout) -> bool:
@@ -20,14 +20,14 @@ def has_fields(layout: Layout) -> bool:
 
 
 def fill_by_fields(
-    damaged: Damaged, layout: Layout, fill: Callable[[Damaged, Layout], Iterator[Repair]]
+    damaged: DamagedStream, layout: Layout, fill: Callable[[DamagedStream, Layout], Iterator[Repair]]
 ) -> Iterator[Repair]:
     """Run `fill` on the even rows and on the odd rows, and weave the repairs."""
-    halves = [replace(layout, height=(layout.height + 1 - parity) // 2, interlaced=False) for parity in (0, 1)]
+    field_layouts = [replace(layout, height=(layout.height + 1 - parity) // 2, interlaced=False) for parity in (0, 1)]
     # itertools.tee would keep up to 57 frames that both fields are done with.
     queues: tuple[deque[tuple[Frame, Damage]], ...] = deque(), deque()
 
-    def fields(parity: int) -> Damaged:
+    def fields(parity: int) -> DamagedStream:
         while True:
             if not queues[parity] and (item := next(damaged, None)):
                 for queue in queues:
@@ -36,22 +36,26 @@ def fill_by_fields(
                 return
             frame, damage = queues[parity].popleft()
             holes = (_field_hole(hole, layout, parity) for hole in damage)
-            yield _field(frame, halves[parity], parity), tuple(hole for hole in holes if not hole.box.is_empty)
+            yield (
+                _separate_field(frame, field_layouts[parity], parity),
+                tuple(hole for hole in holes if not hole.box.is_empty),
+            )
 
-    for repairs in zip(*(fill(fields(parity), halves[parity]) for parity in (0, 1)), strict=True):
+    for repairs in zip(*(fill(fields(parity), field_layouts[parity]) for parity in (0, 1)), strict=True):
         frame = repairs[0].frame.origin
         assert isinstance(frame, Frame)
-        patches = (_woven(patch, frame, parity) for parity in (0, 1) for patch in repairs[parity].patches)
+        patches = (_weave(patch, frame, parity) for parity in (0, 1) for patch in repairs[parity].patches)
         yield Repair(frame, tuple(patch for patch in patches if not patch.box.is_empty))
 
 
-def _field(frame: Frame, half: Layout, parity: int) -> Frame:
+def _separate_field(frame: Frame, field_layout: Layout, parity: int) -> Frame:
     planes = []
     for index, plane in enumerate(frame.planes):
         rows = plane[parity::2]
-        lacking = half.plane_box(index, half.box).height - len(rows)  # an odd number of chroma rows leaves one short
+        # An odd number of chroma rows leaves one field short.
+        lacking = field_layout.plane_box(index, field_layout.box).height - len(rows)
         planes.append(np.pad(rows, ((0, lacking), (0, 0)), "edge") if lacking else rows)
-    return Frame(frame.number, half, tuple(planes), origin=frame)
+    return Frame(frame.number, field_layout, tuple(planes), origin=frame)
 
 
 def _field_box(box: Box, parity: int) -> Box:
@@ -59,26 +63,30 @@ def _field_box(box: Box, parity: int) -> Box:
 
 
 def _frame_box(box: Box, parity: int) -> Box:
-    """From the first to the last of a field's rows."""
+    """The frame's rows from the first to the last of those in a field's `box`."""
     return box._replace(top=2 * box.top + parity, bottom=2 * box.bottom + parity - 1)
 
 
 def _field_hole(hole: Hole, layout: Layout, parity: int) -> Hole:
     box, estimate = _field_box(hole.box, parity), hole.estimate
     if estimate is not None and not box.is_empty:
-        values = tuple(
-            None
-            if layer is None
-            else reframed(
-                layer, layout.plane_box(plane, estimate.box), _frame_box(layout.plane_box(plane, box), parity), np.nan
-            )[::2]
-            for plane, layer in enumerate(estimate.values)
-        )
-        estimate = Estimate(box, values, reframed(estimate.error, estimate.box, _frame_box(box, parity), np.inf)[::2])
+        estimate = _field_estimate(estimate, box, layout, parity)
     return replace(hole, box=box, mask=hole.mask[(parity - hole.box.top) % 2 :: 2], estimate=estimate)
 
 
-def _woven(patch: Patch, frame: Frame, parity: int) -> Patch:
+def _field_estimate(estimate: Estimate, box: Box, layout: Layout, parity: int) -> Estimate:
+    """The estimate over `box`, which counts the field's rows."""
+
+    def field_rows(values: np.ndarray, plane: int, padding: float) -> np.ndarray:
+        wanted = _frame_box(layout.plane_box(plane, box), parity)
+        return crop_or_pad(values, layout.plane_box(plane, estimate.box), wanted, padding)[::2]
+
+    layers = enumerate(estimate.values)
+    values = (None if layer is None else field_rows(layer, plane, np.nan) for plane, layer in layers)
+    return Estimate(box, tuple(values), field_rows(estimate.error, 0, np.inf))
+
+
+def _weave(patch: Patch, frame: Frame, parity: int) -> Patch:
     whole = _frame_box(patch.box, parity)
     mask, samples = np.zeros(whole.shape, bool), np.zeros(whole.shape, patch.samples.dtype)
     mask[::2], samples[::2] = patch.mask, patch.samples

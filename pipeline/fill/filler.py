@@ -1,4 +1,4 @@
-"""Fill one frame after another: from estimates, from other frames, and by the solver where those fall short."""
+"""The stages of one frame's fill: estimates, motion-compensated references, Poisson blend, spatial solver, grain."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -6,23 +6,23 @@ from functools import reduce
 import numpy as np
 
 from reelmend.damage import paint
-from reelmend.fill.blend import Blend
-from reelmend.fill.effort import EFFORTS
-from reelmend.fill.estimates import offer_estimates, sure_patches
-from reelmend.fill.grain import grain
-from reelmend.fill.marks import Group, is_chroma
+from reelmend.fill.blend import PlaneBlend
+from reelmend.fill.estimates import add_estimates, final_patches
+from reelmend.fill.grain import synthesize_grain
+from reelmend.fill.grid import BlockGrid
+from reelmend.fill.planes import PlaneGroup, is_chroma
+from reelmend.fill.presets import PRESETS
 from reelmend.fill.settings import FillSettings
-from reelmend.fill.site import Site
-from reelmend.fill.spatial import Canvas, Spatial, Start
-from reelmend.fill.temporal import Search
-from reelmend.fill.window import View, Window
+from reelmend.fill.spatial import GroupFill, SpatialInpainter, WarmStart
+from reelmend.fill.temporal import TemporalSearch
+from reelmend.fill.window import DamagedFrame, FrameWindow
 from reelmend.media.frame import Repair
-from reelmend.motion.cells import with_surroundings
+from reelmend.motion.blocks import dilate_blocks
 
 
 @dataclass
 class Tally:
-    """What the fill did in the wanted frames."""
+    """What the fill did in the wanted frames. The field names are stored in receipts."""
 
     pixels_filled: int = 0
     solver_iterations: int = 0
@@ -30,84 +30,88 @@ class Tally:
 
 
 class Filler:
-    """Keeps what one frame hands to the next: the sites of a still mask, the solvers, and their warm start."""
+    """Fills frames in order. From one to the next it keeps a still mask's grids, the solvers and their warm start."""
 
-    def __init__(self, window: Window, settings: FillSettings, reach: int) -> None:
+    def __init__(self, window: FrameWindow, settings: FillSettings, reach: int) -> None:
         self._window, self._settings, self._reach = window, settings, reach
-        self._effort = EFFORTS[settings.quality]
-        self._spatial = {group: Spatial(settings) for group in window.groups}
-        self._last: View | None = None
-        self._results: dict[Group, Canvas] = {}
+        self._preset = PRESETS[settings.quality]
+        self._inpainters = {group: SpatialInpainter(settings) for group in window.groups}
+        self._last_target: DamagedFrame | None = None
+        self._last_fills: dict[PlaneGroup, GroupFill] = {}
 
-    def repair(self, view: View, tally: Tally) -> Repair:
-        patches, sites = sure_patches(view), self._sites(view)
-        earlier = self._results if sites and self._is_warm(view) else {}
-        self._last, self._results = view, {}
-        if not sites:
-            return Repair(view.frame, tuple(patches))
-        frame = Repair(view.frame, tuple(patches)).applied()
-        blends, steps = self._consult(view, sites, bool(self._reach) and not self._hurries(view))
-        for group, site in sites.items():
-            canvas = self._results[group] = Canvas(frame, group, site, [site.new_sheet() for _ in group])
-            start = Start(earlier[group], steps.get(group)) if group in earlier else None
+    def repair(self, target: DamagedFrame, tally: Tally) -> Repair:
+        patches, grids = final_patches(target), self._grids(target)
+        previous = self._last_fills if grids and self._can_warm_start(target) else {}
+        self._last_target, self._last_fills = target, {}
+        if not grids:
+            return Repair(target.frame, tuple(patches))
+        frame = Repair(target.frame, tuple(patches)).applied()
+        blends, backward_vectors = self._collect_candidates(target, grids)
+        for group, grid in grids.items():
+            fill = self._last_fills[group] = GroupFill(frame, group, grid, [grid.zeros() for _ in group])
+            start = WarmStart(previous[group], backward_vectors.get(group)) if group in previous else None
             if group in blends:
-                tally.solver_iterations += self._blend(canvas, blends[group], start)
-                canvas = self._with_grain(canvas, blends[group])
+                tally.solver_iterations += self._blend(fill, blends[group], start)
+                fill = self._with_grain(fill, blends[group])
             else:
-                tally.solver_iterations += self._spatial[group].fill(canvas, site.holes, site.regions, start)
-            patches += canvas.patches()
-        return Repair(view.frame, tuple(patches))
+                tally.solver_iterations += self._inpainters[group].inpaint(fill, grid.holes, grid.regions, start)
+            patches += fill.patches()
+        return Repair(target.frame, tuple(patches))
 
-    def _sites(self, view: View) -> dict[Group, Site]:
-        if self._last and view.same_damage(self._last):
-            return {group: canvas.site for group, canvas in self._results.items()}
-        masks = {group: view.unknown(group) for group in view.groups if view.damage}
+    def _grids(self, target: DamagedFrame) -> dict[PlaneGroup, BlockGrid]:
+        if self._last_target and target.has_same_holes(self._last_target):
+            return {group: fill.grid for group, fill in self._last_fills.items()}
+        masks = {group: target.unknown(group) for group in target.groups if target.damage}
         # A dense mask can touch every chroma sample. With nothing to fill them from, they stay.
-        return {group: Site(mask) for group, mask in masks.items() if mask.any() and not mask.all()}
+        return {group: BlockGrid(mask) for group, mask in masks.items() if mask.any() and not mask.all()}
 
-    def _is_warm(self, view: View) -> bool:
-        if not (self._settings.warm_start and self._results):
+    def _can_warm_start(self, target: DamagedFrame) -> bool:
+        if not (self._settings.warm_start and self._last_fills):
             return False
-        return next(self._window.walk(view, -1, 1), None) is self._last
+        return next(self._window.same_shot(target, -1, 1), None) is self._last_target
 
-    def _hurries(self, view: View) -> bool:
-        neighbours = (self._window.get(view.frame.number + way) for way in (-1, 1))
-        return self._effort.is_hasty and any(other and view.same_damage(other) for other in neighbours)
+    def _uses_references(self, target: DamagedFrame) -> bool:
+        if not self._reach:
+            return False
+        adjacent = (self._window.get(target.frame.number + direction) for direction in (-1, 1))
+        return not (self._preset.takes_shortcuts and any(other and target.has_same_holes(other) for other in adjacent))
 
-    def _consult(
-        self, view: View, sites: dict[Group, Site], searches: bool
-    ) -> tuple[dict[Group, list[Blend]], dict[Group, np.ndarray]]:
-        """The blends of the groups that get any offer, and the steps of their cells into the previous frame."""
-        layout, blends, steps = view.frame.layout, {}, {}
-        for group, site in sites.items():
-            if searches or view.has_estimates(group):
-                views = self._effort.chroma_views if is_chroma(layout, group) else self._effort.views
-                blends[group] = [Blend(site, view, plane, views) for plane in group]
-        if searches:
-            lead = next(iter(sites.values()))
-            search = Search(view, lead if lead.box == layout.box else Site(paint(view.damage, layout.box)), blends)
-            steps = search.run(self._window, self._effort, self._reach)
-        for group, planes in blends.items():
-            if view.has_estimates(group):
-                offer_estimates(view.marks[group], planes)
-        return blends, steps
+    def _collect_candidates(
+        self, target: DamagedFrame, grids: dict[PlaneGroup, BlockGrid]
+    ) -> tuple[dict[PlaneGroup, list[PlaneBlend]], dict[PlaneGroup, np.ndarray]]:
+        """The blends of the groups that may get a candidate, and their blocks' vectors to the previous frame."""
+        layout, preset, uses_references = target.frame.layout, self._preset, self._uses_references(target)
+        blends, backward_vectors = {}, {}
+        for group, grid in grids.items():
+            if uses_references or target.has_estimates(group):
+                wanted = preset.chroma_candidates if is_chroma(layout, group) else preset.candidates
+                blends[group] = [PlaneBlend(grid, target, plane, wanted) for plane in group]
+        if uses_references:
+            first = next(iter(grids.values()))
+            luma_grid = first if first.box == layout.box else BlockGrid(paint(target.damage, layout.box))
+            backward_vectors = TemporalSearch(target, luma_grid, blends).run(self._window, preset, self._reach)
+        for group, group_blends in blends.items():
+            if target.has_estimates(group):
+                add_estimates(target.holes[group], group_blends)
+        return blends, backward_vectors
 
-    def _blend(self, canvas: Canvas, blends: list[Blend], start: Start | None) -> int:
-        site, sheets = canvas.site, canvas.sheets
-        sheets[:] = [blend.settle() for blend in blends]
-        weak, worth = zip(*(blend.shortfall(self._effort.settled) for blend in blends), strict=True)
-        (cells,) = with_surroundings([site.cells], reduce(np.logical_or, worth))
-        if not len(cells):
+    def _blend(self, fill: GroupFill, blends: list[PlaneBlend], start: WarmStart | None) -> int:
+        """Blend, inpaint where confidence is low, and blend again there. Return the solver's iterations."""
+        grid, arrays = fill.grid, fill.arrays
+        arrays[:] = [blend.solve() for blend in blends]
+        weak, helps = zip(*(blend.needs_solver(self._preset.sufficient_confidence) for blend in blends), strict=True)
+        (blocks,) = dilate_blocks([grid.block_set], reduce(np.logical_or, helps))
+        if not len(blocks):
             return 0
-        free = site.new_sheet()
-        free[cells] = reduce(np.maximum, (sheet[cells] for sheet in weak))
-        cells = cells[free[cells].any(axis=(1, 2))]
-        iterations = self._spatial[canvas.group].fill(canvas, free, site.group(cells), start)
-        sheets[:] = [blend.refine(sheet, free, cells) for blend, sheet in zip(blends, sheets, strict=True)]
+        free = grid.zeros()
+        free[blocks] = reduce(np.maximum, (mask[blocks] for mask in weak))
+        blocks = blocks[free[blocks].any(axis=(1, 2))]
+        iterations = self._inpainters[fill.group].inpaint(fill, free, grid.connected_regions(blocks), start)
+        arrays[:] = [blend.solve_with(array, free, blocks) for blend, array in zip(blends, arrays, strict=True)]
         return iterations
 
-    def _with_grain(self, canvas: Canvas, blends: list[Blend]) -> Canvas:
-        if is_chroma(canvas.frame.layout, canvas.group) or not (self._settings.grain and self._settings.temporal):
-            return canvas
-        pairs = zip(blends, canvas.sheets, strict=True)
-        return canvas._replace(sheets=[sheet + grain(blend, sheet, canvas.frame.number) for blend, sheet in pairs])
+    def _with_grain(self, fill: GroupFill, blends: list[PlaneBlend]) -> GroupFill:
+        if is_chroma(fill.frame.layout, fill.group) or not (self._settings.grain and self._settings.temporal):
+            return fill
+        pairs, seed = zip(blends, fill.arrays, strict=True), fill.frame.number
+        return fill._replace(arrays=[array + synthesize_grain(blend, array, seed) for blend, array in pairs])

@@ -8,6 +8,8 @@ Quality = Literal["draft", "standard", "best"]
 
 @dataclass(frozen=True)
 class FillSettings:
+    """The names of the fields feed the job's fingerprint, and must not change."""
+
     solver: str = "auto"
     parameters: dict[str, Any] = field(default_factory=dict)
     quality: Quality = "standard"

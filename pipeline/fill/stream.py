@@ -1,32 +1,33 @@
-"""Fill a stream of frames."""
+"""The fill's entry point: repair a stream of frames, through a sliding window of bounded memory."""
 
 from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
 from reelmend.damage import Damage
-from reelmend.fill.effort import EFFORTS
 from reelmend.fill.fields import fill_by_fields, has_fields
 from reelmend.fill.filler import Filler, Tally
-from reelmend.fill.lost import rebuild
-from reelmend.fill.marks import plane_groups
-from reelmend.fill.ringing import see_through_ringing
+from reelmend.fill.interpolation import interpolate_frame
+from reelmend.fill.planes import plane_groups
+from reelmend.fill.presets import PRESETS
+from reelmend.fill.ringing import with_ringing_estimate
 from reelmend.fill.settings import FillSettings
-from reelmend.fill.window import Window
+from reelmend.fill.window import FrameWindow
 from reelmend.media.frame import Frame, Layout, Repair
 from reelmend.motion import LOOK_BACK, Motion
 
 __all__ = ["Tally", "fill_frames", "fill_reach"]
 
-_WARM_UP = 2  # frames that are filled before a chunk, for the solvers' start
+_LEAD_IN_FRAMES = 2  # filled before a chunk and thrown away, for the solvers' warm start
 _HD_PIXELS = 2048 * 1152
-_WINDOW_BYTES_HD, _WINDOW_BYTES_BEYOND = 260e6, 1.2e9
+_WINDOW_BYTES_HD = 260e6  # holds the standard preset's whole reach at 1080p, 4:2:0, 8 bits
+_WINDOW_BYTES_BEYOND_HD = 1.2e9
 
 
 def fill_reach(settings: FillSettings, layout: Layout) -> tuple[int, int]:
     """How many frames the fill must see before a chunk, and after it."""
     reach = _temporal_reach(settings, layout)
-    return max(reach, _WARM_UP * settings.warm_start), reach
+    return max(reach, _LEAD_IN_FRAMES * settings.warm_start), reach
 
 
 def fill_frames(
@@ -37,46 +38,53 @@ def fill_frames(
     if first is None:
         return
     layout, damaged = first[0].layout, chain([first], damaged)
-    if not EFFORTS[settings.quality].is_hasty:
-        damaged = ((frame, tuple(see_through_ringing(hole, frame) for hole in holes)) for frame, holes in damaged)
+    if not PRESETS[settings.quality].takes_shortcuts:
+        damaged = ((frame, tuple(with_ringing_estimate(hole, frame) for hole in holes)) for frame, holes in damaged)
     wanted = range(max(wanted.start, first[0].number), wanted.stop)
-    job = _Job(wanted, settings, *fill_reach(settings, layout), tally)
+    fill = _ProgressiveFill(wanted, settings, *fill_reach(settings, layout), tally)
     if has_fields(layout):
-        for repair in fill_by_fields(damaged, layout, lambda fields, half: job.run(fields, half, Motion(half))):
+        for repair in fill_by_fields(damaged, layout, lambda fields, half: fill.run(fields, half, Motion(half))):
             yield repair
             motion.forget_before(repair.frame.number - LOOK_BACK)
     else:
-        yield from job.run(damaged, layout, motion)
+        yield from fill.run(damaged, layout, motion)
 
 
-class _Job(NamedTuple):
+class _ProgressiveFill(NamedTuple):
+    """The fill of progressive frames, or of the fields of one parity."""
+
     wanted: range
     settings: FillSettings
-    before: int
+    look_back: int
     reach: int
     tally: Tally
 
     def run(self, damaged: Iterator[tuple[Frame, Damage]], layout: Layout, motion: Motion) -> Iterator[Repair]:
-        window = Window(damaged, plane_groups(layout, self.settings.planes), motion)
+        window = FrameWindow(damaged, plane_groups(layout, self.settings.planes), motion)
         filler = Filler(window, self.settings, self.reach)
-        for number in range(self.wanted.start - _WARM_UP * self.settings.warm_start, self.wanted.start):
-            if (view := window.get(number)) and not view.is_lost:
-                filler.repair(view, Tally())
+        for number in range(self.wanted.start - _LEAD_IN_FRAMES * self.settings.warm_start, self.wanted.start):
+            if (target := window.get(number)) and not target.is_wholly_masked:
+                filler.repair(target, Tally())
         for number in self.wanted:
-            if not (view := window.get(number)):
+            if not (target := window.get(number)):
                 return
-            self.tally.pixels_filled += view.area
-            self.tally.frames_rebuilt += view.is_lost
-            yield rebuild(view, window, self.settings, self.reach) if view.is_lost else filler.repair(view, self.tally)
-            window.forget_before(number + 1 - self.before)
-            motion.forget_before(number - max(self.before, LOOK_BACK))
+            self.tally.pixels_filled += target.area
+            if target.is_wholly_masked:
+                self.tally.frames_rebuilt += 1
+                yield interpolate_frame(target, window, self.settings, self.reach)
+            else:
+                yield filler.repair(target, self.tally)
+            window.forget_before(number + 1 - self.look_back)
+            motion.forget_before(number - max(self.look_back, LOOK_BACK))
 
 
 def _temporal_reach(settings: FillSettings, layout: Layout) -> int:
+    """The preset's temporal radius, cut to what the window's memory allows."""
     if not settings.temporal:
         return 0
-    effort, pixels = EFFORTS[settings.quality], layout.width * layout.height
-    budget = effort.memory * (_WINDOW_BYTES_HD if pixels <= _HD_PIXELS else _WINDOW_BYTES_BEYOND)
-    # A frame, its plates, and the pyramid, whose base is one of the plates only at 8 bits.
-    frame = 2 * layout.frame_bytes + pixels * (0.4 if layout.depth == 8 and layout.model != "rgb" else 2.4)
-    return max(1, min(effort.distances[-1], int(budget / frame - 1) // 2))
+    preset, pixels = PRESETS[settings.quality], layout.width * layout.height
+    budget = preset.memory_factor * (_WINDOW_BYTES_HD if pixels <= _HD_PIXELS else _WINDOW_BYTES_BEYOND_HD)
+    # Only 8-bit luma can serve as the pyramid's finest level without a copy.
+    pyramid_bytes = pixels * (0.4 if layout.depth == 8 and layout.model != "rgb" else 2.4)
+    frame_bytes = 2 * layout.frame_bytes + pyramid_bytes  # with its padded planes
+    return max(1, min(preset.distances[-1], int(budget / frame_bytes - 1) // 2))

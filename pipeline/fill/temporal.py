@@ -1,4 +1,8 @@
-"""Visit the frames before and after, nearest first, until every damaged sample has been seen often enough."""
+"""Motion-compensated temporal fill: warp reference frames onto the holes, nearest first, until there are enough.
+
+Block flow to each reference starts from a constant-velocity prediction. A flow is a list of pyramid levels, finest
+first, each float32 (blocks, 2): (x, y) in pixels of that level.
+"""
 
 from collections.abc import Iterator
 from functools import reduce
@@ -6,90 +10,101 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from reelmend.fill.blend import Blend
-from reelmend.fill.effort import Effort
-from reelmend.fill.marks import Group
-from reelmend.fill.site import Site
-from reelmend.fill.window import View, Window
-from reelmend.motion.cells import with_surroundings
-from reelmend.motion.local import follow, make_template
+from reelmend.fill.blend import PlaneBlend
+from reelmend.fill.grid import BlockGrid
+from reelmend.fill.planes import PlaneGroup
+from reelmend.fill.presets import QualityPreset
+from reelmend.fill.window import DamagedFrame, FrameWindow
+from reelmend.motion.block_flow import estimate_block_flow, make_templates
+from reelmend.motion.blocks import dilate_blocks
 
-_FINE_LEVELS = 3  # for far frames, whose motion the near ones foretell
+_FINE_LEVELS = 3  # searched for far references, whose motion the near ones predict
 
-
-class _Course:
-    """The steps of all cells in one direction of time, from which the next are foreseen."""
-
-    def __init__(self, views: Iterator[View], rest: list[np.ndarray]) -> None:
-        self.views = views
-        self.distance = 0
-        self.steps = self.speeds = rest
-
-    def foresee(self, distance: int) -> list[np.ndarray]:
-        frames = np.float32(distance - self.distance)
-        return [steps + frames * speeds for steps, speeds in zip(self.steps, self.speeds, strict=True)]
-
-    def arrive(self, distance: int, found: list[np.ndarray]) -> None:
-        frames = np.float32(distance - self.distance)
-        self.speeds = [(new - old) / frames for new, old in zip(found, self.steps, strict=False)]
-        self.distance, self.steps = distance, found
+ByGroup = dict[PlaneGroup, np.ndarray]
 
 
-class Search:
-    """One frame's search. The cells of `lead`, a site at full size, are followed, and those of chroma go along."""
+class _FlowPredictor:
+    """Linear extrapolation of the flow, in one direction of time."""
 
-    def __init__(self, view: View, lead: Site, blends: dict[Group, list[Blend]]) -> None:
-        self._view = view
+    def __init__(self, zero_flow: list[np.ndarray]) -> None:
+        self._distance = 0
+        self._flow = self.velocity = zero_flow
+
+    def predict(self, distance: int) -> list[np.ndarray]:
+        frames = np.float32(distance - self._distance)
+        return [vectors + frames * velocity for vectors, velocity in zip(self._flow, self.velocity, strict=True)]
+
+    def update(self, distance: int, flow: list[np.ndarray]) -> None:
+        frames = np.float32(distance - self._distance)
+        self.velocity = [(new - old) / frames for new, old in zip(flow, self._flow, strict=False)]
+        self._distance, self._flow = distance, flow
+
+
+class TemporalSearch:
+    """The search for one target frame. Flow is estimated on `luma_grid`; other blocks take their nearest's vector."""
+
+    def __init__(self, target: DamagedFrame, luma_grid: BlockGrid, blends: dict[PlaneGroup, list[PlaneBlend]]) -> None:
+        self._target = target
         self._blends = blends
-        self._cells = lead.pyramid(len(view.pyramid))
-        self._templates = [make_template(*level) for level in zip(view.pyramid, self._cells, strict=True)]
-        shift = view.frame.layout.shift
-        self._leaders = {group: lead.nearest_cells(blends[group][0].site, shift(group[0])) for group in blends}
-        self._steps_back: dict[Group, np.ndarray] = {}
+        self._levels = luma_grid.pyramid(len(target.pyramid))
+        self._templates = [make_templates(*level) for level in zip(target.pyramid, self._levels, strict=True)]
+        shift = target.frame.layout.shift
+        self._to_luma = {group: luma_grid.nearest_blocks(blends[group][0].grid, shift(group[0])) for group in blends}
+        self._backward_vectors: ByGroup = {}
 
-    def run(self, window: Window, effort: Effort, reach: int) -> dict[Group, np.ndarray]:
-        """Make the blends their offers. Return the steps of each group's cells into the previous frame, if any."""
-        rest = [np.zeros((len(cells.places), 2), np.float32) for cells in self._cells]
-        courses = {way: _Course(window.walk(self._view, way, reach), rest) for way in (-1, 1)}
-        for passed, distance in pairwise((0, *effort.distances)):
-            wanting = {
-                group: reduce(np.logical_or, (blend.wanting() for blend in blends))
+    def run(self, window: FrameWindow, preset: QualityPreset, reach: int) -> ByGroup:
+        """Add the references to the blends. Return each group's vectors to the previous frame, where it was used."""
+        zero_flow = [np.zeros((len(level.positions), 2), np.float32) for level in self._levels]
+        references = {direction: window.same_shot(self._target, direction, reach) for direction in (-1, 1)}
+        predictors = {direction: _FlowPredictor(zero_flow) for direction in (-1, 1)}
+        for passed, distance in pairwise((0, *preset.distances)):
+            needy = {
+                group: reduce(np.logical_or, (blend.needs_candidates() for blend in blends))
                 for group, blends in self._blends.items()
             }
-            first = next(iter(wanting))
-            if not wanting[first].any():
+            first = next(iter(needy))  # luma, if it is damaged, decides for chroma too
+            if not needy[first].any():
                 break
-            levels = self._cells if distance <= effort.searched else self._cells[:_FINE_LEVELS]
-            wanted = with_surroundings(levels, self._leaders[first][wanting[first]])
-            offers = self._offers(wanting, wanted[0])
-            for way, course in courses.items():
-                # Of the frames since the last visit, the one with the least damage may fall between two subtitles.
-                if skipped := list(islice(course.views, distance - passed)):
-                    self._visit(min(reversed(skipped), key=lambda view: view.extent), course, wanted, offers)
-                if distance == 1 and way == -1:
-                    courses[1].speeds = [-speeds for speeds in course.speeds]
-        return self._steps_back
+            levels = self._levels if distance <= preset.full_search_distance else self._levels[:_FINE_LEVELS]
+            active = dilate_blocks(levels, self._to_luma[first][needy[first]])
+            to_warp = self._blocks_to_warp(needy, active[0])
+            for direction, predictor in predictors.items():
+                if reference := _least_damaged(references[direction], distance - passed):
+                    self._add_reference(reference, predictor, active, to_warp)
+                if distance == 1 and direction == -1:
+                    predictors[1].velocity = [-velocity for velocity in predictor.velocity]
+        return self._backward_vectors
 
-    def _offers(self, wanting: dict[Group, np.ndarray], followed: np.ndarray) -> dict[Group, np.ndarray]:
-        """The cells of each group that want another view, or adjoin one that does, and whose motion will be known."""
-        is_followed = np.zeros(len(self._cells[0].places), bool)
-        is_followed[followed] = True
-        offers = {}
+    def _blocks_to_warp(self, needy: ByGroup, active: np.ndarray) -> ByGroup:
+        """Each group's blocks that need a candidate, or adjoin one that does, and that will have a vector."""
+        is_active = np.zeros(len(self._levels[0].positions), bool)
+        is_active[active] = True
+        to_warp = {}
         for group, blends in self._blends.items():
-            (cells,) = with_surroundings([blends[0].site.cells], wanting[group])
-            offers[group] = cells[is_followed[self._leaders[group][cells]]]
-        return {group: cells for group, cells in offers.items() if len(cells)}
+            (blocks,) = dilate_blocks([blends[0].grid.block_set], needy[group])
+            to_warp[group] = blocks[is_active[self._to_luma[group][blocks]]]
+        return {group: blocks for group, blocks in to_warp.items() if len(blocks)}
 
-    def _visit(self, source: View, course: _Course, wanted: list[np.ndarray], offers: dict[Group, np.ndarray]) -> None:
-        layout, offset = source.frame.layout, source.frame.number - self._view.frame.number
-        found = follow(self._templates, source.pyramid, course.foresee(abs(offset))[: len(wanted)], wanted)
-        course.arrive(abs(offset), found)
-        for group, cells in offers.items():
-            steps = found[0].take(self._leaders[group], axis=0)
-            if any(shift := layout.shift(group[0])):
-                steps /= np.array([1 << halvings for halvings in shift], np.float32)
-            corners = self._blends[group][0].site.corners + steps
+    def _add_reference(
+        self, reference: DamagedFrame, predictor: _FlowPredictor, active: list[np.ndarray], to_warp: ByGroup
+    ) -> None:
+        layout, offset = reference.frame.layout, reference.frame.number - self._target.frame.number
+        distance = abs(offset)
+        predicted = predictor.predict(distance)[: len(active)]
+        flow = estimate_block_flow(self._templates, reference.pyramid, predicted, active)
+        predictor.update(distance, flow)
+        for group, blocks in to_warp.items():
+            vectors = flow[0].take(self._to_luma[group], axis=0)
+            shift_y, shift_x = layout.shift(group[0])
+            if shift_x or shift_y:
+                vectors /= np.array([1 << shift_x, 1 << shift_y], np.float32)
+            origins = self._blends[group][0].grid.origins + vectors
             for plane, blend in zip(group, self._blends[group], strict=True):
-                blend.offer(source.plates[plane], corners, cells, abs(offset))
+                blend.add_reference(reference.padded_planes[plane], origins, blocks, distance)
             if offset == -1:
-                self._steps_back[group] = steps
+                self._backward_vectors[group] = vectors
+
+
+def _least_damaged(references: Iterator[DamagedFrame], count: int) -> DamagedFrame | None:
+    """The best of the next `count`, which may fall between two subtitles. Among equals, the furthest."""
+    return min(reversed(list(islice(references, count))), key=lambda each: each.summed_area, default=None)

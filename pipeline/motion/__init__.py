@@ -1,5 +1,9 @@
-"""Internal: motion between frames, estimated once and shared by the detectors and the fill."""
+"""Internal: motion estimation. A motion vector is (x, y) in pixels, as in OpenCV.
 
-from reelmend.motion.coarse import LOOK_BACK, Motion
+The detectors use dense flow (`dense_flow`). The fill runs its own, which ignores damaged pixels (`block_flow`). Only
+the scene cuts (`cuts`) are computed once for both.
+"""
+
+from reelmend.motion.dense_flow import LOOK_BACK, Motion
 
 __all__ = ["LOOK_BACK", "Motion"]

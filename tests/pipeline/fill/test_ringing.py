@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reelmend.damage import Hole, paint
-from reelmend.fill.ringing import see_through_ringing
+from reelmend.fill.ringing import with_ringing_estimate
 from reelmend.geometry import Box
 from reelmend.media.frame import Layout
 from tests.support.scenes import SHAPE, error, fill, frames_of, pan
@@ -24,7 +24,7 @@ RINGED = BAR.with_ringing(FRAME)
 
 
 def errors(outline=None, layout=None, **options):
-    """With the ringing told apart from the bar, and with all of it taken for covered."""
+    """The RMS error with the ringing as an estimate, and with it repainted like the bar."""
     damaged = TRUTH + np.random.default_rng(0).normal(0, 3, SHAPE) * paint([RINGED], FRAME)
     if outline is not None:
         damaged[:, *BAR.box.padded(1).slices] = outline
@@ -35,19 +35,21 @@ def errors(outline=None, layout=None, **options):
 
 @pytest.mark.parametrize("interlaced", [False, True])
 def test_the_picture_under_ringing_is_kept(interlaced):
-    soft, hard = errors(layout=Layout(*SHAPE[::-1], "yuv", 10, chroma_shift=(1, 1), interlaced=interlaced))
-    assert soft < 0.8 * hard
+    with_estimate, repainted = errors(
+        layout=Layout(*SHAPE[::-1], "yuv", 10, chroma_shift=(1, 1), interlaced=interlaced)
+    )
+    assert with_estimate < 0.8 * repainted
 
 
 @pytest.mark.parametrize("outline", [16, 200])
 def test_an_outline_that_the_mask_leaves_out_is_not_kept(outline):
-    soft, hard = errors(outline)
-    assert soft < 1.05 * hard
+    with_estimate, repainted = errors(outline)
+    assert with_estimate < 1.05 * repainted
 
 
-def test_a_draft_takes_ringing_for_covered():
-    soft, hard = errors(quality="draft")
-    assert soft == hard
+def test_draft_repaints_the_ringing():
+    with_estimate, repainted = errors(quality="draft")
+    assert with_estimate == repainted
 
 
 def test_growing_a_hole_grows_its_core():
@@ -60,6 +62,6 @@ def test_the_core_never_gets_an_estimate(top, left, height, width, has_nan):
     picture = TRUTH[:, :12, :12].copy()
     picture[:, 5, 5] = np.nan if has_nan else 0
     core = solid(Box(top, left, top + height, left + width) & layout.box)
-    estimate = see_through_ringing(core.with_ringing(layout.box), frames_of(picture, layout)[0]).estimate
+    estimate = with_ringing_estimate(core.with_ringing(layout.box), frames_of(picture, layout)[0]).estimate
     assert np.isinf(estimate.error[paint([core], estimate.box)]).all()
     assert (estimate.error > 0).all()

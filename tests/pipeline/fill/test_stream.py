@@ -79,7 +79,7 @@ def test_a_flat_picture_stays_flat(tone, when):
 
 
 @pytest.mark.parametrize("temporal", [True, False])
-def test_wild_floats_do_not_spread_and_highlights_survive(temporal):
+def test_invalid_floats_do_not_spread_and_highlights_survive(temporal):
     masks = boxes(3, *BOX, when=slice(2))
     frames = frames_of(1000 + pan(3), LAYOUTS[-1])
     for frame in frames:
@@ -106,20 +106,20 @@ def test_damage_in_chroma_alone_is_filled_along_the_motion_of_luma():
     assert error(result.planes[2], truth[1, ::2, ::2], hole) < 1.5
 
 
-def test_fields_are_filled_apart():
+def test_fields_are_filled_separately():
     truth, masks = np.full((2, *SHAPE), 60, np.float32), boxes(2, *BOX)
     truth[:, 1::2] = 180
     np.testing.assert_allclose(restore(truth, masks, replace(GREY, interlaced=True)), truth, atol=1e-3)
 
 
-def test_lost_frames_are_rebuilt_along_the_motion():
+def test_wholly_masked_frames_are_interpolated_along_the_motion():
     truth, masks, tally = pan(6, step=(0.6, 1.1)), boxes(6, (0, None), (0, None), when=slice(2, 4)), Tally()
     masks[1, 30:40, 30:40] = True  # a neighbour's own damage must not be copied
     assert error(restore(truth, masks, tally=tally), truth, masks) < 3
     assert tally.frames_rebuilt == 2
 
 
-def test_a_lost_frame_at_a_cut_repeats_one_side():
+def test_a_wholly_masked_frame_at_a_cut_repeats_one_side():
     truth = np.concatenate([pan(2, seed=1), pan(2, seed=2)])
     result = restore(truth, boxes(4, (0, None), (0, None), when=1))
     np.testing.assert_array_equal(result[1], result[0])

@@ -20,7 +20,7 @@ def test_draft_takes_a_speck_from_the_next_frames():
     assert error(restore(truth, masks, quality="draft"), truth, masks) < 1.5
 
 
-def test_fast_motion_is_followed():
+def test_fast_motion_is_compensated():
     truth, masks = pan(3, step=(-4, 8)), boxes(3, *BOX, when=1)
     assert error(restore(truth, masks), truth, masks) < 1.5
 
@@ -43,9 +43,9 @@ def test_flicker_is_not_copied():
     assert error(restore(truth, masks), truth, masks) < 1.5
 
 
-def test_nothing_is_borrowed_across_a_cut():
+def test_no_reference_frame_lies_across_a_cut():
     truth = np.concatenate([pan(3, (0, 0), seed=1), pan(3, (0, 0), seed=2)])
-    truth[:3, 28:68, 38:86] = truth[3, 28:68, 38:86]  # the bait: around the hole, the two shots agree
+    truth[:3, 28:68, 38:86] = truth[3, 28:68, 38:86]  # around the hole the two shots match
     masks = boxes(6, *BOX, when=slice(3, None))
     np.testing.assert_array_equal(restore(truth, masks)[3:], restore(truth[3:], masks[3:]))
 
@@ -56,10 +56,10 @@ def test_an_occluder_in_one_neighbour_is_not_copied():
     assert error(restore(truth, masks), truth, masks) < 1.5
 
 
-def test_frames_that_agree_are_trusted_in_spite_of_a_crust_on_the_rim():
+def test_adjacent_frames_that_agree_are_trusted_despite_unmasked_damage_at_the_boundary():
     truth, masks = pan(3, (0, 0)), boxes(3, (24, 72), (32, 96), when=1)
-    crust = boxes(3, (22, 74), (30, 98), when=1) & (np.random.default_rng(0).random(truth.shape) < 0.3)
-    result = restore(truth - 30 * crust, masks)
+    unmasked = boxes(3, (22, 74), (30, 98), when=1) & (np.random.default_rng(0).random(truth.shape) < 0.3)
+    result = restore(truth - 30 * unmasked, masks)
     assert (result - truth)[1, 36:60, 44:84].std() < 2
 
 
@@ -92,7 +92,7 @@ def test_a_warm_start_saves_iterations():
     assert warm.pixels_filled == cold.pixels_filled == masks.sum()
 
 
-def roughness(pictures):
+def mean_gradient(pictures):
     return np.abs(np.diff(pictures[:, 42:54, 52:72])).mean()
 
 
@@ -103,8 +103,8 @@ def test_a_fill_gets_the_grain_of_its_surroundings():
     ]
     masks = boxes(6, *BOX)
     grainy = restore(truth, masks)
-    assert roughness(restore(truth, masks, grain=False)) < 0.5 * roughness(truth)
-    assert 0.65 < roughness(grainy) / roughness(truth) < 1.1
+    assert mean_gradient(restore(truth, masks, grain=False)) < 0.5 * mean_gradient(truth)
+    assert 0.65 < mean_gradient(grainy) / mean_gradient(truth) < 1.1
     np.testing.assert_array_equal(grainy, restore(truth, masks))
 
 

@@ -15,7 +15,7 @@ def cuts(frames):
     return [later.number for earlier, later in pairwise(frames) if motion.is_cut(earlier, later)]
 
 
-def test_flow_leads_to_the_same_spot():
+def test_flow_vectors_are_x_then_y_and_scale_with_the_picture():
     first, second = frames_of(pan(2, step=(1.5, 3)))
     motion = Motion(first.layout)
     np.testing.assert_allclose(np.median(motion.small_flow(first, second), (0, 1)), (-3, -1.5), atol=0.2)

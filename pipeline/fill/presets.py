@@ -1,0 +1,45 @@
+"""The quality presets behind `--quality`. They were set by trial, to trade time for PSNR (see docs/fill.md)."""
+
+from typing import NamedTuple
+
+from reelmend.fill.settings import Quality
+
+
+class QualityPreset(NamedTuple):
+    distances: tuple[int, ...]  # of the reference frames from the target, either way
+    full_search_distance: int  # up to here flow is sought on all pyramid levels, and further off on the fine ones
+    candidates: int  # a damaged sample that has this many needs no more
+    chroma_candidates: int
+    sufficient_confidence: float  # where the candidates' confidences sum to this, the solver is not run
+    memory_factor: float  # on the frame window's budget
+    # A still mask gets the solver alone, `auto` means `biharmonic`, and ringing is repainted.
+    takes_shortcuts: bool = False
+
+
+PRESETS: dict[Quality, QualityPreset] = {
+    "draft": QualityPreset(
+        distances=(1, 2),
+        full_search_distance=1,
+        candidates=1,
+        chroma_candidates=1,
+        sufficient_confidence=0.5,
+        memory_factor=1,
+        takes_shortcuts=True,
+    ),
+    "standard": QualityPreset(
+        distances=(1, 2, 3, 5, 8, 12, 16),
+        full_search_distance=5,
+        candidates=3,
+        chroma_candidates=2,
+        sufficient_confidence=4,
+        memory_factor=1,
+    ),
+    "best": QualityPreset(
+        distances=(1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 31, 36, 42, 48),
+        full_search_distance=48,
+        candidates=6,
+        chroma_candidates=4,
+        sufficient_confidence=30,
+        memory_factor=3,
+    ),
+}
