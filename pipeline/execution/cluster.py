@@ -206,7 +206,7 @@ def _run(parcel: _Parcel, labelled: list[Any], topic: str) -> Any:
 def _unpack(parcel: _Parcel) -> Callable[[Any, Seat], Any]:
     if parcel.version != reelmend.__version__:  # it joined after the workers were checked
         raise JobError(f"{get_worker().address} runs Reelmend {reelmend.__version__}, not {parcel.version}")
-    data = locate(parcel.path).read_bytes()
+    data = locate(parcel.path, check=False).read_bytes()
     if sha256(data).hexdigest() != parcel.digest:
         raise JobError(f"{parcel.path} has changed since the job began")
     return pickle.loads(data)

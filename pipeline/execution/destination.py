@@ -11,7 +11,7 @@ from pathlib import Path
 
 from reelmend.errors import InputError
 from reelmend.execution.locks import exclusive
-from reelmend.storage import copy_file, is_local, remove_tree
+from reelmend.storage import as_os_errors, copy_file, is_local, list_names, remove_tree
 
 _NUMBER_FIELD = re.compile(r"%[0-9]*d")
 
@@ -83,9 +83,10 @@ class Destination:
             file.replace(self.folder / name)
 
     def _present(self) -> set[str]:
-        if not self.is_sequence:
+        if self.is_sequence:
+            return set(list_names(self.folder))
+        with as_os_errors(self.path):
             return set(self.names) if self.path.exists() else set()
-        return {entry.name for entry in self.folder.iterdir()} if self.folder.is_dir() else set()
 
     def _touches(self, source: Path) -> bool:
         if source.is_dir():
@@ -97,6 +98,8 @@ class Destination:
         return _is_same(source.parent, self.folder) and any(map(frame_name.fullmatch, self.names))
 
     def _prepare_home(self, stack: ExitStack) -> None:
+        if "?versionId=" in str(self.path) and not is_local(self.path):  # s3fs would write to the name before it
+            raise InputError(f"{self.path}: '?versionId=' names an old version, which cannot be written. Leave it out.")
         if not is_local(self.path):
             return
         if self.is_sequence and self.folder.is_file():

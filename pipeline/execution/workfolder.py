@@ -15,19 +15,26 @@ import json
 import os
 import tempfile
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from reelmend.execution.plan import Plan
-from reelmend.storage import copy_file, is_local, make_folder, remove_tree, write_whole
+from reelmend.storage import (
+    as_os_errors,
+    copy_file,
+    is_local,
+    list_names,
+    make_folder,
+    remove_file,
+    remove_tree,
+    write_whole,
+)
 
 WORK_VERSION = 1
 _READ_BYTES = 2**20
-# Whatever a torn, edited or missing record raises on its way in.
-_UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError)
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ class WorkFolder:
         remove_tree(self.path / "parcels")
         for name in ("chunks", "analysis", "parcels"):
             make_folder(self.path / name)
-        entries = list(self._chunks.iterdir()) if self._chunks.exists() else []
+        entries = [self._chunks / name for name in list_names(self._chunks)]
         receipts = (_load_receipt(entry) for entry in entries if entry.suffix == ".json")
         committed = {receipt.attempt for receipt in receipts if receipt}
         for entry in entries:
@@ -58,13 +65,13 @@ class WorkFolder:
     def settle_plan(self, proposed: Plan) -> Plan:
         """The plan of the run that began this job, so that a change in planning never costs finished chunks."""
         file = self.path / "plan.json"
-        with suppress(*_UNREADABLE):
+        with _unless_damaged(file):
             record = _load(file)
             stored = Plan(*([range(*ends) for ends in record[key]] for key in Plan._fields))
             if stored.copies == proposed.copies and _covered(stored) == _covered(proposed):
                 return stored
-            for receipt in self._chunks.glob("*.json"):  # their segments were encoded to fit other neighbours
-                receipt.unlink()
+            for receipt in self._files("chunks", ".json"):  # their segments were encoded to fit other neighbours
+                remove_file(receipt)
         _store(file, {key: [[run.start, run.stop] for run in runs] for key, runs in proposed._asdict().items()})
         return proposed
 
@@ -72,7 +79,7 @@ class WorkFolder:
         """The receipt for `frames`, if every file that it lists is still as it was written."""
         if receipt := _load_receipt(self._receipt_file(frames)):
             folder = self._chunks / receipt.attempt
-            with suppress(*_UNREADABLE):
+            with _unless_damaged(folder):
                 if all(_checksum(folder / name) == value for name, value in receipt.checksums.items()):
                     return receipt
         return None
@@ -108,11 +115,15 @@ class WorkFolder:
 
     @property
     def holds_work(self) -> bool:
-        return any(self.path.glob("chunks/*.json")) or any(self.path.glob("analysis/*.npz"))
+        try:
+            return bool(self._files("chunks", ".json") or self._files("analysis", ".npz"))
+        except OSError:  # what cannot be seen must not be deleted
+            return True
 
     @property
     def is_publishing(self) -> bool:
-        return (self.path / "publishing").exists()
+        with as_os_errors(self.path):
+            return (self.path / "publishing").exists()
 
     def begin_publishing(self) -> None:
         write_whole(self.path / "publishing", b"")
@@ -127,8 +138,19 @@ class WorkFolder:
     def _chunks(self) -> Path:
         return self.path / "chunks"
 
+    def _files(self, folder: str, suffix: str) -> list[Path]:
+        return [self.path / folder / name for name in list_names(self.path / folder) if name.endswith(suffix)]
+
     def _receipt_file(self, frames: range) -> Path:
         return self._chunks / f"{_label(frames)}.json"
+
+
+@contextmanager
+def _unless_damaged(path: Path) -> Iterator[None]:
+    """Skip the rest of the block if `path` is torn, edited or missing. A store's outage says nothing of its files."""
+    unreadable = OSError if is_local(path) else FileNotFoundError
+    with suppress(unreadable, ValueError, KeyError, TypeError, AttributeError), as_os_errors(path):
+        yield
 
 
 def _label(frames: range) -> str:
@@ -164,6 +186,6 @@ def _content_checksum(content: dict[str, Any]) -> int:
 
 
 def _load_receipt(file: Path) -> Receipt | None:
-    with suppress(*_UNREADABLE):
+    with _unless_damaged(file):
         return Receipt(**_load(file))
     return None
