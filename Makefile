@@ -23,13 +23,10 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist loadgroup
 
-# mypy follows folders, not package-dir, so it is shown the two trees in their installed shape.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typed && mkdir -p build/typed/reelmend
-	ln -s "$(CURDIR)"/pipeline/* "$(CURDIR)"/solvers build/typed/reelmend/
-	MYPYPATH=build/typed $(BIN)/mypy -p reelmend
+	$(BIN)/mypy
 
 reference: .venv/installed
 	$(BIN)/python docs/make_reference.py
