@@ -1,8 +1,8 @@
 """SIMD for numba kernels: `Float8` is LLVM's <8 x float>, and holds one row of a block.
 
 numba has no vector type, and LLVM unrolls a loop of eight steps instead of vectorising it, so the vector instructions
-are emitted here as LLVM IR. They are LLVM's generic ones, and compile for any processor. docs/fill.md has the
-measurement against plain loops, from `benchmarks/simd.py`.
+are emitted here as LLVM IR. They are LLVM's generic ones, and compile for any processor. Bicubic sampling takes 49 ns
+a block this way, and 330 ns in plain loops (`benchmarks/simd.py`, on one AMD EPYC core).
 
 Everything here can be called from kernels only, and checks no bounds.
 """

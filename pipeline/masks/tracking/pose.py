@@ -1,4 +1,7 @@
-"""Where a rigid object is. Points of the picture are complex numbers, x + iy."""
+"""Similarity transforms, and sampling of pictures at points.
+
+A point or a vector is a complex number x + iy, in luma pixels. Pixel centres lie at whole numbers.
+"""
 
 from typing import NamedTuple
 
@@ -9,17 +12,21 @@ from reelmend.geometry import Box
 
 
 class Pose(NamedTuple):
-    """The object's point z, counted from its centre, lies at `centre` + `turn` × z. So `turn` scales and rotates."""
+    """The object's point z, counted from its centre, lies at `centre` + `scale_rotation` × z."""
 
     centre: complex
-    turn: complex = 1
+    scale_rotation: complex = 1
 
-    def place(self, points: np.ndarray) -> np.ndarray:
-        return self.centre + self.turn * points
+    @property
+    def scale(self) -> float:
+        return abs(self.scale_rotation)
 
-    def after(self, earlier: "Pose") -> "Pose":
-        """The next pose, if the object keeps its pace."""
-        return Pose(2 * self.centre - earlier.centre, self.turn)
+    def apply(self, points: np.ndarray) -> np.ndarray:
+        return self.centre + self.scale_rotation * points
+
+    def extrapolate(self, earlier: "Pose") -> "Pose":
+        """The next pose at constant velocity."""
+        return Pose(2 * self.centre - earlier.centre, self.scale_rotation)
 
 
 def centre_of(box: Box) -> complex:
@@ -30,18 +37,18 @@ def corner_of(box: Box) -> complex:
     return complex(box.left, box.top)
 
 
-def box_around(points: np.ndarray) -> Box:
+def bounding_box(points: np.ndarray) -> Box:
     """The pixels that the points lie on or between."""
     x, y = points.real, points.imag
     return Box(int(np.floor(y.min())), int(np.floor(x.min())), int(np.ceil(y.max())) + 1, int(np.ceil(x.max())) + 1)
 
 
-def lie_in(points: np.ndarray, box: Box) -> np.ndarray:
+def are_inside(points: np.ndarray, box: Box) -> np.ndarray:
     x, y = points.real, points.imag
     return (x >= box.left) & (x <= box.right - 1) & (y >= box.top) & (y <= box.bottom - 1)
 
 
-def pixels_of(box: Box, shift: tuple[int, int] = (0, 0)) -> np.ndarray:
+def pixel_grid(box: Box, shift: tuple[int, int] = (0, 0)) -> np.ndarray:
     """The position of each sample under `box`, in a plane that is subsampled by `shift`."""
     rows, columns = 1 << shift[0], 1 << shift[1]
     x = np.arange(box.left, box.right, columns, dtype=np.float32) + (columns - 1) / 2
@@ -49,7 +56,7 @@ def pixels_of(box: Box, shift: tuple[int, int] = (0, 0)) -> np.ndarray:
     return x + 1j * y[:, None]
 
 
-def read_at(
+def sample_at(
     picture: np.ndarray, points: np.ndarray, shift: tuple[int, int] = (0, 0), interpolation: int = cv2.INTER_LINEAR
 ) -> np.ndarray:
     """Interpolate a picture, which may be subsampled by `shift`, at a two-dimensional array of points."""
@@ -58,9 +65,10 @@ def read_at(
     return cv2.remap(picture, x.astype(np.float32), y.astype(np.float32), interpolation, None, cv2.BORDER_REPLICATE)
 
 
-def as_complex(pairs: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(pairs, np.float32).view(np.complex64)[..., 0]
+def as_complex(vectors: np.ndarray) -> np.ndarray:
+    """From (..., 2) vectors (x, y) to x + iy."""
+    return np.ascontiguousarray(vectors, np.float32).view(np.complex64)[..., 0]
 
 
-def read_complex_at(field: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return as_complex(read_at(np.ascontiguousarray(field, np.complex64)[..., None].view(np.float32), points))
+def sample_complex_at(field: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return as_complex(sample_at(np.ascontiguousarray(field, np.complex64)[..., None].view(np.float32), points))

@@ -1,4 +1,9 @@
-"""Follow an object that shifts, scales and turns. It is always compared with its first look, so it cannot drift."""
+"""Rigid tracking of an edge model (see `edge_model`), with constant-velocity prediction and re-detection.
+
+Every frame is compared with the marked one, so the track cannot drift. A second model, of the background around the
+mask, tells the object's edges from the scene's in a loose box. Pictures are uint8 (H, W) luma. Ratios are the
+model's weighted inlier ratios. The constants are empirical.
+"""
 
 from collections import deque
 from collections.abc import Iterator
@@ -10,186 +15,204 @@ import numpy as np
 from reelmend.damage import Hole, paint
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate
-from reelmend.masks.tracking.outline import Outline, Sighting
-from reelmend.masks.tracking.pose import Pose, box_around, centre_of, corner_of, lie_in
+from reelmend.masks.tracking.edge_model import INITIAL_WEIGHT, EdgeMatches, EdgeModel
+from reelmend.masks.tracking.pose import Pose, are_inside, bounding_box, centre_of, corner_of
 
-_FEWEST_POINTS = 10
-_SURE = 0.8  # the agreement at which no better place is looked for
-_FOUND = 0.42
-_FOUND_AGAIN = 0.55  # among the many places of a whole frame, chance does better
-_SCENERY_PENALTY = 0.6
-_LEARNING_RATE = 0.15
-_MEMORY = 0.995
-_SLIVER = 0.25  # with less than this in the frame, the object is taken to keep its pace
-_LONGEST_COAST = 25
-_SEARCH_INTERVAL = 6
-_SURROUND = 24
-_FASTEST_TURN = 0.2
-_RIGID_SCATTER = 0.2  # pixels
-PATIENCE = 60  # frames for which a lost object that is not rigid is looked for
-SHARE, _SCATTER = 2, 3  # columns, after those of the pose
+# A frame's row in the table, as complex64: the pose's two fields, then these.
+INLIER_SHARE = 2  # of all points
+_MEDIAN_RESIDUAL = 3  # of the inliers, in pixels
 _LOST = (np.nan, np.nan, 0, np.nan)
 
+MAX_LOST_FRAMES = 60  # for which an object that is not rigid is looked for
+_MAX_RIGID_RESIDUAL = 0.2  # pixels, in four frames of five
 
-class _Match(NamedTuple):
+_MIN_POINTS = 10
+_CERTAIN_RATIO = 0.8  # at which no better pose is looked for
+_TRACKING_RATIO = 0.42
+_REDETECTION_RATIO = 0.55  # among the many places of a whole frame, chance does better
+_UNRIVALLED_DISCOUNT = 1.7  # divides those two where no other place fits half as well
+_RIVAL_DISTANCE = 4  # pixels, beyond which a fit is at another place
+_MAX_SCALE_ROTATION_CHANGE = 0.2  # relative, from one frame to the next
+
+_LOCAL_GUESSES, _GLOBAL_GUESSES = 3, 6  # poses from template matching
+_MIN_SEARCH_RADIUS = 0.03  # of the frame's width
+_REDETECTION_INTERVAL = 6  # frames
+_MIN_VISIBLE_SHARE = 0.25  # with less of the object in the frame, only the predicted pose counts
+_MAX_COASTING_FRAMES = 25
+
+_BACKGROUND_MARGIN = 24  # pixels around the mask's box
+_BACKGROUND_GAP = 4  # pixels around the mask that are not background
+_BACKGROUND_PENALTY = 0.6  # on a pose at which the background fits too
+_MIN_FOREGROUND_SHARE = 0.15  # of the points, that must leave the background before they are tried alone
+# Weights of the points: the background's in that trial, and then all, by whether they fit the object and background.
+_TRIAL_BACKGROUND_WEIGHT = 0.05
+_FOREGROUND_WEIGHT, _AMBIGUOUS_WEIGHT, _BACKGROUND_WEIGHT = 0.7, 0.35, 0.2
+_LEARNING_RATE = 0.15  # of the weights, a frame
+_PEAK_WEIGHT_DECAY = 0.995  # a frame
+
+
+class _PoseFit(NamedTuple):
     pose: Pose
-    sighting: Sighting
-    agreement: float
+    matches: EdgeMatches
+    inlier_ratio: float  # 0 for a pose that is only predicted
 
     @property
     def row(self) -> tuple[complex, ...]:
-        offsets = self.sighting.offsets[self.sighting.on_edge]
-        scatter = np.median(np.abs(offsets)) if self.agreement else np.nan
-        return *self.pose, self.sighting.on_edge.mean(), scatter
+        offsets = self.matches.offsets[self.matches.inliers]
+        residual = np.median(np.abs(offsets)) if self.inlier_ratio else np.nan
+        return *self.pose, self.matches.inliers.mean(), residual
 
 
-def follow_rigid(first: np.ndarray, pictures: Iterator[np.ndarray], hole: Hole) -> np.ndarray:
-    """A row for each of `pictures`, up to where what `hole` marks in `first` proves not to be rigid.
-
-    It holds the pose, NaN where the object is lost; the share of its edges that show; and how far those scatter.
-    """
-    follower = _Follower(first, hole)
+def track_rigid(first: np.ndarray, pictures: Iterator[np.ndarray], hole: Hole) -> np.ndarray:
+    """A row for each of `pictures`, NaN where the object is lost, until it proves not to be rigid."""
+    tracker = _RigidTracker(first, hole)
     rows: list[tuple[complex, ...]] = []
-    recent: deque[np.ndarray] = deque(maxlen=2 * _SEARCH_INTERVAL)
-    run = 2  # of frames in which the object was found
+    recent: deque[np.ndarray] = deque(maxlen=2 * _REDETECTION_INTERVAL)
+    streak = 2  # frames in a row in which the object was found
     for picture in pictures:
-        match = follower.advance(picture)
-        rows.append(match.row if match else _LOST)
+        fit = tracker.update(picture)
+        rows.append(fit.row if fit else _LOST)
         recent.append(picture)
-        run = run + 1 if match else 0
-        if run == 2:  # found again, and its pace is known
-            for back, earlier in enumerate(follower.retrace(list(recent)[-3::-1]), start=3):
+        streak = streak + 1 if fit else 0
+        if streak == 2:  # re-detected, and its velocity is known
+            for back, earlier in enumerate(tracker.track_backward(list(recent)[-3::-1]), start=3):
                 if rows[-back] is not _LOST:
                     break
                 rows[-back] = earlier.row
-        if follower.misses == PATIENCE and not is_rigid(np.array(rows), len(rows)):
+        if tracker.lost_frames == MAX_LOST_FRAMES and not is_rigid(np.array(rows), len(rows)):
             break
     return np.array(rows, np.complex64).reshape(-1, len(_LOST))
 
 
-def is_rigid(rows: np.ndarray, tried: int) -> bool:
+def is_rigid(rows: np.ndarray, frames_tried: int) -> bool:
     """What shows of a rigid object fits exactly. In one that deforms, some edges still fit, but by chance."""
-    scatter = rows[:, _SCATTER].real
-    measured = scatter[~np.isnan(scatter)]
-    return len(measured) >= min(3, tried) and bool(np.percentile(measured, 80) < _RIGID_SCATTER)
+    residuals = rows[:, _MEDIAN_RESIDUAL].real
+    measured = residuals[~np.isnan(residuals)]
+    return len(measured) >= min(3, frames_tried) and bool(np.percentile(measured, 80) < _MAX_RIGID_RESIDUAL)
 
 
-class _Follower:
+class _RigidTracker:
     def __init__(self, first: np.ndarray, hole: Hole) -> None:
         self._frame = Box(0, 0, *first.shape)
-        box, centre = hole.box.padded(_SURROUND) & self._frame, centre_of(hole.box)
+        box, centre = hole.box.padded(_BACKGROUND_MARGIN) & self._frame, centre_of(hole.box)
         mask = paint([hole], box)
-        self._outline = Outline(first, dilate(mask, 1), box, centre)
-        self._outline.favour_rim(mask, centre - corner_of(box))
-        self._surround = Outline(first, ~dilate(mask, 4), box, centre)
-        self._last = self._before = Pose(centre)
-        self.misses = self._coasted = 0
-        self._proven = np.zeros_like(self._outline.trust)
-        # Where the surroundings are, for as long as the object has not been seen to part from them.
-        self._scene = Pose(centre) if len(self._surround.points) >= _FEWEST_POINTS else None
+        self._model = EdgeModel(first, dilate(mask, 1), box, centre)
+        self._model.favour_mask_boundary(mask, centre - corner_of(box))
+        self._background = EdgeModel(first, ~dilate(mask, _BACKGROUND_GAP), box, centre)
+        self._last = self._before_last = Pose(centre)
+        self.lost_frames = self._coasted_frames = 0
+        self._peak_weights = np.zeros_like(self._model.weights)
+        # The background is tracked only until the object has been seen to move against it.
+        self._background_pose = Pose(centre) if len(self._background.points) >= _MIN_POINTS else None
 
-    def advance(self, picture: np.ndarray) -> _Match | None:
-        if len(self._outline.points) < _FEWEST_POINTS:
+    def update(self, picture: np.ndarray) -> _PoseFit | None:
+        """Try the predicted pose, a local search, coasting, and every few frames a search of the whole picture."""
+        if len(self._model.points) < _MIN_POINTS:
             return None
-        if self._scene:
-            self._watch_for_parting(picture, self._scene)
-        expected = self._last.after(self._before)
-        match = self._near(picture, expected, _FOUND_AGAIN if self.misses else _FOUND)
-        if match is None and not self.misses and self._coasted < _LONGEST_COAST:
-            match = self._coast(picture, expected)
-        if match is None and self.misses % _SEARCH_INTERVAL == 0:
-            match = self._best(picture, self._outline.search(picture, expected.turn, self._frame, 6), _FOUND_AGAIN)
-        if match is None:
-            # What was hidden last may be the first to come back.
-            self._outline.trust = np.maximum(self._outline.trust, self._proven)
-            self.misses, self._before = self.misses + 1, self._last
+        if self._background_pose:
+            self._separate_from_background(picture, self._background_pose)
+        predicted = self._last.extrapolate(self._before_last)
+        fit = self._fit_near(picture, predicted, _REDETECTION_RATIO if self.lost_frames else _TRACKING_RATIO)
+        if fit is None and not self.lost_frames and self._coasted_frames < _MAX_COASTING_FRAMES:
+            fit = self._coast(picture, predicted)
+        if fit is None and self.lost_frames % _REDETECTION_INTERVAL == 0:
+            guesses = self._model.search(picture, predicted.scale_rotation, self._frame, _GLOBAL_GUESSES)
+            fit = self._best_fit(picture, guesses, _REDETECTION_RATIO)
+        if fit is None:
+            # The points that were occluded last may be the first to come back.
+            self._model.weights = np.maximum(self._model.weights, self._peak_weights)
+            self.lost_frames, self._before_last = self.lost_frames + 1, self._last
             return None
-        has_jumped = self.misses or abs(match.pose.centre - expected.centre) > 2 * self._outline.radius
-        self._before, self._last = match.pose if has_jumped else self._last, match.pose
-        self.misses, self._coasted = 0, 0 if match.agreement else self._coasted + 1
-        self._learn(picture, match)
-        return match
+        has_jumped = self.lost_frames or abs(fit.pose.centre - predicted.centre) > 2 * self._model.radius
+        self._before_last, self._last = fit.pose if has_jumped else self._last, fit.pose
+        self.lost_frames, self._coasted_frames = 0, 0 if fit.inlier_ratio else self._coasted_frames + 1
+        self._update_weights(picture, fit)
+        return fit
 
-    def retrace(self, pictures: list[np.ndarray]) -> Iterator[_Match]:
-        """Go back from where the object was found again, through the pictures in which it was missed."""
-        before, pose = self._last, self._before
+    def track_backward(self, pictures: list[np.ndarray]) -> Iterator[_PoseFit]:
+        """Go back from a re-detection, through the pictures in which the object was missed."""
+        later, pose = self._last, self._before_last
         for picture in pictures:
-            expected = pose.after(before)
-            match = self._near(picture, expected, _FOUND) or self._coast(picture, expected)
-            if match is None:
+            predicted = pose.extrapolate(later)
+            fit = self._fit_near(picture, predicted, _TRACKING_RATIO) or self._coast(picture, predicted)
+            if fit is None:
                 return
-            before, pose = pose, match.pose
-            yield match
+            later, pose = pose, fit.pose
+            yield fit
 
-    def _near(self, picture: np.ndarray, expected: Pose, least: float) -> _Match | None:
-        match = self._best(picture, [expected], least)
-        if match and match.agreement >= _SURE:
-            return match
-        return self._best(picture, self._guesses(self._outline, picture, expected), least)
+    def _fit_near(self, picture: np.ndarray, predicted: Pose, min_ratio: float) -> _PoseFit | None:
+        fit = self._best_fit(picture, [predicted], min_ratio)
+        if fit and fit.inlier_ratio >= _CERTAIN_RATIO:
+            return fit
+        return self._best_fit(picture, self._local_guesses(self._model, picture, predicted), min_ratio)
 
-    def _guesses(self, outline: Outline, picture: np.ndarray, expected: Pose) -> list[Pose]:
-        reach = int(max(self._outline.radius * abs(expected.turn), 0.03 * self._frame.width))
-        centres = box_around(np.array([expected.centre])).padded(reach)
-        return [expected, *outline.search(picture, expected.turn, centres, 3)]
+    def _local_guesses(self, model: EdgeModel, picture: np.ndarray, predicted: Pose) -> list[Pose]:
+        radius = int(max(self._model.radius * predicted.scale, _MIN_SEARCH_RADIUS * self._frame.width))
+        centres = bounding_box(np.array([predicted.centre])).padded(radius)
+        return [predicted, *model.search(picture, predicted.scale_rotation, centres, _LOCAL_GUESSES)]
 
-    def _watch_for_parting(self, picture: np.ndarray, scene: Pose) -> None:
-        """Scenery may outnumber the object in a loose box. Once the rest moves off as one, trust only the rest."""
-        self._scene, sighting = self._surround.best_lock(picture, self._guesses(self._surround, picture, scene))
-        if self._surround.agreement(sighting) < _FOUND:
-            self._scene = None
+    def _separate_from_background(self, picture: np.ndarray, last_pose: Pose) -> None:
+        """Background edges may outnumber the object's in a loose box. Once the rest moves off as one, favour it."""
+        guesses = self._local_guesses(self._background, picture, last_pose)
+        self._background_pose, matches = self._background.refine_best(picture, guesses)
+        if self._background.inlier_ratio(matches) < _TRACKING_RATIO:
+            self._background_pose = None
             return
-        sighting = self._outline.sight(picture, self._scene, 1.5)
-        parted = sighting.visible & ~sighting.on_edge
-        if parted.sum() < max(2 * _FEWEST_POINTS, 0.15 * len(parted)):
+        matches = self._model.match(picture, self._background_pose)
+        has_left = matches.visible & ~matches.inliers
+        if has_left.sum() < max(2 * _MIN_POINTS, _MIN_FOREGROUND_SHARE * len(has_left)):
             return
-        rest = copy(self._outline)
-        rest.trust = np.where(parted, 0.5, 0.05)
-        pose, sighting = rest.best_lock(picture, self._guesses(rest, picture, self._last))
-        if rest.agreement(sighting) >= _FOUND_AGAIN and abs(pose.centre - self._scene.centre) > 1:
-            self._outline.trust = np.where(sighting.on_edge, np.where(parted, 0.7, 0.35), 0.2)
-            self._scene = None
+        foreground = copy(self._model)
+        foreground.weights = np.where(has_left, INITIAL_WEIGHT, _TRIAL_BACKGROUND_WEIGHT)
+        pose, matches = foreground.refine_best(picture, self._local_guesses(foreground, picture, self._last))
+        has_moved = abs(pose.centre - self._background_pose.centre) > 1
+        if foreground.inlier_ratio(matches) >= _REDETECTION_RATIO and has_moved:
+            inlier_weights = np.where(has_left, _FOREGROUND_WEIGHT, _AMBIGUOUS_WEIGHT)
+            self._model.weights = np.where(matches.inliers, inlier_weights, _BACKGROUND_WEIGHT)
+            self._background_pose = None
 
-    def _best(self, picture: np.ndarray, guesses: list[Pose], least: float) -> _Match | None:
-        """A loose box holds scenery too. A place where the surroundings fit as well is likely to be that."""
-        locks = [self._outline.lock(picture, guess) for guess in guesses]
-        tried = [_Match(pose, sighting, self._outline.agreement(sighting)) for pose, sighting in locks]
-        matches = [
-            match
-            for guess, match in zip(guesses, tried, strict=True)
-            if abs(match.pose.turn / guess.turn - 1) < _FASTEST_TURN and _is_good(match, tried, least)
+    def _best_fit(self, picture: np.ndarray, guesses: list[Pose], min_ratio: float) -> _PoseFit | None:
+        """A loose box holds background too. A pose at which the background model fits as well is likely to be that."""
+        refined = [self._model.refine(picture, guess) for guess in guesses]
+        tried = [_PoseFit(pose, matches, self._model.inlier_ratio(matches)) for pose, matches in refined]
+        fits = [
+            fit
+            for guess, fit in zip(guesses, tried, strict=True)
+            if abs(fit.pose.scale_rotation / guess.scale_rotation - 1) < _MAX_SCALE_ROTATION_CHANGE
+            and _is_acceptable(fit, tried, min_ratio)
         ]
-        if len(matches) < 2:
-            return matches[0] if matches else None
-        return max(matches, key=lambda match: match.agreement * (1 - _SCENERY_PENALTY * self._scenery(picture, match)))
+        if len(fits) < 2:
+            return fits[0] if fits else None
+        return max(
+            fits, key=lambda fit: fit.inlier_ratio * (1 - _BACKGROUND_PENALTY * self._background_ratio(picture, fit))
+        )
 
-    def _coast(self, picture: np.ndarray, expected: Pose) -> _Match | None:
-        """Where only a sliver is left in the frame, there is too little to measure, but still something to hide."""
-        points = expected.place(self._outline.points)
-        if (
-            lie_in(points, self._frame.padded(-2)).mean() < 1.5 * _SLIVER
-            and lie_in(points, self._frame.padded(2)).any()
-        ):
-            return _Match(expected, self._outline.sight(picture, expected, 1.5), 0)
+    def _coast(self, picture: np.ndarray, predicted: Pose) -> _PoseFit | None:
+        """Keep the prediction where too little of the object is in the frame to measure, but some is there to mask."""
+        points = predicted.apply(self._model.points)
+        is_mostly_outside = are_inside(points, self._frame.padded(-2)).mean() < 1.5 * _MIN_VISIBLE_SHARE
+        if is_mostly_outside and are_inside(points, self._frame.padded(2)).any():
+            return _PoseFit(predicted, self._model.match(picture, predicted), 0)
         return None
 
-    def _scenery(self, picture: np.ndarray, match: _Match) -> float:
-        return self._surround.agreement(self._surround.sight(picture, match.pose, 1.5))
+    def _background_ratio(self, picture: np.ndarray, fit: _PoseFit) -> float:
+        return self._background.inlier_ratio(self._background.match(picture, fit.pose))
 
-    def _learn(self, picture: np.ndarray, match: _Match) -> None:
-        """Trust the points that move with the object, as far as it moves differently from the scene."""
-        if match.agreement:
-            rate = _LEARNING_RATE * max(1 - 2 * self._scenery(picture, match), 0) * match.sighting.visible
-            self._outline.trust += rate * (match.sighting.on_edge - self._outline.trust)
-            self._proven = np.maximum(_MEMORY * self._proven, self._outline.trust**2)
+    def _update_weights(self, picture: np.ndarray, fit: _PoseFit) -> None:
+        """A running mean of each point's being an inlier. It learns only while the background moves differently."""
+        if fit.inlier_ratio:
+            rate = _LEARNING_RATE * max(1 - 2 * self._background_ratio(picture, fit), 0) * fit.matches.visible
+            self._model.weights += rate * (fit.matches.inliers - self._model.weights)
+            self._peak_weights = np.maximum(_PEAK_WEIGHT_DECAY * self._peak_weights, self._model.weights**2)
 
 
-def _is_good(match: _Match, tried: list[_Match], least: float) -> bool:
-    """A poor fit will do if no other place comes near it. A sliver at the frame's border must be where expected."""
-    count = match.sighting.on_edge.sum()
-    if count < _FEWEST_POINTS:
+def _is_acceptable(fit: _PoseFit, tried: list[_PoseFit], min_ratio: float) -> bool:
+    """A poor fit will do if no other place comes near it. An object mostly out of frame must be where predicted."""
+    inliers = fit.matches.inliers.sum()
+    if inliers < _MIN_POINTS:
         return False
-    if match.sighting.visible.mean() < _SLIVER:
-        return least < _FOUND_AGAIN and match is tried[0] and match.agreement >= _SURE
-    rivals = [other.agreement for other in tried if abs(other.pose.centre - match.pose.centre) > 4]
-    stands_out = count >= 3 * _FEWEST_POINTS and match.agreement >= 2 * max(rivals, default=1)
-    return match.agreement >= (least / 1.7 if stands_out else least)
+    if fit.matches.visible.mean() < _MIN_VISIBLE_SHARE:
+        return min_ratio < _REDETECTION_RATIO and fit is tried[0] and fit.inlier_ratio >= _CERTAIN_RATIO
+    rivals = [other.inlier_ratio for other in tried if abs(other.pose.centre - fit.pose.centre) > _RIVAL_DISTANCE]
+    is_unrivalled = inliers >= 3 * _MIN_POINTS and fit.inlier_ratio >= 2 * max(rivals, default=1)
+    return fit.inlier_ratio >= (min_ratio / _UNRIVALLED_DISCOUNT if is_unrivalled else min_ratio)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reelmend.damage import paint
-from reelmend.masks.tracking import follow, track
+from reelmend.masks.tracking import analysis, track
 from reelmend.media.frame import Layout
 from tests.support.overlays import (
     SHAPE,
@@ -33,15 +33,15 @@ def tracked(pictures, mask, origin=0, frames=None, layout=None):
     return track(mask, origin, frames or range(len(pictures)), survey), survey
 
 
-def assert_fits(masks, covers, fattest=1.25):
+def assert_fits(masks, covers, max_area_ratio=1.25):
     """The soft edge is covered, and little else."""
     assert covers[~masks].max() < 0.2
-    assert masks.sum() < fattest * (covers > 0).sum()
+    assert masks.sum() < max_area_ratio * (covers > 0).sum()
 
 
 @settings(max_examples=8)
 @given(st.floats(-4, 4), st.floats(-2, 2), st.floats(-0.015, 0.02), st.floats(-2, 2), st.integers(0, 15))
-def test_shift_scale_and_rotation_are_followed_both_ways(across, down, growth, degrees, origin):
+def test_translation_scale_and_rotation_are_tracked_both_ways(across, down, growth, degrees, origin):
     times = np.arange(16) - origin
     covers = np.array([emblem((120 + across * t, 72 + down * t), 1 + growth * t, degrees * t) for t in times])
     source, survey = tracked(blend(SCENES[:16], covers), covers[origin] > 0, origin)
@@ -50,7 +50,7 @@ def test_shift_scale_and_rotation_are_followed_both_ways(across, down, growth, d
     assert not survey.warnings
 
 
-def test_a_loose_box_follows_the_logo_and_not_the_busier_scenery():
+def test_a_loose_box_tracks_the_logo_and_not_the_busier_background():
     scenes = pan(COUNT, (0.2, 0.6), shape=SHAPE)
     source, survey = tracked(blend(scenes, GLIDING), box_over(GLIDING[0], 10))
     assert not GLIDING[~masks_of(source, survey.clip)].any()
@@ -65,7 +65,7 @@ def test_there_is_no_drift_over_a_thousand_frames():
     assert len(pickle.dumps(source)) < 25_000
 
 
-def test_hidden_frames_are_reported_and_left_alone():
+def test_frames_where_the_object_is_occluded_are_reported_and_left_alone():
     covers = GLIDING.copy()
     covers[10:18] = 0
     source, survey = tracked(blend(SCENES, covers), covers[0] > 0)
@@ -102,7 +102,7 @@ def test_a_moving_watermark_is_unblended(layout):
     assert rms((unblended(source, survey.clip) - scenes)[covers > 0]) < rms((pictures - scenes)[covers > 0]) / 7
 
 
-def test_an_object_that_bends_is_followed_by_flow():
+def test_a_deforming_object_is_tracked_by_optical_flow():
     rows, columns = np.mgrid[: SHAPE[0], : SHAPE[1]].astype(np.float32)
     pictures, bodies, skin = SCENES[:16].copy(), [], texture(5)
     for time, picture in enumerate(pictures):
@@ -119,7 +119,7 @@ def test_an_object_that_bends_is_followed_by_flow():
 def test_the_track_depends_neither_on_chunks_nor_on_how_much_is_decoded_at_once(monkeypatch):
     pictures = blend(SCENES, GLIDING)
     whole, survey = tracked(pictures, GLIDING[20] > 0, 20, range(4, 26))
-    monkeypatch.setattr(follow, "_REVERSED_BYTES", 3 * pictures[0].size)
+    monkeypatch.setattr(analysis, "_REVERSED_BYTES", 3 * pictures[0].size)
     piecewise, _ = tracked(pictures, GLIDING[20] > 0, 20, range(4, 26))
     chunks = [holes for start in (0, 10, 20) for holes in damage_of(piecewise, survey.clip, range(start, start + 10))]
     masks = masks_of(whole, survey.clip)

@@ -1,0 +1,120 @@
+"""Bidirectional tracking of a marked object, before the chunks run. The rigid tracker is tried first.
+
+A tracker takes the marked frame's 8-bit luma, that of the frames after or before it, and the hole. It returns a table
+with an entry for each frame that it reached.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import cv2
+import numpy as np
+
+from reelmend.damage import Hole
+from reelmend.geometry import Box
+from reelmend.imaging.morphology import dilate
+from reelmend.imaging.values import make_finite
+from reelmend.masks.sampling import choose_frames, sample_count, task_batches, true_runs
+from reelmend.masks.source import Arrays, MaskSource, Survey
+from reelmend.masks.tracking.deformable import NODES, track_deformable
+from reelmend.masks.tracking.pose import Pose, centre_of, pixel_grid, sample_at
+from reelmend.masks.tracking.rigid import INLIER_SHARE, is_rigid, track_rigid
+from reelmend.masks.tracking.sources import DeformableTrack, MaskTrack, RigidTrack
+from reelmend.masks.watermark.matte import Matte
+from reelmend.masks.watermark.still import with_surroundings
+from reelmend.masks.watermark.study import FEWEST_FRAMES, study
+from reelmend.media.clip import Clip
+
+Tracker = Callable[[np.ndarray, Iterator[np.ndarray], Hole], np.ndarray]
+
+_REVERSED_BYTES = 150_000_000  # going backward, this much luma is decoded at a time
+_MIN_UNOCCLUDED_SHARE = 0.85  # of the usual inlier share, for a frame to be used for the matte; empirical
+_MAX_OPACITY = 0.75  # resampling makes thin opaque strokes look a little see-through
+_RUNS_NAMED = 5  # in the warning
+
+
+def track(mask: np.ndarray, origin: int, frames: range, survey: Survey) -> MaskSource:
+    """Track what the boolean `mask` marks in frame `origin` through `frames`."""
+    box = Box.from_xywh(*cv2.boundingRect(mask.astype(np.uint8)))
+    hole = Hole(box, mask[box.slices].copy())
+    run = partial(_track_both_ways, survey, hole, origin, frames)
+    start, rows = run(track_rigid, np.array([*Pose(centre_of(box)), 0, np.nan], np.complex64))
+    best: MaskTrack = RigidTrack(hole, start, rows[:, :2].copy())
+    if len(frames) > 1 and not is_rigid(rows, len(frames) - 1):
+        deformable = DeformableTrack(hole, *run(track_deformable, np.zeros((NODES, NODES), np.complex64)))
+        best = deformable if deformable.found.sum() >= best.found.sum() else best
+    if isinstance(best, RigidTrack):
+        best = replace(best, matte=_estimate_matte(best, rows[:, INLIER_SHARE].real, survey))
+    _report(best, origin, frames, survey)
+    return best
+
+
+def _track_both_ways(
+    survey: Survey, hole: Hole, origin: int, frames: range, tracker: Tracker, at_origin: np.ndarray
+) -> tuple[int, np.ndarray]:
+    """The first frame that `tracker` reached, and its table from there on."""
+    directions = [range(origin - 1, frames.start - 1, -1), range(origin + 1, frames.stop)]
+    task = partial(_track_one_way, tracker=tracker, origin=origin, hole=hole)
+    backward, forward = (direction["table"] for direction in survey.spread("track", task, directions))
+    return origin - len(backward), np.concatenate([backward[::-1], [at_origin], forward])
+
+
+def _track_one_way(clip: Clip, numbers: range, tracker: Tracker, origin: int, hole: Hole) -> Arrays:
+    [first] = [frame.luma8.copy() for frame in clip.read([origin])]
+    return {"table": tracker(first, _read_luma(clip, numbers), hole)}
+
+
+def _read_luma(clip: Clip, numbers: range) -> Iterator[np.ndarray]:
+    """The luma of the frames in the order of `numbers`, which may run backward."""
+    if numbers.step > 0 and numbers:
+        yield from (np.ascontiguousarray(frame.luma8) for frame in clip.read(numbers))
+        return
+    count = max(1, _REVERSED_BYTES // (clip.layout.width * clip.layout.height))
+    for start in range(0, len(numbers), count):
+        yield from reversed([frame.luma8.copy() for frame in clip.read(numbers[start : start + count][::-1])])
+
+
+def _estimate_matte(rigid: RigidTrack, inlier_share: np.ndarray, survey: Survey) -> Matte | None:
+    """Stabilized on the object, a moving overlay stands still, and its alpha matte is estimated like any other."""
+    clip = survey.clip
+    hole = with_surroundings(rigid.hole, clip.layout)
+    usable = np.zeros(clip.frame_count, bool)
+    # Where something hides part of an opaque overlay, it would seem to show through.
+    usual_share = np.percentile(inlier_share[rigid.found], 75)
+    usable[rigid.start : rigid.start + len(inlier_share)] = inlier_share > _MIN_UNOCCLUDED_SHARE * usual_share
+    if usable.sum() < FEWEST_FRAMES:
+        return None
+    numbers = choose_frames(clip, usable, sample_count(hole.box))
+    poses = {number: Pose(*rigid.table[number - rigid.start].tolist()) for number in numbers.tolist()}
+    task = partial(_stabilized_crops, poses=poses, box=hole.box, centre=centre_of(rigid.hole.box))
+    parts = survey.spread("sample-overlay", task, task_batches(numbers))
+    stacks = tuple(np.concatenate([part[channel] for part in parts]) for channel in clip.layout.channels)
+    matte = study(stacks, dilate(hole.mask, 1), hole.box, clip)
+    return matte if matte and matte.usual_opacity < _MAX_OPACITY else None
+
+
+def _stabilized_crops(clip: Clip, numbers: list[int], poses: dict[int, Pose], box: Box, centre: complex) -> Arrays:
+    layout = clip.layout
+    crops: dict[str, list[np.ndarray]] = {channel: [] for channel in layout.channels}
+    for frame in clip.read(numbers):
+        for plane, channel in enumerate(layout.channels):
+            points = poses[frame.number].apply(pixel_grid(box, layout.shift(plane)) - centre)
+            picture = make_finite(frame.unit(plane, layout.box))
+            crops[channel].append(sample_at(picture, points, layout.shift(plane), cv2.INTER_CUBIC))
+    return {channel: np.stack(pictures) for channel, pictures in crops.items()}
+
+
+def _report(best: MaskTrack, origin: int, frames: range, survey: Survey) -> None:
+    missing = ~best.may_mark(frames.stop)[frames.start :]
+    lost = true_runs(missing, frames.start)
+    matte = best.matte if isinstance(best, RigidTrack) else None
+    finding = {"from": origin, "motion": "rigid" if isinstance(best, RigidTrack) else "flow", "lost": lost}
+    survey.note("tracks", finding | ({"opacity": round(matte.usual_opacity, 2)} if matte else {}))
+    if lost:
+        named = ", ".join(f"{first}-{last}" if last > first else str(first) for first, last in lost[:_RUNS_NAMED])
+        survey.warn(
+            f"{survey.clip.path.name}: the object marked at frame {origin} was not found in {missing.sum()} "
+            f"frames ({named}{', ...' if len(lost) > _RUNS_NAMED else ''}), which are left alone. "
+            "If it shows there, mark it again in one of them with --track-from."
+        )
