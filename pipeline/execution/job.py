@@ -15,10 +15,11 @@ import reelmend
 from reelmend.errors import InputError, JobError
 from reelmend.execution.chunk import MOST_CHANGED, ChunkTask
 from reelmend.execution.destination import remove_if_empty
-from reelmend.execution.local import LocalRunner, count_workers, threads_in_one_process, worker_bytes
+from reelmend.execution.local import LocalRunner
 from reelmend.execution.observer import Observer
 from reelmend.execution.plan import Plan, plan_chunks
 from reelmend.execution.recipe import Recipe, fill_settings
+from reelmend.execution.resources import count_workers, max_threads, worker_bytes
 from reelmend.execution.results import Results
 from reelmend.execution.runner import Runner, is_disk_full
 from reelmend.execution.stopwatch import Stopwatch
@@ -139,9 +140,9 @@ class _Job:
         window = 1 + sum(fill_reach(self.fill, layout)) if self.fill else 0
         need = worker_bytes(layout, window, encodes_video=output is not None and not output.is_sequence)
         # What fsspec was told in this process, another would not know.
-        own = threads_in_one_process(self.clip) if all(map(is_local, [*self.inputs, work.path])) else None
-        workers = count_workers(options.workers, options.memory, need, self._observer, own)
-        return stack.enter_context(closing(LocalRunner(workers, self._observer, own)))
+        threads = max_threads(self.clip) if all(map(is_local, [*self.inputs, work.path])) else None
+        workers = count_workers(options.workers, options.memory, need, self._observer, threads)
+        return stack.enter_context(closing(LocalRunner(workers, self._observer, threads)))
 
     def plan(self, recipe: Recipe, survey: SpreadSurvey) -> Plan:
         clip, output = self.clip, self.results.output

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from reelmend.damage import Damage, paint
-from reelmend.execution.local import LocalRunner, count_workers
+from reelmend.execution.local import LocalRunner
 from reelmend.execution.observer import Observer
 from reelmend.execution.recipe import Recipe, fill_settings
+from reelmend.execution.resources import count_workers
 from reelmend.execution.stopwatch import Stopwatch
 from reelmend.execution.survey import SpreadSurvey
 from reelmend.fill.stream import Tally

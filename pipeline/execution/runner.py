@@ -62,11 +62,14 @@ def is_worth_retrying(error: BaseException) -> bool:
     return not isinstance(error, InputError) and not is_disk_full(error)
 
 
+def describe_error(error: BaseException) -> str:
+    return str(error) if isinstance(error, JobError) else f"{type(error).__name__}: {error}"
+
+
 def task_failure(name: str, label: str, error: BaseException, tries: int = 1) -> BaseException:
     """`error` as the user should hear of it."""
     if not is_worth_retrying(error):
         return error
-    cause = str(error) if isinstance(error, JobError) else f"{type(error).__name__}: {error}"
-    failure = JobError(f"{name} {label} failed{f' {tries} times' if tries > 1 else ''}: {cause}")
+    failure = JobError(f"{name} {label} failed{f' {tries} times' if tries > 1 else ''}: {describe_error(error)}")
     failure.__cause__ = error
     return failure

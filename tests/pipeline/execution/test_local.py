@@ -1,8 +1,9 @@
 import cv2
 import pytest
 
-from reelmend.execution.local import LocalRunner, count_workers
+from reelmend.execution.local import LocalRunner
 from reelmend.execution.observer import Observer
+from reelmend.execution.resources import count_workers
 from reelmend.execution.threads import single_threaded_libraries
 
 GB = 10**9
@@ -31,5 +32,5 @@ def test_a_caller_gets_its_thread_pools_back():
     cv2.setNumThreads(before)
 
 
-def test_each_helper_is_allowed_the_memory_of_a_process():
-    assert [count_workers(20, 3 * GB, GB // 5, Observer(), own) for own in (None, 2)] == [13, 6]
+def test_workers_beyond_the_threads_are_allowed_the_memory_of_a_process():
+    assert [count_workers(20, 3 * GB, GB // 5, Observer(), threads) for threads in (None, 2)] == [13, 6]

@@ -12,8 +12,8 @@ import pytest
 
 import reelmend
 from reelmend.errors import InputError, JobError
-from reelmend.execution.helper import Helper, can_start_helpers
-from tests.support import errands
+from reelmend.execution.processes import ProcessPool, can_start_processes
+from tests.support import tasks
 from tests.support.jobs import BOX, blotted, panning_pictures, read_luma, receipts, start, wait_until, write_video
 
 OPTIONS = {"box": BOX, "lossless": True, "chunk_frames": 20, "quality": "draft"}
@@ -22,34 +22,44 @@ FLAGS = ["--box", BOX, "--lossless", "--chunk-frames", "20", "--quality", "draft
 
 @pytest.fixture(scope="module")
 def long_reel(tmp_path_factory):
-    """A clip that is long enough for helpers, and its pixels as restored without them."""
+    """A clip that is long enough for worker processes, and its pixels as restored without them."""
     folder = tmp_path_factory.mktemp("long")
     source = write_video(folder / "in.mkv", blotted(panning_pictures(1200)))
     reelmend.restore(source, folder / "out.mkv", workers=1, **OPTIONS)
     return source, read_luma(folder / "out.mkv")
 
 
-def test_a_helper_runs_task_after_task_and_tells_its_progress():
+def test_a_process_runs_task_after_task_and_reports_its_progress():
     seat = Mock(threads=1)
-    with closing(Helper()) as helper:
-        (pid,) = {helper.run(pickle.dumps(errands.count), steps, seat) for steps in (2, 3)}
+    with closing(ProcessPool(1)) as pool:
+        (pid,) = {pool.run(pickle.dumps(tasks.count), steps, seat) for steps in (2, 3)}
     assert seat.advance.call_count == 5
     assert not psutil.pid_exists(pid)
 
 
 @pytest.mark.parametrize(
     ("how", "kind", "message"),
-    [("input", InputError, "bad"), ("disk", OSError, "28"), ("odd", JobError, "this and"), ("killed", JobError, "-9")],
+    [
+        ("input", InputError, "bad"),
+        ("disk", OSError, "28"),
+        ("odd", JobError, "this and"),
+        ("killed", JobError, "died"),
+    ],
 )
 def test_failures_reach_the_caller(how, kind, message):
-    with closing(Helper()) as helper, pytest.raises(kind, match=message):
-        helper.run(pickle.dumps(errands.fail), how, Mock(threads=1))
+    with closing(ProcessPool(1)) as pool, pytest.raises(kind, match=message):
+        pool.run(pickle.dumps(tasks.fail), how, Mock(threads=1))
 
 
 def test_a_program_that_embeds_python_is_not_started_again(monkeypatch):
-    assert can_start_helpers()
+    assert can_start_processes()
     monkeypatch.setattr(sys, "executable", "/opt/editor/bin/editor")
-    assert not can_start_helpers()
+    assert not can_start_processes()
+
+
+def test_a_sandbox_without_semaphores_gets_threads(monkeypatch):
+    monkeypatch.setattr("multiprocessing.Lock", Mock(side_effect=OSError))
+    assert not can_start_processes()
 
 
 def test_a_script_without_a_main_guard_runs_once_and_gets_the_same_pixels(long_reel, tmp_path):
@@ -65,14 +75,17 @@ def test_a_script_without_a_main_guard_runs_once_and_gets_the_same_pixels(long_r
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_helpers_end_with_their_job_and_it_goes_on(long_reel, tmp_path, stop):
+def test_processes_end_with_their_job_and_it_resumes(long_reel, tmp_path, stop):
     (source, pixels), output = long_reel, tmp_path / "out.mkv"
     with start("restore", source, output, *FLAGS) as process:
         wait_until(lambda: len(receipts(tmp_path)) > 2)
-        (helper,) = psutil.Process(process.pid).children()
-        for pid in [process.pid, helper.pid] if stop == signal.SIGINT else [process.pid]:  # as a terminal does
+        children = [child.pid for child in psutil.Process(process.pid).children()]
+        for pid in [process.pid, *children] if stop == signal.SIGINT else [process.pid]:  # as a terminal does
             os.kill(pid, stop)
-        assert "Traceback" not in process.stderr.read()  # which ends only when the helper has, too
+        said = process.stderr.read()  # which ends only when the children have, too
+    assert children
+    assert "Traceback" not in said
+    assert "Warning" not in said or stop == signal.SIGKILL
     assert process.returncode == (130 if stop == signal.SIGINT else -stop)
     assert reelmend.restore(source, output, workers=2, **OPTIONS).frames_reused
     assert np.array_equal(read_luma(output), pixels)

@@ -1,4 +1,4 @@
-"""Tasks for helper processes, which must be able to import them."""
+"""Tasks for worker processes, which must be able to import them."""
 
 import errno
 import os

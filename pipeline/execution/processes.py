@@ -1,0 +1,116 @@
+"""Worker processes for local tasks that would otherwise queue for the GIL, in a loky pool.
+
+Unlike `multiprocessing`, and so Dask's own process scheduler, loky neither imports the user's script again nor forks a
+process that has threads. This module adds what no pool has: progress, and workers that end with a killed parent.
+"""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+from concurrent.futures import wait
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from reelmend.errors import JobError
+from reelmend.execution.runner import Seat, describe_error, is_worth_retrying
+from reelmend.execution.threads import single_threaded_libraries
+
+_POLL_SECONDS = 0.1  # under the progress bar's refresh interval
+# A BLAS pool costs time just to start, and a file in the working folder must not shadow a module.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYTHONSAFEPATH": "1"}
+
+_parent: Connection  # in a worker, its end of the pool's pipe
+
+
+def can_start_processes() -> bool:
+    """In a program that embeds Python, `sys.executable` is that program. Some sandboxes have no semaphores."""
+    if not Path(sys.executable or "").name.lower().startswith("python"):
+        return False
+    try:
+        from multiprocessing import Lock
+
+        Lock()
+    except (ImportError, OSError):
+        return False
+    return True
+
+
+class ProcessPool:
+    """Any number of threads may call `run` at once, with seats that report to one observer."""
+
+    def __init__(self, size: int) -> None:
+        from loky import ProcessPoolExecutor
+
+        self.size = size
+        self._progress, self._workers_end = Pipe()
+        self._reading = threading.Lock()
+        self._executor = ProcessPoolExecutor(
+            size, initializer=_initialize_worker, initargs=(self._workers_end,), env=_ENVIRONMENT
+        )
+
+    def run(self, pickled_task: bytes, item: Any, seat: Seat) -> Any:
+        from loky import BrokenProcessPool
+
+        try:
+            future, is_done = self._executor.submit(_run_task, pickled_task, item, seat.threads), False
+            while not is_done:
+                is_done = bool(wait([future], _POLL_SECONDS).done)
+                seat.check()
+                self._relay_progress(seat)
+            return future.result()
+        except BrokenProcessPool as error:
+            raise JobError("a worker process died, perhaps for lack of memory") from error
+
+    def close(self) -> None:
+        """Killing is safe at any moment, since chunks are committed atomically."""
+        self._executor.shutdown(kill_workers=True)
+        with self._reading:
+            self._progress.close()
+            self._workers_end.close()
+
+    def _relay_progress(self, seat: Seat) -> None:
+        with self._reading:
+            while self._progress.poll():
+                steps, reused = self._progress.recv()
+                seat.advance(steps, reused=reused)
+
+
+@dataclass(frozen=True)
+class _ProcessSeat:
+    threads: int
+
+    def check(self) -> None:
+        """A worker process is killed, not asked to stop."""
+
+    def advance(self, steps: int, *, reused: bool = False) -> None:
+        _parent.send((steps, reused))  # one short write, so those of several workers cannot interleave
+
+
+def _initialize_worker(parent: Connection) -> None:
+    global _parent
+    _parent = parent
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group, and the parent answers it
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    """The parent sends nothing, so this read returns only when its end closes, however it ended."""
+    with suppress(EOFError, OSError):
+        _parent.recv()
+    os._exit(1)
+
+
+def _run_task(pickled_task: bytes, item: Any, threads: int) -> Any:
+    try:
+        with single_threaded_libraries():
+            return pickle.loads(pickled_task)(item, _ProcessSeat(threads))
+    except Exception as error:
+        if not is_worth_retrying(error):
+            raise
+        raise JobError(describe_error(error)) from error  # an exception that cannot be unpickled would break the pool
