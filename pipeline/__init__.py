@@ -6,6 +6,6 @@ The names in `__all__` here and in `reelmend.solvers` are the whole public inter
 from reelmend.api import restore, restore_frames
 from reelmend.errors import InputError, JobError
 from reelmend.report import Report
+from reelmend.version import __version__ as __version__
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "JobError", "Report", "restore", "restore_frames"]

@@ -18,7 +18,7 @@ LAYERS = [
     {"media"},
     {"settings", "damage", "report"},
     {"imaging", "geometry", "storage"},
-    {"errors", "lazy"},
+    {"errors", "lazy", "version"},
     {"solvers"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}

@@ -10,17 +10,18 @@ from dataclasses import dataclass
 from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path
+from pkgutil import resolve_name
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, get_worker
 
-import reelmend
 from reelmend.errors import InputError, JobError
 from reelmend.execution.observer import Observer
 from reelmend.execution.runner import Item, Result, Seat, Stopped, is_worth_retrying, task_failure
 from reelmend.execution.threads import single_threaded_libraries
 from reelmend.storage import locate, write_whole
+from reelmend.version import __version__
 
 _CONNECT_SECONDS = 10
 _TRIES = 3
@@ -68,7 +69,12 @@ class ClusterRunner:
                 time.sleep(_PULSE_SECONDS / 4)
         parcel = self._pack(None)
         paths = [str(path if path.exists() else path.parent) for path in inputs]
-        answers = self._client.run(_inspect_worker, reelmend.__version__, parcel.path, paths, on_error="return")
+        # Asked through the standard library, since another release may not have this module.
+        versions = self._client.run(resolve_name, "reelmend:__version__", on_error="return")
+        answers = self._client.run(_inspect_worker, parcel.path, paths, on_error="return")
+        for worker, version in versions.items():
+            if isinstance(version, str) and version != __version__:
+                answers[worker] = f"runs Reelmend {version}, not {__version__}"
         faults = [
             f"{worker} " + (fault if isinstance(fault, str) else f"cannot run Reelmend ({fault!r})")
             for worker, fault in sorted(answers.items())
@@ -93,7 +99,7 @@ class ClusterRunner:
     def _pack(self, task: object) -> _Parcel:
         data, path = pickle.dumps(task), self._parcels / f"{os.urandom(6).hex()}.pickle"
         write_whole(path, data)
-        return _Parcel(str(path), sha256(data).hexdigest(), reelmend.__version__)
+        return _Parcel(str(path), sha256(data).hexdigest(), __version__)
 
     def _threads(self) -> int:
         """The workers' threads at this moment. This is also how a lost scheduler is noticed."""
@@ -204,18 +210,16 @@ def _run(parcel: _Parcel, labelled: list[Any], topic: str) -> Any:
 
 @lru_cache(maxsize=1)
 def _unpack(parcel: _Parcel) -> Callable[[Any, Seat], Any]:
-    if parcel.version != reelmend.__version__:  # it joined after the workers were checked
-        raise JobError(f"{get_worker().address} runs Reelmend {reelmend.__version__}, not {parcel.version}")
+    if parcel.version != __version__:  # it joined after the workers were checked
+        raise JobError(f"{get_worker().address} runs Reelmend {__version__}, not {parcel.version}")
     data = locate(parcel.path, check=False).read_bytes()
     if sha256(data).hexdigest() != parcel.digest:
         raise JobError(f"{parcel.path} has changed since the job began")
     return pickle.loads(data)
 
 
-def _inspect_worker(version: str, parcel: str, inputs: list[str]) -> str | None:
-    """What is wrong with this worker, if anything. Other releases call this, so its name and arguments stay."""
-    if version != reelmend.__version__:
-        return f"runs Reelmend {reelmend.__version__}, not {version}"
+def _inspect_worker(parcel: str, inputs: list[str]) -> str | None:
+    """What keeps this worker from the job's files, if anything."""
     for path in inputs:
         if not locate(path).exists():
             return f"cannot see {path}"

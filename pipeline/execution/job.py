@@ -11,7 +11,6 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-import reelmend
 from reelmend.errors import InputError, JobError
 from reelmend.execution.chunk import MOST_CHANGED, ChunkTask
 from reelmend.execution.destination import remove_if_empty
@@ -34,6 +33,7 @@ from reelmend.media.probe import open_clip
 from reelmend.report import Report
 from reelmend.settings.options import Options
 from reelmend.storage import is_local, locate, remove_tree
+from reelmend.version import __version__
 
 
 def run_job(source: str, target: str | None, options: Options, observer: Observer, client: Any = None) -> Report:
@@ -177,7 +177,7 @@ class _Job:
             seconds.update({} if reused else receipt.outcome["seconds"])
         changes = (entry for outcome in outcomes for entry in outcome["most_changed"])
         return Report(
-            reelmend=reelmend.__version__,
+            reelmend=__version__,
             input=str(self.clip.path),
             output=str(self.results.main.path),
             frames=self.clip.frame_count,

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-import reelmend
 from reelmend.execution.observer import Observer
 from reelmend.execution.runner import Runner, Seat, WatchedClip
 from reelmend.masks.source import Arrays, Item
 from reelmend.media.clip import Clip
 from reelmend.storage import write_whole
+from reelmend.version import __version__
 
 
 class SpreadSurvey:
@@ -50,8 +50,8 @@ class SpreadSurvey:
 @cache
 def _code_digest() -> str:
     """Changes with the package's source. The version would not do, since it stays the same between releases."""
-    digest = sha256(reelmend.__version__.encode())
-    for file in sorted(Path(reelmend.__file__).parent.rglob("*.py")):
+    digest = sha256(__version__.encode())
+    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(file.read_bytes())
     return digest.hexdigest()[:12]
 
