@@ -1,4 +1,4 @@
-"""The Python front. The pipeline is imported on first use, so that importing the package is instant."""
+"""The Python API. The pipeline is imported on first use, so that importing the package is instant."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 import reelmend
-from reelmend.cli.console import Display, counted, explain, say
+from reelmend.cli.console import ConsoleObserver, counted, print_message, report_error
 from reelmend.cli.flags import Argument, Command, takes_options
 from reelmend.errors import InputError
 from reelmend.settings.options import ENCODING, FILLING, FINDING, MARKING, READING, RUNNING, WRITING, Options
@@ -69,8 +69,8 @@ def preview(input: str, picture: str, at: str, options: Options) -> None:
     """Show one frame before and after. It accepts every option of restore."""
     from reelmend.cli.preview import write_preview
 
-    with Display(options.quiet) as display:
-        write_preview(input, picture, at, options, display)
+    with ConsoleObserver(options.quiet) as console:
+        write_preview(input, picture, at, options, console)
 
 
 @_command("run reel1.toml reel2.toml")
@@ -82,19 +82,19 @@ def run(jobs: tuple[Path, ...], options: Options) -> None:
 
     failures: dict[Path, int] = {}
     readable: dict[Path, Job] = {}
-    for path in jobs:  # a slip in the last file is heard of now, and not after hours
+    for path in jobs:  # a mistake in the last file is reported now, and not after hours
         try:
             readable[path] = read_job(path)
         except InputError as error:
-            failures[path] = explain(error)
+            failures[path] = report_error(error)
     for path, job in readable.items():
         switches: dict[str, Any] = {name: True for name in ("overwrite", "quiet") if getattr(options, name)}
         try:
             _run_job(job.input, job.output, replace(job.options, **switches))
         except Exception as error:
-            failures[path] = explain(error, f"{path}: ")
+            failures[path] = report_error(error, f"{path}: ")
     if failures and len(jobs) > 1:
-        say(f"{len(failures)} of {len(jobs)} jobs failed: {', '.join(map(str, failures))}")
+        print_message(f"{len(failures)} of {len(jobs)} jobs failed: {', '.join(map(str, failures))}")
     raise click.exceptions.Exit(min(failures.values(), default=0))
 
 
@@ -107,9 +107,9 @@ def colorize(input: str, hints: str, output: str, options: Options) -> None:
     """Spread colour strokes over a grey picture. They carry on through the shot."""
     from reelmend.execution import colorizing
 
-    with Display(options.quiet) as display:
-        frames = colorizing.colorize(input, hints, output, options, display)
-    display.inform(f"Wrote {output}: {counted(frames, 'frame')}.")
+    with ConsoleObserver(options.quiet) as console:
+        frames = colorizing.colorize(input, hints, output, options, console)
+    console.inform(f"Wrote {output}: {counted(frames, 'frame')}.")
 
 
 @_command("studio in.mp4", "studio in.mp4 --job logo.toml --output clean.mp4", "studio logo.toml")
@@ -143,6 +143,6 @@ def _run_job(source: str, target: str | None, options: Options) -> None:
     finally:
         gc.enable()
 
-    with Display(options.quiet) as display:
-        report = run_job(source, target, options, display)
-    display.summarise(report, detectors=options.detect, filled=target is not None)
+    with ConsoleObserver(options.quiet) as console:
+        report = run_job(source, target, options, console)
+    console.summarise(report, detectors=options.detect, filled=target is not None)

@@ -1,4 +1,4 @@
-"""What the command says: progress, warnings, the summary, and errors with their exit status."""
+"""The command's output: progress, warnings, the summary, and errors with their exit status."""
 
 import os
 import sys
@@ -13,12 +13,12 @@ from reelmend.execution.observer import Observer
 from reelmend.report import Report
 
 if TYPE_CHECKING:
-    from reelmend.cli.bar import Bar
+    from reelmend.cli.progress import ProgressBar
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-def say(message: str, label: str = "", colour: str | None = None) -> None:
+def print_message(message: str, label: str = "", colour: str | None = None) -> None:
     """File names and tags in `message` stay text: nothing in them can steer the terminal."""
     printable = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in message)
     click.echo(click.style(f"{label}: ", fg=colour) + printable if label else printable, file=sys.stderr)
@@ -32,28 +32,30 @@ def wants_tracebacks() -> bool:
     return bool(os.environ.get("REELMEND_TRACEBACK"))
 
 
-def explain(error: BaseException, prefix: str = "") -> int:
+def report_error(error: BaseException, prefix: str = "") -> int:
     """Tell the user what went wrong, and return the exit status."""
     if wants_tracebacks():
         sys.excepthook(type(error), error, error.__traceback__)
     advice = getattr(error, "__notes__", [])
     if isinstance(error, KeyboardInterrupt):
-        say(" ".join(["Stopped.", *(advice or ["Nothing was written. Run the same command again to start over."])]))
+        print_message(
+            " ".join(["Stopped.", *(advice or ["Nothing was written. Run the same command again to start over."])])
+        )
         return INTERRUPTED
     if isinstance(error, InputError):  # running it again would not help
-        say(f"{prefix}{error}", "error", "red")
+        print_message(f"{prefix}{error}", "error", "red")
         return BAD_INPUT
     cause = str(error) if isinstance(error, JobError | OSError) else f"{error!r}. REELMEND_TRACEBACK=1 shows where."
-    say("\n".join([f"{prefix}{cause}", *advice]), "error", "red")
+    print_message("\n".join([f"{prefix}{cause}", *advice]), "error", "red")
     return FAILED
 
 
-class Display(Observer):
+class ConsoleObserver(Observer):
     """A progress bar on a terminal; in a log, only the messages."""
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
-        self._bar: Bar | None = None
+        self._bar: ProgressBar | None = None
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
@@ -62,9 +64,9 @@ class Display(Observer):
         notice = "Compiling the kernels that this job uses. They are kept for later runs."
         self._stack.enter_context(on_first_compilation(lambda: self.inform(notice)))
         if sys.stderr.isatty() and not self._quiet:
-            from reelmend.cli.bar import Bar
+            from reelmend.cli.progress import ProgressBar
 
-            self._bar = Bar()
+            self._bar = ProgressBar()
             self._stack.callback(self._bar.close)
         return self
 
@@ -81,10 +83,10 @@ class Display(Observer):
 
     def inform(self, message: str) -> None:
         if not self._quiet:
-            say(message)
+            print_message(message)
 
     def warn(self, message: str) -> None:
-        say(message, "warning", "yellow")
+        print_message(message, "warning", "yellow")
 
     def summarise(self, report: Report, *, detectors: tuple[str, ...], filled: bool) -> None:
         seconds = report.seconds["total"]

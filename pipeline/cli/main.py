@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import click
 
 from reelmend.cli.commands import app
-from reelmend.cli.console import explain, wants_tracebacks
+from reelmend.cli.console import report_error, wants_tracebacks
 
 
 def main() -> None:
@@ -33,6 +33,6 @@ def run(arguments: Sequence[str]) -> int:
         misuse.show()
         return misuse.exit_code
     except click.Abort as abort:
-        return explain(abort.__cause__ or KeyboardInterrupt())
+        return report_error(abort.__cause__ or KeyboardInterrupt())
     except (Exception, KeyboardInterrupt) as error:
-        return explain(error)
+        return report_error(error)

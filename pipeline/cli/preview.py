@@ -15,9 +15,9 @@ from reelmend.settings.options import Options
 from reelmend.settings.times import Moment
 from reelmend.storage import locate
 
-_PANEL_WIDTH, _CROP_HEIGHT, _GAP, _CAPTION_HEIGHT = 640, 256, 6, 30
-_MOST_CROPS = 3
-_GROUND, _INK, _MASK_TINT = 24, (200, 200, 200), np.array([255, 64, 96])
+_PANEL_WIDTH, _CROP_HEIGHT, _GAP, _CAPTION_HEIGHT = 640, 256, 6, 30  # pixels; three panels span a 1080p screen
+_MAX_CROPS = 3
+_BACKGROUND, _TEXT_COLOUR, _MASK_TINT = 24, (200, 200, 200), np.array([255, 64, 96])
 
 
 def write_preview(source: str, target: str, at: str, options: Options, observer: Observer) -> None:
@@ -51,17 +51,17 @@ def draw_sheet(before: np.ndarray, mask: np.ndarray, after: np.ndarray) -> np.nd
     for box in _largest_changes(before, mask, after):
         place = f"{_PANEL_WIDTH / box.width:.1f}x at {box.left},{box.top}"
         rows += [_row([_caption(place), _caption(""), _caption("")]), _row([_fitted(p[box.slices]) for p in panels])]
-    return np.pad(np.vstack(rows), ((0, _GAP), (0, _GAP), (0, 0)), constant_values=_GROUND)
+    return np.pad(np.vstack(rows), ((0, _GAP), (0, _GAP), (0, 0)), constant_values=_BACKGROUND)
 
 
 def _largest_changes(before: np.ndarray, mask: np.ndarray, after: np.ndarray) -> list[Box]:
-    """Windows, each where most of the change lies that earlier ones do not show."""
+    """The crops that hold the most squared change, chosen greedily."""
     change = np.square(cv2.absdiff(before, after).max(axis=2), dtype=np.float32) + mask
     rows, columns = mask.shape
     zoom = max(2, 4 - columns // 1000, -(-2 * _PANEL_WIDTH // columns))
     height, width = min(_CROP_HEIGHT // zoom, rows) or 1, min(_PANEL_WIDTH // zoom, columns) or 1
     boxes: list[Box] = []
-    while len(boxes) < _MOST_CROPS and change.any():
+    while len(boxes) < _MAX_CROPS and change.any():
         # Two box blurs make a peak at the middle of the damage, where one would make a plateau.
         half = (width // 2 | 1, height // 2 | 1)
         _, _, _, (x, y) = cv2.minMaxLoc(cv2.blur(cv2.blur(change, half), half))
@@ -78,9 +78,11 @@ def _fitted(picture: np.ndarray) -> np.ndarray:
 
 
 def _caption(title: str) -> np.ndarray:
-    strip = np.full((_CAPTION_HEIGHT, _PANEL_WIDTH, 3), _GROUND, np.uint8)
-    return cv2.putText(strip, title, (2, _CAPTION_HEIGHT - 8), cv2.FONT_HERSHEY_SIMPLEX, 0.55, _INK, 1, cv2.LINE_AA)
+    strip = np.full((_CAPTION_HEIGHT, _PANEL_WIDTH, 3), _BACKGROUND, np.uint8)
+    return cv2.putText(
+        strip, title, (2, _CAPTION_HEIGHT - 8), cv2.FONT_HERSHEY_SIMPLEX, 0.55, _TEXT_COLOUR, 1, cv2.LINE_AA
+    )
 
 
 def _row(panels: list[np.ndarray]) -> np.ndarray:
-    return np.hstack([np.pad(panel, ((0, 0), (_GAP, 0), (0, 0)), constant_values=_GROUND) for panel in panels])
+    return np.hstack([np.pad(panel, ((0, 0), (_GAP, 0), (0, 0)), constant_values=_BACKGROUND) for panel in panels])

@@ -98,7 +98,7 @@ class Options:
     scheduler_file: str | None = _running(
         None, file_name, "Run on the Dask scheduler that wrote this file.", "FILE", is_path=True
     )
-    chunk_frames: int | None = _running(None, whole_number(1), "Frames in a chunk; default 150 to 300.", "N")
+    chunk_frames: int | None = _running(None, whole_number(1), "Frames in a chunk; by default it suits the clip.", "N")
     work_dir: str | None = _running(
         None, file_name, "Where finished chunks wait; default beside the output.", "FOLDER", is_path=True
     )

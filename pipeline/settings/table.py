@@ -1,4 +1,4 @@
-"""Dataclasses whose fields carry their own parser and help, so that every front reads one definition."""
+"""Dataclasses whose fields carry their own parser and help, for flags, keywords and job files alike."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields

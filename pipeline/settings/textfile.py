@@ -1,13 +1,13 @@
-"""Text files as people save them."""
+"""Read text files in UTF-8, UTF-16 or UTF-32, with any line ends."""
 
 import codecs
 from pathlib import Path
 
 from reelmend.errors import InputError
 
-_LARGEST_BYTES = 64 * 2**20
+_LARGEST_BYTES = 64 * 2**20  # far above any subtitle or job file, so that a video given by mistake is not read whole
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -33,7 +33,7 @@ def read_text(path: Path, *, ascii_suffices: bool = False) -> str:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # With no mark, UTF-16 shows by the zero byte of its first, ASCII, character.

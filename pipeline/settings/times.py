@@ -10,7 +10,7 @@ from pathlib import Path
 from reelmend.errors import InputError
 from reelmend.settings.textfile import read_text
 
-# Containers and subtitle files round times to the millisecond.
+# Containers and subtitle files round times to the millisecond. This is more than half of one, and less than one.
 _ROUNDING_SECONDS = 0.00075
 _CLOCK = re.compile(r"(?:(?:([0-9]+):)?([0-9]+):)?([0-9]+(?:\.[0-9]*)?|\.[0-9]+)s?")
 _CUE_TIME = r"((?:[0-9]+:)?[0-9]+:[0-9]+(?:[,.][0-9]+)?)"

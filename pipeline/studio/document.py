@@ -18,9 +18,9 @@ from reelmend.settings.options import Options
 from reelmend.settings.textfile import read_text
 from reelmend.storage import locate, write_whole
 from reelmend.studio.edits import SETTINGS, Edit, plain
-from reelmend.studio.places import Places, is_same_place
-from reelmend.studio.regions import Regions
-from reelmend.studio.tables import dumps, put, put_regions, region_tables
+from reelmend.studio.paths import StudioPaths, is_same_path
+from reelmend.studio.regions import RegionStore
+from reelmend.studio.toml_edit import dumps, put, put_regions, region_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +38,15 @@ class Draft:
         return replace(self.job.options, region=tuple(regions))
 
 
-class Document:
-    def __init__(self, places: Places) -> None:
-        self.places = places
+class JobDocument:
+    def __init__(self, paths: StudioPaths) -> None:
+        self.paths = paths
         self._on_disk, self._text, self.job = self._read()
-        self.clip = open_clip(places.input, stream=self.job.options.stream, fps=self.job.options.fps)
-        self.regions = Regions(self.clip, places)
+        self.clip = open_clip(paths.input, stream=self.job.options.stream, fps=self.job.options.fps)
+        self.regions = RegionStore(self.clip, paths)
         self.reopen()  # refuses a missing mask before the page is up
-        if places.output:  # the page cannot change it, so a slip is better heard of now
-            plan_output(self.clip, places.output, encoding(self.job.options))
+        if paths.output:  # the page cannot change it, so a mistake is reported now
+            plan_output(self.clip, paths.output, encoding(self.job.options))
 
     @property
     def is_saved(self) -> bool:
@@ -57,7 +57,7 @@ class Document:
         on_disk, text, job = self._read()
         options = job.options
         if (options.stream, options.fps) != (self.job.options.stream, self.job.options.fps):
-            raise InputError(f"{self.places.job}: its stream or fps has changed. Start the studio again.")
+            raise InputError(f"{self.paths.job}: its stream or fps has changed. Start the studio again.")
         settings = self._settings(options)
         regions = list(map(self.regions.adopt, region_tables(tomlkit.parse(text), options), options.regions()))
         self._on_disk, self._text, self.job = on_disk, text, job
@@ -77,7 +77,7 @@ class Document:
         return Draft(text, self._parse(text), painted)
 
     def save(self, edit: Edit) -> Job:
-        draft, path = self.draft(edit), self.places.job
+        draft, path = self.draft(edit), self.paths.job
         if path.exists() and read_text(path) != self._on_disk:
             raise InputError(f"{path}: something else has changed it. Reopen it; Undo then brings your edits back.")
         try:
@@ -92,22 +92,22 @@ class Document:
 
     def _read(self) -> tuple[str | None, str, Job]:
         """The file's text if there is a file, the text that edits start from, and what that means."""
-        places, on_disk = self.places, None
-        if places.job.exists():
-            read_document(places.job)  # for its messages about syntax and version
-            on_disk = read_text(places.job)
+        paths, on_disk = self.paths, None
+        if paths.job.exists():
+            read_document(paths.job)  # for its messages about syntax and version
+            on_disk = read_text(paths.job)
             document = tomlkit.parse(on_disk)
         else:
             document = tomlkit.document()
-            document.update(version=JOB_VERSION, input=places.written(places.input))
-        if places.output or on_disk is None:
-            put(document, "output", places.written(places.output or places.default_output))
+            document.update(version=JOB_VERSION, input=paths.written(paths.input))
+        if paths.output or on_disk is None:
+            put(document, "output", paths.written(paths.output or paths.default_output))
         text = tomlkit.dumps(document)
         if any("\ud800" <= letter <= "\udfff" for letter in text):
-            raise InputError(f"{places.input}: a job file cannot hold a name that is not UTF-8. Rename the file.")
+            raise InputError(f"{paths.input}: a job file cannot hold a name that is not UTF-8. Rename the file.")
         job = self._parse(text)
-        if not is_same_place(locate(job.input), places.input):
-            raise InputError(f"{places.job}: this is a job for {job.input}. Open that, or name another with --job.")
+        if not is_same_path(locate(job.input), paths.input):
+            raise InputError(f"{paths.job}: this is a job for {job.input}. Open that, or name another with --job.")
         return on_disk, text, job
 
     def _settings(self, options: Options) -> dict[str, Any]:
@@ -116,4 +116,4 @@ class Document:
         return {name: plain(getattr(options, name)) for name in SETTINGS} | {"set": parameters}
 
     def _parse(self, text: str) -> Job:
-        return parse_job(tomlkit.parse(text).unwrap(), self.places.job)
+        return parse_job(tomlkit.parse(text).unwrap(), self.paths.job)

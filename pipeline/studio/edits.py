@@ -1,4 +1,4 @@
-"""What the page may say about a job. Nothing in it is a path."""
+"""The schemas of the page's requests. None of their fields is a path."""
 
 # ruff: noqa: RUF009  (entry() returns a dataclass field)
 
@@ -68,7 +68,7 @@ class Edit:
 
 
 @dataclass(frozen=True, eq=False)
-class PreviewWish:
+class PreviewRequest:
     edit: Edit = entry(Edit(), table_of(Edit), "The job as it stands in the page.")
     first: int = entry(0, whole_number(0), "The first frame.")
     count: int = entry(1, whole_number(1), "How many frames.")

@@ -1,4 +1,4 @@
-"""What the page is told once: about the clip, the detectors and the solvers."""
+"""The static data that the page loads at its start: the clip, the detectors and the solvers."""
 
 from dataclasses import asdict
 from typing import Any

@@ -1,4 +1,4 @@
-"""Source frames in any order, for scrubbing, stepping and previewing again."""
+"""Random access to source frames through an LRU cache, for scrubbing, stepping and previewing again."""
 
 import threading
 from collections.abc import Iterable, Iterator
@@ -7,8 +7,8 @@ from typing import Any, cast
 from reelmend.media.clip import Clip
 from reelmend.media.frame import Frame
 
-_KEPT_BYTES = 200_000_000
-_MOST_KEPT = 96
+_CACHE_BYTES = 200_000_000  # about 60 frames of 8-bit 1080p
+_MAX_CACHED_FRAMES = 96  # four seconds of film
 
 
 class CachedClip:
@@ -16,8 +16,8 @@ class CachedClip:
 
     def __init__(self, clip: Clip) -> None:
         self._clip = clip
-        self._room = min(max(_KEPT_BYTES // clip.layout.frame_bytes, 2), _MOST_KEPT)
-        self._kept: dict[int, Frame] = {}
+        self._capacity = min(max(_CACHE_BYTES // clip.layout.frame_bytes, 2), _MAX_CACHED_FRAMES)
+        self._cache: dict[int, Frame] = {}
         self._lock = threading.Lock()
         self._frames: Iterator[Frame] | None = None
         self._wanted = -1
@@ -33,19 +33,19 @@ class CachedClip:
 
     def frame(self, number: int) -> Frame:
         with self._lock:
-            if number in self._kept:
-                self._keep(self._kept[number])
+            if number in self._cache:
+                self._store(self._cache[number])
             else:
                 for each in range(self._start_for(number), number + 1):
-                    self._keep(self._decode(each))
-            return self._kept[number]
+                    self._store(self._decode(each))
+            return self._cache[number]
 
     def _start_for(self, number: int) -> int:
         """A step back decodes from the key frame anyway, so it gathers the frames for the next steps too."""
-        if number + 1 not in self._kept:
+        if number + 1 not in self._cache:
             return number
         keys = self._clip.key_frames
-        return max(int(keys[keys <= number].max(initial=0)), number + 1 - self._room // 2)
+        return max(int(keys[keys <= number].max(initial=0)), number + 1 - self._capacity // 2)
 
     def _decode(self, number: int) -> Frame:
         frames, self._frames = self._frames, None  # a reader that fails is not used again
@@ -56,8 +56,8 @@ class CachedClip:
         self._frames = frames
         return frame
 
-    def _keep(self, frame: Frame) -> None:
-        self._kept.pop(frame.number, None)
-        self._kept[frame.number] = frame
-        if len(self._kept) > self._room:
-            del self._kept[next(iter(self._kept))]
+    def _store(self, frame: Frame) -> None:
+        self._cache.pop(frame.number, None)
+        self._cache[frame.number] = frame
+        if len(self._cache) > self._capacity:
+            del self._cache[next(iter(self._cache))]

@@ -1,4 +1,4 @@
-"""Keep other web pages, and other users of this machine, out of the studio."""
+"""Access control: a token against other local users, and Host and Origin checks against DNS rebinding and CSRF."""
 
 import secrets
 

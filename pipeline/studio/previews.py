@@ -10,15 +10,15 @@ from reelmend.execution.runner import WatchedClip
 from reelmend.media.clip import Clip
 from reelmend.media.stills import encode_png
 from reelmend.settings.options import Options
+from reelmend.studio.analysis import AnalysisCache
 from reelmend.studio.frames import CachedClip
 from reelmend.studio.overlay import count_found, damage_png
-from reelmend.studio.studies import Studies
-from reelmend.studio.tasks import Task
+from reelmend.studio.tasks import BackgroundTask
 
-_LOOP_PIXELS = 75_000_000  # the browser holds three decoded pictures of each frame
+_LOOP_PIXELS = 75_000_000  # 900 MB in the browser, which holds three RGBA pictures of each frame
 
 
-class Shot(NamedTuple):
+class RenderedFrame(NamedTuple):
     """One frame's PNG pictures by name, and how much each detector found. An undamaged frame has no pictures."""
 
     layers: dict[str, bytes]
@@ -27,8 +27,8 @@ class Shot(NamedTuple):
 
 class Preview(NamedTuple):
     number: int
-    task: Task[None]
-    shots: list[Shot]  # which grows while the task works
+    task: BackgroundTask[None]
+    rendered: list[RenderedFrame]  # which grows while the task works
 
 
 class Previewer:
@@ -36,23 +36,25 @@ class Previewer:
 
     def __init__(self, clip: Clip) -> None:
         self._clip = clip
-        self._frames = CachedClip(clip).as_clip()  # its own, or a scrub and a preview would pull one decoder about
-        self._studies = Studies(clip)
+        self._frames = CachedClip(
+            clip
+        ).as_clip()  # its own cache, or scrubbing and previewing would make one decoder seek
+        self._analyses = AnalysisCache(clip)
         self._latest: Preview | None = None
 
     def start(self, options: Options, frames: range, *, fill: bool) -> Preview:
         if frames.stop > self._clip.frame_count or len(frames) > loop_length(self._clip):
             raise InputError(f"A preview is at most {loop_length(self._clip)} frames, all within the clip.")
-        shots: list[Shot] = []
+        rendered: list[RenderedFrame] = []
 
-        def render(task: Task) -> None:
-            for shot in self._render(options, frames, fill, task):
-                shots.append(shot)
+        def render(task: BackgroundTask) -> None:
+            for frame in self._render(options, frames, fill, task):
+                rendered.append(frame)
                 task.advance(1)
 
         self._cancel()
-        task = Task(render)
-        self._latest = Preview(self._latest.number + 1 if self._latest else 1, task, shots)
+        task = BackgroundTask(render)
+        self._latest = Preview(self._latest.number + 1 if self._latest else 1, task, rendered)
         return self._latest
 
     def find(self, number: int) -> Preview | None:
@@ -61,16 +63,16 @@ class Previewer:
 
     def close(self) -> None:
         self._cancel()
-        self._studies.close()
+        self._analyses.close()
 
     def _cancel(self) -> None:
         if self._latest:
             self._latest.task.cancel()
 
-    def _render(self, options: Options, frames: range, fill: bool, task: Task) -> Iterator[Shot]:
-        masks = self._studies.masks(options, task)
+    def _render(self, options: Options, frames: range, fill: bool, task: BackgroundTask) -> Iterator[RenderedFrame]:
+        masks = self._analyses.masks(options, task)
         if masks is None:
-            yield from [Shot({}, {})] * len(frames)
+            yield from [RenderedFrame({}, {})] * len(frames)
             return
         task.begin("Restoring" if fill else "Finding the masks", len(frames))
         settings = fill_settings(options, self._clip.layout) if fill else None
@@ -78,7 +80,7 @@ class Previewer:
             layers = {"mask": damage_png(glimpse.damage, self._clip)} if glimpse.damage else {}
             if glimpse.repair.patches:
                 layers["after"] = encode_png(shown(self._clip, glimpse.repair.applied()))
-            yield Shot(layers, count_found(glimpse.damage))
+            yield RenderedFrame(layers, count_found(glimpse.damage))
 
 
 def loop_length(clip: Clip) -> int:

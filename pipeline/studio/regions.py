@@ -17,40 +17,40 @@ from reelmend.masks.supplied import MaskFiles, open_drawing
 from reelmend.media.clip import Clip
 from reelmend.settings.region import Region
 from reelmend.studio.edits import RegionEdit, Stroke, plain
-from reelmend.studio.places import Places
-from reelmend.studio.tables import put
+from reelmend.studio.paths import StudioPaths
+from reelmend.studio.toml_edit import put
 
-_NAME_DIGITS = 10
+_NAME_DIGITS = 10  # hexadecimal digits of a mask's hash that name its file
 
 
 @dataclass(frozen=True, eq=False)
-class _Origin:
+class _SavedRegion:
     """A region as it was read from the job file."""
 
     table: Table
     edit: RegionEdit
 
 
-class Regions:
+class RegionStore:
     """Remembers every region that the job file has held, so that undo reaches back past a reopening."""
 
-    def __init__(self, clip: Clip, places: Places) -> None:
-        self._clip, self._places = clip, places
+    def __init__(self, clip: Clip, paths: StudioPaths) -> None:
+        self._clip, self._paths = clip, paths
         self._whole = ((0, clip.frame_count - 1),)
-        self._origins: list[_Origin] = []
+        self._origins: list[_SavedRegion] = []
         self._masks: dict[int, np.ndarray] = {}
 
     def adopt(self, table: Table, region: Region) -> dict[str, Any]:
-        """Take in a region of the job file, and describe it for the page."""
+        """Register a region of the job file, and describe it for the page."""
         number, seconds = len(self._origins), self._clip.seconds.tolist()
         runs = (span.frames(seconds) for span in region.during)
         spans = tuple((run[0], run[-1]) for run in runs if run) or self._whole
         anchor = frame_at(region.track_from, self._clip, "track_from") if region.track_from else min(spans)[0]
         drawing = open_drawing(region, self._clip)
-        self._origins.append(_Origin(table, RegionEdit(number, region.box, (), spans, region.track, anchor)))
+        self._origins.append(_SavedRegion(table, RegionEdit(number, region.box, (), spans, region.track, anchor)))
         if region.mask and not isinstance(drawing, MaskFiles):
             self._masks[number] = np.ascontiguousarray(self._clip.orientation.to_shown(drawing))
-        is_painted = region.mask and Path(region.mask).parent == self._places.masks
+        is_painted = region.mask and Path(region.mask).parent == self._paths.masks
         return {
             "origin": number,
             "box": plain(region.box),
@@ -78,9 +78,9 @@ class Regions:
         if (mask := self._painted_over(edit)) is not None:
             if not mask.any():
                 return None
-            path = self._places.masks / f"{sha256(np.packbits(mask).tobytes()).hexdigest()[:_NAME_DIGITS]}.png"
+            path = self._paths.masks / f"{sha256(np.packbits(mask).tobytes()).hexdigest()[:_NAME_DIGITS]}.png"
             painted[path] = mask
-            for key, value in {"mask": self._places.written(path), "box": None, "invert_mask": None}.items():
+            for key, value in {"mask": self._paths.written(path), "box": None, "invert_mask": None}.items():
                 put(table, key, value)
         if replace(edit, box=was.box, strokes=()) != was:
             self._write_times(table, edit, was)

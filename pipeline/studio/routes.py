@@ -10,7 +10,7 @@ from reelmend.errors import InputError, JobError
 from reelmend.execution.preview import shown
 from reelmend.media.stills import encode_png
 from reelmend.settings.table import Table, read_table
-from reelmend.studio.edits import Edit, PreviewWish
+from reelmend.studio.edits import Edit, PreviewRequest
 from reelmend.studio.facts import describe_studio
 from reelmend.studio.guard import guard
 from reelmend.studio.overlay import mask_png
@@ -18,7 +18,7 @@ from reelmend.studio.session import Session
 
 Json = dict[str, Any]
 
-_LARGEST_REQUEST_BYTES = 16 * 2**20
+_LARGEST_REQUEST_BYTES = 16 * 2**20  # room for about a million points of strokes
 _POLL_SECONDS = 0.25  # a status request waits this long for its task to end
 
 api = Blueprint("api", __name__, url_prefix="/api")
@@ -74,7 +74,7 @@ def command() -> Json:
 
 @api.post("/previews")
 def start_preview() -> Json:
-    return {"number": _session().start_preview(_body(PreviewWish)).number}
+    return {"number": _session().start_preview(_body(PreviewRequest)).number}
 
 
 @api.get("/previews/<int:number>")
@@ -83,16 +83,16 @@ def preview_status(number: int) -> Json:
     if preview is None:
         return {"state": "cancelled", "shots": []}
     preview.task.wait(_POLL_SECONDS)
-    status = preview.task.status()  # first, so that a finished preview lists every shot
-    return status | {"shots": [{"layers": list(shot.layers), "found": shot.found} for shot in preview.shots]}
+    status = preview.task.status()  # first, so that a finished preview lists every frame
+    return status | {"shots": [{"layers": list(frame.layers), "found": frame.found} for frame in preview.rendered]}
 
 
 @api.get("/previews/<int:number>/<int:index>/<layer>")
 def preview_layer(number: int, index: int, layer: str) -> Response:
     preview = _session().previewer.find(number)
-    if preview is None or index >= len(preview.shots) or layer not in preview.shots[index].layers:
+    if preview is None or index >= len(preview.rendered) or layer not in preview.rendered[index].layers:
         abort(404, "A newer preview has replaced this one.")
-    return _png(preview.shots[index].layers[layer])
+    return _png(preview.rendered[index].layers[layer])
 
 
 @api.post("/run")

@@ -12,7 +12,7 @@ from waitress.server import create_server
 from reelmend.errors import InputError
 from reelmend.execution.threads import single_threaded_libraries
 from reelmend.studio.guard import LOOPBACK
-from reelmend.studio.places import find_places
+from reelmend.studio.paths import resolve_paths
 from reelmend.studio.routes import create_app
 from reelmend.studio.session import Session
 
@@ -21,7 +21,7 @@ _THREADS = 6  # as many connections as a browser opens to one host
 
 def serve(input: str, *, job: str | None, output: str | None, port: int, open_browser: bool) -> None:
     with (
-        closing(Session(find_places(input, job, output))) as session,
+        closing(Session(resolve_paths(input, job, output))) as session,
         _listen(port) as listener,
         single_threaded_libraries(),
     ):

@@ -14,7 +14,7 @@ from reelmend.solvers.jit import on_first_compilation
 
 Other = TypeVar("Other")
 
-_FOLLOW_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # how soon a waiting task notices that it is cancelled
 _log = logging.getLogger("reelmend")
 
 
@@ -33,12 +33,12 @@ class _Progress:
         return (time.monotonic() - self.began) / worked * (self.total - self.done) if self.total and worked else None
 
 
-class Task(Observer, Generic[Result]):
+class BackgroundTask(Observer, Generic[Result]):
     """Starts `work`, and is both its Observer and its Seat: a cancelled task stops at the next frame."""
 
     threads = 1
 
-    def __init__(self, work: Callable[["Task[Result]"], Result]) -> None:
+    def __init__(self, work: Callable[["BackgroundTask[Result]"], Result]) -> None:
         self.state: Literal["working", "done", "failed", "cancelled"] = "working"
         self.result: Result | None = None
         self._error: Exception | None = None
@@ -50,7 +50,7 @@ class Task(Observer, Generic[Result]):
         self._thread.start()
 
     @property
-    def is_lost(self) -> bool:
+    def is_abandoned(self) -> bool:
         """Whether it has no result, and never will."""
         return self.state != "done" and (self._is_cancelled or self.state == "failed")
 
@@ -61,9 +61,9 @@ class Task(Observer, Generic[Result]):
         self._thread.join(seconds)
         return not self._thread.is_alive()
 
-    def follow(self, other: "Task[Other]") -> Other:
+    def wait_for(self, other: "BackgroundTask[Other]") -> Other:
         """Wait for another task's result, showing its progress. Cancelling this one leaves that one running."""
-        while not other.wait(_FOLLOW_SECONDS):
+        while not other.wait(_POLL_SECONDS):
             self.check()
             self._progress = other._progress
         self._warnings += other._warnings
@@ -103,7 +103,7 @@ class Task(Observer, Generic[Result]):
     def warn(self, message: str) -> None:
         self._warnings.append(message)
 
-    def _run(self, work: Callable[["Task[Result]"], Result]) -> None:
+    def _run(self, work: Callable[["BackgroundTask[Result]"], Result]) -> None:
         try:
             with on_first_compilation(lambda: self.inform("Compiling kernels, which are kept for later.")):
                 self.result = work(self)

@@ -14,7 +14,7 @@ MASK = blotted(TRUTH)[0] == 255
 
 @pytest.mark.parametrize("channels", [(), (1,), (3,), (4,)])
 @pytest.mark.parametrize(("dtype", "white"), [(np.uint8, 255), (np.uint16, 65535), (np.float32, 1), (np.float64, 1)])
-def test_frames_keep_their_type_and_all_but_the_hole(dtype, white, channels):
+def test_frames_keep_their_dtype_and_unmasked_pixels(dtype, white, channels):
     def converted(pictures):
         return (np.multiply.outer(pictures, np.ones(channels)) * (white / 255)).astype(dtype)
 

@@ -19,7 +19,7 @@ import numpy as np
 import reelmend
 from reelmend.execution.job import run_job
 from reelmend.settings.jobfile import read_job
-from reelmend.studio.places import find_places
+from reelmend.studio.paths import resolve_paths
 from reelmend.studio.routes import create_app
 from reelmend.studio.session import Session
 from tests.pipeline.media import workshop
@@ -62,7 +62,7 @@ def write_inputs():
 
 
 def save_in_studio():
-    session = Session(find_places("studio.toml", None, None))
+    session = Session(resolve_paths("studio.toml", None, None))
     page = create_app(session, 80, "token").test_client()
     assert page.put("/api/job", json=STUDIO_EDIT, headers={"X-Reelmend-Token": "token"}).status_code == 200
     session.close()

@@ -10,7 +10,7 @@ import pytest
 import reelmend
 from reelmend.cli.main import run
 from reelmend.settings.jobfile import read_job
-from reelmend.studio.places import find_places
+from reelmend.studio.paths import resolve_paths
 from reelmend.studio.routes import create_app
 from reelmend.studio.session import Session
 from tests.releases.stored import RELEASES, check_out, digests
@@ -55,7 +55,7 @@ def test_the_studio_s_job_marks_the_same_pixels(expected):
 @every_release
 @pytest.mark.usefixtures("expected")
 def test_the_studio_reopens_its_job_and_saves_it_unchanged():
-    before, session = Path("studio.toml").read_text(), Session(find_places("studio.toml", None, None))
+    before, session = Path("studio.toml").read_text(), Session(resolve_paths("studio.toml", None, None))
     page, token = create_app(session, 80, "token").test_client(), {"X-Reelmend-Token": "token"}
     edit = page.post("/api/reopen", headers=token).json["edit"]
     regions = [{key: region[key] for key in ("origin", "box", "spans", "track")} for region in edit["regions"]]

@@ -109,7 +109,7 @@ def test_detected_masks_can_be_passed_back(tmp_path, capsys):
     assert np.abs(read_folder(tmp_path / "out").astype(int) - TRUTH).max() < 25
 
 
-def test_finding_nothing_is_said(tmp_path, capsys):
+def test_the_summary_says_when_nothing_was_found(tmp_path, capsys):
     write_folder(tmp_path / "clean", TRUTH)
     assert run(["restore", "clean", "out", "--detect", "dust"]) == 0
     assert "found nothing" in capsys.readouterr().err

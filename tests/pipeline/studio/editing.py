@@ -1,9 +1,9 @@
 """Stand in for the page: make its edits and requests."""
 
 from reelmend.settings.table import read_table
-from reelmend.studio.document import Document
+from reelmend.studio.document import JobDocument
 from reelmend.studio.edits import Edit, RegionEdit
-from reelmend.studio.places import find_places
+from reelmend.studio.paths import resolve_paths
 
 QUICK = {"solver": "harmonic", "temporal": False, "grain": False}
 
@@ -12,7 +12,7 @@ def open_document(video, text=None, output=None):
     job = video.with_name("job.toml")
     if text is not None:
         job.write_text(text)
-    return Document(find_places(str(video), str(job), output and str(output)))
+    return JobDocument(resolve_paths(str(video), str(job), output and str(output)))
 
 
 def edit_of(regions=(), settings=None):

@@ -44,11 +44,11 @@ def logo(video):
 
 
 def saved(document):
-    return tomllib.loads(document.places.job.read_text())
+    return tomllib.loads(document.paths.job.read_text())
 
 
 def saved_mask(document, index=0):
-    return cv2.imread(read_job(document.places.job).options.region[index].mask, cv2.IMREAD_GRAYSCALE) > 0
+    return cv2.imread(read_job(document.paths.job).options.region[index].mask, cv2.IMREAD_GRAYSCALE) > 0
 
 
 def test_a_new_job_names_only_what_differs_from_the_defaults(video):
@@ -59,7 +59,7 @@ def test_a_new_job_names_only_what_differs_from_the_defaults(video):
     ]
     assert names_in(video.parent) == ["clip.mkv"]
     document.save(edit_of(regions, {"detect": ["dust"], "sensitivity": 0.5, "grow": 0}))
-    assert document.places.job.read_text() == (
+    assert document.paths.job.read_text() == (
         'version = 1\ninput = "clip.mkv"\noutput = "clip.restored.mkv"\ndetect = ["dust"]\ngrow = 0\n\n'
         "[[region]]\nbox = [1, 2, 3, 4]\n\n"
         '[[region]]\nbox = [5, 6, 7, 8]\nduring = "2-9"\ntrack = true\ntrack_from = 4\n'
@@ -72,7 +72,7 @@ def test_saving_with_no_change_leaves_a_hand_written_job_as_it_was(video, logo):
     assert [region["spans"] for region in page["regions"]] == [((0, 11),), ((2, 4),), ((5, 11), (0, 1))]
     assert page["settings"]["set"] == {"passes": 3}
     document.save(edit_of(**page))
-    assert document.places.job.read_text() == HAND_WRITTEN
+    assert document.paths.job.read_text() == HAND_WRITTEN
 
 
 def test_edits_keep_every_other_key_and_comment(video, logo):
@@ -90,7 +90,7 @@ def test_edits_keep_every_other_key_and_comment(video, logo):
             {"box": [11, 10, 20, 20], "during": ["0:00.2-", "0-1"], "times": "lines.srt"},
         ],
     }
-    assert all(comment in document.places.job.read_text() for comment in ("# Reel 4", "# the archive's", "# the bug"))
+    assert all(comment in document.paths.job.read_text() for comment in ("# Reel 4", "# the archive's", "# the bug"))
 
 
 @pytest.mark.parametrize(
@@ -106,9 +106,9 @@ def test_regions_in_any_spelling_mean_the_same_after_another_was_added_and_remov
     document = open_document(video, HEAD + marking)
     page, before = document.reopen(), Marking(document.job.options, document.clip).fingerprint()
     document.save(edit_of([*page["regions"], {"box": [9, 9, 9, 9]}], page["settings"]))
-    assert len(read_job(document.places.job).options.regions()) == len(page["regions"]) + 1
+    assert len(read_job(document.paths.job).options.regions()) == len(page["regions"]) + 1
     document.save(edit_of(**page))
-    assert Marking(read_job(document.places.job).options, document.clip).fingerprint() == before
+    assert Marking(read_job(document.paths.job).options, document.clip).fingerprint() == before
 
 
 def test_strokes_are_saved_as_a_mask_that_moves_with_the_job(video):
@@ -126,7 +126,7 @@ def test_erasing_never_writes_to_the_users_own_mask(video, logo):
     (region,) = document.reopen()["regions"]
     document.save(edit_of([region | {"strokes": [stroke((5, 6), radius=0, erase=True)]}]))
     assert np.argwhere(saved_mask(document) != ~logo).tolist() == [[6, 5]]
-    assert "invert" not in document.places.job.read_text()
+    assert "invert" not in document.paths.job.read_text()
     assert video.with_name("logo.png").read_bytes() == original
 
 
@@ -174,7 +174,7 @@ def test_what_is_painted_on_a_rotated_clip_is_previewed_saved_and_reopened_alike
 def test_a_change_made_elsewhere_is_not_overwritten_but_merged_after_reopening(video):
     document = open_document(video, HEAD)
     edit = edit_of([{"box": [1, 2, 3, 4]}])
-    document.places.job.write_text(HEAD + "crf = 9\n")
+    document.paths.job.write_text(HEAD + "crf = 9\n")
     with pytest.raises(InputError, match="something else has changed it"):
         document.save(edit)
     document.reopen()
@@ -182,7 +182,7 @@ def test_a_change_made_elsewhere_is_not_overwritten_but_merged_after_reopening(v
     assert (saved(document)["crf"], saved(document)["region"]) == (9, [{"box": [1, 2, 3, 4]}])
 
 
-def test_the_command_lines_output_replaces_the_jobs(video):
+def test_the_output_flag_overrides_the_job_file(video):
     document = open_document(video, HEAD, output=video.with_name("other.mkv"))
     assert not document.is_saved
     assert document.save(edit_of()).output == str(video.with_name("other.mkv"))

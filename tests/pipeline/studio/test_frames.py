@@ -19,7 +19,7 @@ def long_gop(tmp_path_factory):
 
 
 @given(st.integers(0, 119), st.lists(st.integers(-3, 3) | st.integers(-119, 119), max_size=20))
-def test_any_walk_finds_the_right_frames(long_gop, start, steps):
+def test_any_order_of_access_returns_the_right_frames(long_gop, start, steps):
     clip, pictures = long_gop
     reader = CachedClip(clip)
     for number in (np.cumsum([start, *steps]) % 120).tolist():

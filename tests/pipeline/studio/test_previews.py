@@ -9,9 +9,9 @@ import pytest
 from reelmend.execution.observer import Observer
 from reelmend.execution.preview import glimpses, prepare_recipe
 from reelmend.settings.jobfile import read_job
-from reelmend.studio import studies
-from reelmend.studio.edits import PreviewWish
-from reelmend.studio.places import find_places
+from reelmend.studio import analysis
+from reelmend.studio.edits import PreviewRequest
+from reelmend.studio.paths import resolve_paths
 from reelmend.studio.session import Session
 from tests.pipeline.studio.editing import QUICK, edit_of, stroke
 from tests.support.jobs import wait_until
@@ -21,25 +21,25 @@ BLOT, OTHER = {"box": [40, 24, 16, 12]}, {"box": [4, 4, 8, 8]}
 
 @pytest.fixture
 def session(video):
-    with closing(Session(find_places(str(video), None, None))) as session:
+    with closing(Session(resolve_paths(str(video), None, None))) as session:
         yield session
 
 
 @pytest.fixture
 def prepared():
     """Every whole-clip study."""
-    with patch.object(studies, "prepare_recipe", side_effect=prepare_recipe) as spy:
+    with patch.object(analysis, "prepare_recipe", side_effect=prepare_recipe) as spy:
         yield spy
 
 
 def begin(session, regions, first=0, count=1, fill=False, **settings):
-    return session.start_preview(PreviewWish(edit_of(regions, QUICK | settings), first, count, fill))
+    return session.start_preview(PreviewRequest(edit_of(regions, QUICK | settings), first, count, fill))
 
 
 def finished(preview):
     assert preview.task.wait(120)
     assert preview.task.state == "done", preview.task.status()
-    return preview.shots
+    return preview.rendered
 
 
 def decoded(png, flags=cv2.IMREAD_UNCHANGED):
@@ -48,20 +48,20 @@ def decoded(png, flags=cv2.IMREAD_UNCHANGED):
 
 def test_an_unsaved_edit_previews_as_its_saved_job_does(session):
     regions = [BLOT, {"strokes": [stroke((5, 50), (30, 55))], "spans": [[4, 4]]}]
-    shots = finished(begin(session, regions, 3, 3, fill=True, grow=1))
+    rendered = finished(begin(session, regions, 3, 3, fill=True, grow=1))
     session.save(edit_of(regions, QUICK | {"grow": 1}))
-    recipe = prepare_recipe(session.clip, read_job(session.document.places.job).options, Observer())
-    for shot, glimpse in zip(shots, glimpses(recipe, range(3, 6)), strict=True):
-        assert np.array_equal(decoded(shot.layers["mask"])[..., 3] > 0, glimpse.mask())
-        assert np.array_equal(decoded(shot.layers["after"], cv2.IMREAD_COLOR_RGB), glimpse.after())
-    assert [bool(decoded(shot.layers["mask"])[50, 5, 3]) for shot in shots] == [False, True, False]
+    recipe = prepare_recipe(session.clip, read_job(session.document.paths.job).options, Observer())
+    for frame, glimpse in zip(rendered, glimpses(recipe, range(3, 6)), strict=True):
+        assert np.array_equal(decoded(frame.layers["mask"])[..., 3] > 0, glimpse.mask())
+        assert np.array_equal(decoded(frame.layers["after"], cv2.IMREAD_COLOR_RGB), glimpse.after())
+    assert [bool(decoded(frame.layers["mask"])[50, 5, 3]) for frame in rendered] == [False, True, False]
 
 
-def test_a_job_that_marks_nothing_previews_as_nothing(session):
-    assert [shot.layers for shot in finished(begin(session, [], count=2, fill=True))] == [{}, {}]
+def test_a_job_without_masks_previews_no_layers(session):
+    assert [frame.layers for frame in finished(begin(session, [], count=2, fill=True))] == [{}, {}]
 
 
-def test_only_the_region_that_changed_is_studied_again(session, prepared):
+def test_only_the_region_that_changed_is_analysed_again(session, prepared):
     finished(begin(session, [BLOT]))
     finished(begin(session, [BLOT], first=5, solver="tv", sensitivity=0.9))
     assert prepared.call_count == 1
@@ -73,7 +73,7 @@ def test_only_the_region_that_changed_is_studied_again(session, prepared):
     assert prepared.call_count == 3
 
 
-def test_a_slow_study_survives_scrubbing_and_ends_with_its_region(session, prepared):
+def test_a_slow_analysis_survives_scrubbing_and_is_cancelled_with_its_region(session, prepared):
     stopped = threading.Event()
 
     def endless(clip, options, observer):
@@ -94,7 +94,7 @@ def test_a_slow_study_survives_scrubbing_and_ends_with_its_region(session, prepa
     assert stopped.wait(60)
 
 
-def test_a_failed_study_is_explained_and_tried_again(session, prepared):
+def test_a_failed_analysis_is_reported_and_retried(session, prepared):
     prepared.side_effect = MemoryError("no room")
     failed = begin(session, [BLOT])
     assert failed.task.wait(60)
@@ -103,7 +103,7 @@ def test_a_failed_study_is_explained_and_tried_again(session, prepared):
     assert finished(begin(session, [BLOT]))[0].layers
 
 
-def test_a_kept_study_repeats_its_warnings(session):
+def test_a_cached_analysis_repeats_its_warnings(session):
     for first in (0, 1):
         preview = begin(session, [{"strokes": [stroke([48, 32], radius=45)]}], first)
         finished(preview)

@@ -6,10 +6,10 @@ from unittest.mock import patch
 import pytest
 
 from reelmend.studio.guard import TOKEN_HEADER
-from reelmend.studio.places import find_places
+from reelmend.studio.paths import resolve_paths
 from reelmend.studio.routes import create_app
 from reelmend.studio.session import Session
-from reelmend.studio.tasks import Task
+from reelmend.studio.tasks import BackgroundTask
 from tests.pipeline.studio.editing import QUICK
 from tests.support.jobs import BOX_PIXELS, blotted, names_in, panning_pictures, read_luma, wait_until
 
@@ -21,7 +21,7 @@ EDIT = {"regions": [{"box": [40, 24, 16, 12], "spans": [[2, 9]]}], "settings": Q
 def app(video):
     job = video.with_name("job.toml")
     job.write_text('input = "clip.mkv"\noutput = "out.mkv"\nchunk_frames = 4\nworkers = 1\n')
-    with closing(Session(find_places(str(job), None, None))) as session:
+    with closing(Session(resolve_paths(str(job), None, None))) as session:
         yield create_app(session, 8123, "secret")
 
 
@@ -114,7 +114,7 @@ def test_a_run_restores_the_frames_that_it_lists_and_replaces_no_output(ask, vid
 
 
 def test_a_cancelled_run_leaves_no_output_and_goes_on_from_its_chunks(app, ask, video):
-    advance, refusals = Task.advance, []
+    advance, refusals = BackgroundTask.advance, []
 
     def cancel_halfway(task, steps, **more):
         if task.status()["done"] == 6:
@@ -122,7 +122,7 @@ def test_a_cancelled_run_leaves_no_output_and_goes_on_from_its_chunks(app, ask, 
             ask("DELETE", "/api/run")
         advance(task, steps, **more)
 
-    with patch.object(Task, "advance", cancel_halfway):
+    with patch.object(BackgroundTask, "advance", cancel_halfway):
         assert run_to_end(ask)["state"] == "cancelled"
     assert "already running" in refusals[0]
     assert not video.with_name("out.mkv").exists()

@@ -1,7 +1,7 @@
 import pytest
 
 from reelmend.errors import InputError
-from reelmend.studio.places import find_places
+from reelmend.studio.paths import resolve_paths
 
 
 @pytest.mark.parametrize(
@@ -16,14 +16,14 @@ from reelmend.studio.places import find_places
 )
 def test_the_job_and_output_go_beside_the_input_and_never_among_its_frames(tmp_path, source, job, output):
     (tmp_path / "scans.v2").mkdir()
-    places = find_places(str(tmp_path / source), None, None)
-    assert (places.job, places.default_output) == (tmp_path / job, tmp_path / output)
+    paths = resolve_paths(str(tmp_path / source), None, None)
+    assert (paths.job, paths.default_output) == (tmp_path / job, tmp_path / output)
 
 
-def test_a_job_file_stands_for_its_input(tmp_path):
+def test_a_job_file_can_be_given_in_place_of_its_input(tmp_path):
     (tmp_path / "job.toml").write_text('input = "in.mp4"\noutput = "out.mp4"')
-    places = find_places(str(tmp_path / "job.toml"), None, None)
-    assert (places.input, places.job) == (tmp_path / "in.mp4", tmp_path / "job.toml")
+    paths = resolve_paths(str(tmp_path / "job.toml"), None, None)
+    assert (paths.input, paths.job) == (tmp_path / "in.mp4", tmp_path / "job.toml")
 
 
 @pytest.mark.parametrize(
@@ -35,7 +35,7 @@ def test_a_job_file_stands_for_its_input(tmp_path):
         ("job.toml", "clip.mkv", "never written"),
     ],
 )
-def test_places_that_cannot_work_are_refused(video, monkeypatch, job, output, message):
+def test_paths_that_cannot_work_are_refused(video, monkeypatch, job, output, message):
     monkeypatch.chdir(video.parent)
     with pytest.raises(InputError, match=message):
-        find_places(video.name, job, output)
+        resolve_paths(video.name, job, output)

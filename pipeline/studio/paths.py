@@ -12,7 +12,7 @@ from reelmend.storage import is_local, locate
 
 
 @dataclass(frozen=True)
-class Places:
+class StudioPaths:
     input: Path
     job: Path
     output: Path | None  # only if the command line names one, which then replaces the job file's
@@ -37,24 +37,24 @@ class Places:
         return path.relative_to(self.job.parent).as_posix() if is_inside else str(path)
 
 
-def find_places(input: str, job: str | None, output: str | None) -> Places:
+def resolve_paths(input: str, job: str | None, output: str | None) -> StudioPaths:
     if input.lower().endswith(".toml") and job is None:
         job, input = input, read_job(Path(input)).input
     source = locate(input)
     if source.name == "..":
         source = source.resolve()
     path = locate(job) if job else _beside(source, ".reelmend.toml")
-    places = Places(source, path, locate(output) if output else None)
-    if not is_local(path) or path.suffix.lower() != ".toml" or path == places.output:
+    paths = StudioPaths(source, path, locate(output) if output else None)
+    if not is_local(path) or path.suffix.lower() != ".toml" or path == paths.output:
         raise InputError(f"{path}: a job needs a local file of its own, whose name ends in .toml. Name one with --job.")
     if source.parent.exists() and not os.access(path.parent, os.W_OK):
         raise InputError(f"{path}: its folder is missing or not writable. Choose another place with --job.")
-    if places.output and is_same_place(places.output, source):
+    if paths.output and is_same_path(paths.output, source):
         raise InputError(f"{source}: the input is never written. Choose another --output.")
-    return places
+    return paths
 
 
-def is_same_place(one: Path, other: Path) -> bool:
+def is_same_path(one: Path, other: Path) -> bool:
     return one.resolve() == other.resolve() if is_local(one) and is_local(other) else str(one) == str(other)
 
 

@@ -1,4 +1,4 @@
-"""Whole-clip analysis, kept for each region and detector, so that changing one does not track the others again."""
+"""Whole-clip analysis, cached for each region and detector, so that changing one does not analyse the others again."""
 
 import threading
 from collections.abc import Hashable
@@ -11,48 +11,51 @@ from reelmend.masks.marking import Marking
 from reelmend.masks.union import MaskUnion
 from reelmend.media.clip import Clip
 from reelmend.settings.options import Options
-from reelmend.studio.tasks import Task
+from reelmend.studio.tasks import BackgroundTask
 
-_SPARE_STUDIES = 16  # kept besides those in use, for undo
+_SPARE_ANALYSES = 16  # cached besides those in use, so that a few steps of undo cost nothing
 
 
-class Studies:
+class AnalysisCache:
     def __init__(self, clip: Clip) -> None:
         self._clip = clip
-        self._tasks: dict[Hashable, Task[MaskUnion]] = {}
+        self._tasks: dict[Hashable, BackgroundTask[MaskUnion]] = {}
         self._lock = threading.Lock()
 
-    def masks(self, options: Options, asker: Task) -> MaskUnion | None:
-        """The job's masks, or None if it marks nothing. A study outlives its `asker` until other options are asked."""
+    def masks(self, options: Options, caller: BackgroundTask) -> MaskUnion | None:
+        """The job's masks, or None if it marks nothing.
+
+        An analysis keeps running if its `caller` is cancelled, and stops only when a later call no longer needs it.
+        """
         parts = [(self._key(part), part) for part in _parts(options)]
         with self._lock:
-            asker.check()
-            self._give_up_all_but({key for key, _ in parts})
-        unions = [asker.follow(self._study(key, part, asker)) for key, part in parts]
+            caller.check()
+            self._cancel_all_but({key for key, _ in parts})
+        unions = [caller.wait_for(self._analysis(key, part, caller)) for key, part in parts]
         return replace(unions[0], members=[member for union in unions for member in union.members]) if unions else None
 
     def close(self) -> None:
         with self._lock:
-            self._give_up_all_but(set())
+            self._cancel_all_but(set())
 
     def _key(self, part: Options) -> Hashable:
         return Marking(part, self._clip).fingerprint(), part.temporal, part.channels
 
-    def _give_up_all_but(self, wanted: set[Hashable]) -> None:
+    def _cancel_all_but(self, wanted: set[Hashable]) -> None:
         others = [key for key in self._tasks if key not in wanted]
         for key in others:
             self._tasks[key].cancel()
-        for key in others[:-_SPARE_STUDIES]:
+        for key in others[:-_SPARE_ANALYSES]:
             del self._tasks[key]
 
-    def _study(self, key: Hashable, part: Options, asker: Task) -> Task[MaskUnion]:
+    def _analysis(self, key: Hashable, part: Options, caller: BackgroundTask) -> BackgroundTask[MaskUnion]:
         with self._lock:
-            asker.check()
+            caller.check()
             task = self._tasks.pop(key, None)
-            self._tasks[key] = task if task and not task.is_lost else Task(partial(self._prepare, part))
+            self._tasks[key] = task if task and not task.is_abandoned else BackgroundTask(partial(self._prepare, part))
             return self._tasks[key]
 
-    def _prepare(self, part: Options, task: Task) -> MaskUnion:
+    def _prepare(self, part: Options, task: BackgroundTask) -> MaskUnion:
         task.begin("Studying the clip")
         return prepare_recipe(WatchedClip(self._clip, task).as_clip(), part, task).masks
 

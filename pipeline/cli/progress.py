@@ -7,7 +7,7 @@ from rich.progress import BarColumn, Progress, ProgressColumn, SpinnerColumn, Ta
 from rich.text import Text
 
 
-class _PaceColumn(ProgressColumn):
+class _RateColumn(ProgressColumn):
     def render(self, task: Task) -> Text:
         if task.total is None:
             return Text()
@@ -16,7 +16,7 @@ class _PaceColumn(ProgressColumn):
         return Text(f"{count}  {task.speed:.1f} fps" if task.speed and task.fields["unit"] == "frames" else count)
 
 
-class Bar:
+class ProgressBar:
     """One stage at a time, on standard error. Whatever is printed meanwhile appears above it."""
 
     def __init__(self) -> None:
@@ -25,7 +25,7 @@ class Bar:
             SpinnerColumn(),
             TextColumn("{task.description}", markup=False),
             BarColumn(),
-            _PaceColumn(),
+            _RateColumn(),
             TimeRemainingColumn(),
             console=Console(stderr=True),
             transient=True,
@@ -45,7 +45,7 @@ class Bar:
     def advance(self, steps: int, reused: bool) -> None:
         with self._lock:
             task = self._progress.tasks[0]
-            if reused and task.total is not None:  # these took no time, so they must not sway the pace
+            if reused and task.total is not None:  # these took no time, so they must not count towards the rate
                 self._progress.update(task.id, total=task.total - steps, reused=task.fields["reused"] + steps)
             else:
                 self._progress.advance(task.id, steps)
