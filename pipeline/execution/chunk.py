@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from reelmend.damage import Damage, paint
+from reelmend.execution.overlaps import CheckedVideo
 from reelmend.execution.recipe import Recipe
 from reelmend.execution.runner import Seat, WatchedClip
 from reelmend.execution.stopwatch import Stopwatch
@@ -19,6 +20,7 @@ from reelmend.fill.stream import Tally
 from reelmend.media.clip import Clip, Output
 from reelmend.media.frame import Repair
 from reelmend.media.stills import write_png
+from reelmend.media.video import Video
 from reelmend.settings.options import DETECTORS
 
 MOST_CHANGED = 100
@@ -42,7 +44,9 @@ class ChunkTask:
         return self.work.produce(frames, partial(self._write, frames, seat)), False
 
     def _write(self, frames: range, seat: Seat, folder: Path) -> dict[str, Any]:
-        clip = WatchedClip(self.recipe.clip, seat)
+        source = self.recipe.clip
+        checked = CheckedVideo(source, frames, self.recipe.reach) if isinstance(source, Video) else None
+        clip = WatchedClip(cast(Clip, checked or source), seat)
         stopwatch, tally, log = Stopwatch(), Tally(), _Log()
         (folder / MASKS).mkdir()
         (folder / PICTURE).mkdir()
@@ -66,6 +70,7 @@ class ChunkTask:
             "seconds": dict(stopwatch.seconds),
             "found": log.found,
             "most_changed": heapq.nlargest(MOST_CHANGED, log.changes, key=lambda entry: entry["change"]),
+            **(checked.finish() if checked else {}),
         }
 
 

@@ -13,10 +13,11 @@ from reelmend.execution.results import picture_destination
 from reelmend.fill.colorize import colorize_frames
 from reelmend.media.clip import Clip, Part
 from reelmend.media.colour import in_colour
-from reelmend.media.display import to_rgb8
+from reelmend.media.display import luma_coefficients_of, to_rgb8
 from reelmend.media.frame import Frame, Repair
-from reelmend.media.output import plan_output
+from reelmend.media.output import check_folder_name, plan_output
 from reelmend.media.probe import open_clip
+from reelmend.media.video import Video
 from reelmend.motion import Motion
 from reelmend.settings.options import Options
 from reelmend.storage import locate
@@ -28,13 +29,17 @@ def colorize(source: str, hints: str, target: str, options: Options, observer: O
     """Write the coloured clip, and return its number of frames."""
     clip = in_colour(open_clip(locate(source), stream=options.stream, fps=options.fps))
     strokes = read_hints(locate(hints), clip)
+    check_folder_name(target)
     output = plan_output(clip, locate(target), encoding(options))
     destination = picture_destination(locate(target), output)
     destination.check_apart_from([clip.path, locate(hints)])
     frames = range(clip.frame_count)
+    interlaced: list[int] = []
 
     def repairs() -> Iterator[Repair]:
-        for repair in colorize_frames(clip.read(frames), strokes, Motion(clip.layout)):
+        for repair in colorize_frames(clip.read(frames), strokes, Motion(clip.layout), luma_coefficients_of(clip)):
+            if isinstance(clip, Video) and clip.unexpected_field_order(repair.frame):
+                interlaced.append(repair.frame.number)
             yield repair
             observer.advance(1)
 
@@ -48,7 +53,15 @@ def colorize(source: str, hints: str, target: str, options: Options, observer: O
         segment.mkdir()
         joined.mkdir()
         output.write_segment(segment, repairs(), threads=1)
+        shown = len(output.warnings)
         destination.publish(output.join([Part(frames, segment)], joined))
+    for message in output.warnings[shown:]:
+        observer.warn(message)
+    if interlaced:
+        observer.warn(
+            f"{clip.path}: {len(interlaced)} of its frames are interlaced, the first of them frame {interlaced[0]}, "
+            "and the output marks them as progressive. Colour that part separately."
+        )
     return len(frames)
 
 

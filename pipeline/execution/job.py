@@ -6,16 +6,18 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from reelmend.errors import InputError, JobError
 from reelmend.execution.chunk import MOST_CHANGED, ChunkTask
-from reelmend.execution.destination import remove_if_empty
+from reelmend.execution.destination import Destination, remove_if_empty
+from reelmend.execution.fallbacks import Fallbacks
 from reelmend.execution.local import LocalRunner
 from reelmend.execution.observer import Observer
+from reelmend.execution.overlaps import first_disagreement, unexpected_field_order
 from reelmend.execution.plan import Plan, plan_chunks
 from reelmend.execution.recipe import Recipe, fill_settings
 from reelmend.execution.resources import count_workers, max_threads, worker_bytes
@@ -27,8 +29,8 @@ from reelmend.execution.threads import single_threaded_libraries
 from reelmend.execution.workfolder import Receipt, WorkFolder
 from reelmend.fill.stream import fill_reach
 from reelmend.masks.marking import Marking, paths_read
-from reelmend.media.clip import Encoding, Part
-from reelmend.media.output import plan_output
+from reelmend.media.clip import Encoding, Part, SpliceError
+from reelmend.media.output import check_folder_name, plan_output
 from reelmend.media.probe import open_clip
 from reelmend.report import Report
 from reelmend.settings.options import Options
@@ -47,22 +49,13 @@ def run_job(source: str, target: str | None, options: Options, observer: Observe
             job.results.claim(job.inputs, stack)
             work = stack.enter_context(job.work_folder())
             runner = job.runner(work, client, stack)
-        with stopwatch.stage("analysis"):
-            survey = SpreadSurvey(job.clip, runner, observer, work.path / "analysis")
-            for message in job.warnings():
-                survey.warn(message)
-            recipe = Recipe(job.clip, job.marking.study(survey), job.fill)
-            plan = work.settle_plan(job.plan(recipe, survey))
-        with stopwatch.stage("chunks"):
-            observer.begin("Restoring" if target else "Detecting", sum(map(len, plan.chunks)))
-            task = ChunkTask(recipe, work, job.results.output, job.results.mask_names)
-            done = runner.map("restore", task, {f"frames {chunk[0]}-{chunk[-1]}": chunk for chunk in plan.chunks})
-        with stopwatch.stage("join"):
-            observer.begin("Joining")
-            job.join(plan, [receipt for receipt, _ in done], work)
-        report = job.report(plan, done, survey, stopwatch)
-        job.results.publish_report(report)
-    return report
+        fallbacks = Fallbacks.load(work.path)
+        while isinstance(result := job.attempt(fallbacks, work, runner, stopwatch), Fallbacks):
+            result.store(work.path)
+            remove_tree(work.path / fallbacks.label / "chunks")
+            fallbacks = result
+        job.results.publish_report(result)
+    return result
 
 
 def encoding(options: Options) -> Encoding:
@@ -78,16 +71,77 @@ class _Job:
     def __init__(self, source: str, target: str | None, options: Options, observer: Observer) -> None:
         self._options, self._observer = options, observer
         self._began = time.perf_counter()
-        self.clip = clip = open_clip(locate(source), stream=options.stream, fps=options.fps)
+        self._warned: set[str] = set()
+        self.clip = self._probed = clip = open_clip(locate(source), stream=options.stream, fps=options.fps)
         self.fill = fill_settings(options, clip.layout) if target else None
         self.marking = Marking(options, clip)
-        picture = (locate(target), plan_output(clip, locate(target), encoding(options))) if target else None
+        picture = None
+        if target:
+            check_folder_name(target)
+            picture = locate(target), plan_output(clip, locate(target), encoding(options))
         masks, report = (locate(name) if name else None for name in (options.save_masks, options.report))
         self.results = Results(clip, picture, masks, report)
         self.inputs = [clip.path, *paths_read(options)]
 
-    def warnings(self) -> list[str]:
-        return [*self.clip.warnings, *(self.results.output.warnings if self.results.output else ())]
+    def attempt(
+        self, fallbacks: Fallbacks, root: WorkFolder, runner: Runner, stopwatch: Stopwatch
+    ) -> Report | Fallbacks:
+        """Publish the results and return the report, or return the fallbacks with which to start again."""
+        work = self._fall_back(fallbacks, root) if fallbacks.label else root
+        observer, output = self._observer, self.results.output
+        with stopwatch.stage("analysis"):
+            has_same_frames = fallbacks.field_order is None and fallbacks.seek_mismatch is None
+            survey = SpreadSurvey(self.clip, runner, observer, (root if has_same_frames else work).path / "analysis")
+            self._pass_on_warnings(survey)
+            recipe = Recipe(self.clip, self.marking.study(survey), self.fill)
+            plan = work.settle_plan(self.plan(recipe, may_copy=fallbacks.splice_failure is None))
+            self._pass_on_warnings(survey)  # the output has now said why it copies less than it might
+        with stopwatch.stage("chunks"):
+            observer.begin("Restoring" if output else "Detecting", sum(map(len, plan.chunks)))
+            task = ChunkTask(recipe, work, output, self.results.mask_names)
+            done = runner.map("restore", task, {f"frames {chunk[0]}-{chunk[-1]}": chunk for chunk in plan.chunks})
+        receipts = [receipt for receipt, _ in done]
+        if (needed := self._check_chunks(receipts, fallbacks)) != fallbacks:
+            return needed
+        with stopwatch.stage("join"):
+            observer.begin("Joining")
+            try:
+                built = self.join(plan, receipts, work)
+            except SpliceError as error:
+                return replace(fallbacks, splice_failure=str(error))
+            self._pass_on_warnings(survey)
+            self.publish(built, root)
+        return self.report(plan, done, survey, stopwatch)
+
+    def _fall_back(self, fallbacks: Fallbacks, root: WorkFolder) -> WorkFolder:
+        """Set the job up anew, and return the folder for this attempt's work."""
+        self.clip = fallbacks.apply(self._probed)
+        self.marking = Marking(self._options, self.clip)
+        if self.results.output:
+            self.results.output = plan_output(self.clip, self.results.main.path, encoding(self._options))
+        work = WorkFolder(root.path / fallbacks.label)
+        work.open()
+        return work
+
+    def _check_chunks(self, receipts: Sequence[Receipt], fallbacks: Fallbacks) -> Fallbacks:
+        """`fallbacks`, with any more that the chunks' receipts call for."""
+        outcomes = [receipt.outcome for receipt in receipts]
+        if (frame := first_disagreement(outcomes)) is not None:
+            if fallbacks.seek_mismatch is not None:
+                raise JobError(
+                    f"{self.clip.path}: frame {frame} decodes differently each time. "
+                    "Give every worker the same version of PyAV, or convert the file to FFV1 first."
+                )
+            fallbacks = replace(fallbacks, seek_mismatch=frame)
+        return replace(fallbacks, field_order=fallbacks.field_order or unexpected_field_order(outcomes))
+
+    def _pass_on_warnings(self, survey: SpreadSurvey) -> None:
+        for message in (*self.clip.warnings, *(self.results.output.warnings if self.results.output else ())):
+            if message not in self._warned:  # an earlier attempt may have shown it
+                self._warned.add(message)
+                survey.warn(message)
+            elif message not in survey.warnings:
+                survey.warnings.append(message)
 
     @contextmanager
     def work_folder(self) -> Iterator[WorkFolder]:
@@ -109,7 +163,7 @@ class _Job:
             with _explained_disk_errors(root):
                 yield work
         except BaseException as error:
-            if work.holds_work:
+            if work.holds_work or Fallbacks.load(work.path).label:
                 error.add_note(f"Finished work is kept in {root}. Run the same command again to go on.")
             else:
                 work.remove()
@@ -144,22 +198,21 @@ class _Job:
         workers = count_workers(options.workers, options.memory, need, self._observer, threads)
         return stack.enter_context(closing(LocalRunner(workers, self._observer, threads)))
 
-    def plan(self, recipe: Recipe, survey: SpreadSurvey) -> Plan:
+    def plan(self, recipe: Recipe, *, may_copy: bool) -> Plan:
         clip, output = self.clip, self.results.output
-        copies = output.copyable(recipe.masks.may_mark(clip.frame_count)) if output else []
+        copies = output.copyable(recipe.masks.may_mark(clip.frame_count)) if output and may_copy else []
         if len(clip.key_frames) == clip.frame_count:
             # Chunks copy such frames too, and ending a chunk for a short run would only add a lead-in.
             copies = [run for run in copies if len(run) > sum(recipe.reach)]
-        for message in self.warnings():  # the output has now said why it copies less than it might
-            if message not in survey.warnings:
-                survey.warn(message)
         length = self._options.chunk_frames
         return plan_chunks(clip.frame_count, clip.key_frames, lead_in=recipe.reach[0], copies=copies, length=length)
 
-    def join(self, plan: Plan, receipts: Sequence[Receipt], work: WorkFolder) -> None:
+    def join(self, plan: Plan, receipts: Sequence[Receipt], work: WorkFolder) -> list[tuple[Destination, Path]]:
         folders = [work.fetch(receipt, self.results.scratch) for receipt in receipts]
         parts = [*map(Part, plan.chunks, folders), *(Part(frames, None) for frames in plan.copies)]
-        built = self.results.build(sorted(parts, key=lambda part: part.frames.start))
+        return self.results.build(sorted(parts, key=lambda part: part.frames.start))
+
+    def publish(self, built: Sequence[tuple[Destination, Path]], work: WorkFolder) -> None:
         if not self._options.overwrite and not work.is_publishing:
             self.results.check_free()  # hours may have passed
         work.begin_publishing()

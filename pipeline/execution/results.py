@@ -10,6 +10,7 @@ from reelmend.execution.chunk import MASKS, PICTURE, write_mask
 from reelmend.execution.destination import Destination, check_distinct
 from reelmend.media.clip import Clip, Output, Part
 from reelmend.report import Report
+from reelmend.storage import remove_tree
 
 
 def picture_destination(path: Path, output: Output) -> Destination:
@@ -50,13 +51,14 @@ class Results:
     def build(self, parts: Sequence[Part]) -> list[tuple[Destination, Path]]:
         """Join `parts`, whose folders are whole chunks. Returns what is ready to be published, the main result last."""
         built = []
-        if self._masks:
-            built.append((self._masks, self._gather_masks(parts, self._masks)))
         if self._picture and self.output:
             staging = self._staging[self._picture.path] / PICTURE
+            remove_tree(staging)  # with a splice that failed its check
             staging.mkdir()
             segments = [Part(part.frames, part.folder and part.folder / PICTURE) for part in parts]
             built.append((self._picture, self.output.join(segments, staging)))
+        if self._masks:
+            built.insert(0, (self._masks, self._gather_masks(parts, self._masks)))
         return built
 
     def publish_report(self, report: Report) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import cv2
 import numpy as np
 
-from reelmend.imaging.colour import BT601, BT709
+from reelmend.imaging.colour import LumaCoefficients
 from reelmend.imaging.morphology import dilate
 from reelmend.imaging.resample import downscale, warp
 from reelmend.media.frame import Frame, Layout, Patch, Repair
@@ -16,11 +16,16 @@ _WORKING_PIXELS = 150_000  # colour is solved for at this size at most, and then
 _CHANGED = 0.04  # a pixel whose brightness moves this much has lost track of its colour
 _COLOUR_EDGE = 0.03
 _FIT_WINDOW, _FIT_CONTRAST = (3, 3), 0.02
-_TALLEST_STANDARD_DEFINITION = 576
 
 
-def colorize_frames(frames: Iterator[Frame], hints: Mapping[int, np.ndarray], motion: Motion) -> Iterator[Repair]:
-    """Colour consecutive frames from RGBA stroke layers. A layer holds until the next layer or the next cut."""
+def colorize_frames(
+    frames: Iterator[Frame], hints: Mapping[int, np.ndarray], motion: Motion, coefficients: LumaCoefficients
+) -> Iterator[Repair]:
+    """Colour consecutive frames from RGBA stroke layers. A layer holds until the next layer or the next cut.
+
+    `coefficients` are those of the matrix by which the output will be shown.
+    """
+    to_ycbcr = _ycbcr_matrix(coefficients)
     solver, earlier, colour = Solver("conditional"), None, None
     for frame in frames:
         layout = frame.layout
@@ -28,7 +33,7 @@ def colorize_frames(frames: Iterator[Frame], hints: Mapping[int, np.ndarray], mo
         luma = np.nan_to_num(frame.luma(layout.box), posinf=1, neginf=0)
         guide, unknown = downscale(luma, size, by_octaves=True), None
         if frame.number in hints and (hints[frame.number][..., 3] > 0).any():
-            colour, unknown = _strokes(hints[frame.number], layout, size)
+            colour, unknown = _strokes(hints[frame.number], to_ycbcr, size)
         elif colour is not None and earlier is not None and not motion.is_cut(earlier[0], frame):
             colour, unknown = _carried(colour, guide, earlier[1], motion.flow_at(frame, earlier[0], size))
         if colour is None or unknown is None:
@@ -37,27 +42,25 @@ def colorize_frames(frames: Iterator[Frame], hints: Mapping[int, np.ndarray], mo
         else:
             if not unknown.all():
                 solver.solve(colour, unknown, init=None if frame.number in hints else colour.copy(), guide=guide[None])
-            yield Repair(frame, _patches(layout, luma, guide, colour))
+            yield Repair(frame, _patches(layout, to_ycbcr, luma, guide, colour))
         earlier = frame, guide
         motion.forget_before(frame.number)
 
 
-def _to_differences(layout: Layout) -> np.ndarray:
-    """The matrix from RGB to brightness, Cb and Cr: BT.709 for high-definition YUV, and otherwise BT.601."""
-    is_709 = layout.model == "yuv" and layout.height > _TALLEST_STANDARD_DEFINITION
-    luma = np.array(BT709 if is_709 else BT601)
+def _ycbcr_matrix(coefficients: LumaCoefficients) -> np.ndarray:
+    """From RGB to luma, Cb and Cr."""
+    luma = np.array(coefficients)
     red, _, blue = luma
     return np.array([luma, ([0, 0, 1] - luma) / (2 - 2 * blue), ([1, 0, 0] - luma) / (2 - 2 * red)], np.float32)
 
 
-def _strokes(layer: np.ndarray, layout: Layout, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+def _strokes(layer: np.ndarray, to_ycbcr: np.ndarray, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
     """The strokes' colour differences (2, H, W), and where there is no stroke."""
     drawn = (layer[..., 3] >= layer[..., 3].max() / 2).astype(np.float32)
     cover = downscale(drawn, size, by_octaves=True)
-    differences = np.moveaxis(cv2.transform(np.ascontiguousarray(layer[..., :3]), _to_differences(layout)[1:]), -1, 0)
-    return np.array(
-        [downscale(plane * drawn, size, by_octaves=True) / np.maximum(cover, 1e-6) for plane in differences]
-    ), cover < 1e-6
+    differences = np.moveaxis(cv2.transform(np.ascontiguousarray(layer[..., :3]), to_ycbcr[1:]), -1, 0)
+    sums = np.array([downscale(plane * drawn, size, by_octaves=True) for plane in differences])
+    return sums / np.maximum(cover, 1e-6), cover < 1e-6
 
 
 def _carried(
@@ -81,14 +84,13 @@ def _enlarged(colour: np.ndarray, guide: np.ndarray, luma: np.ndarray) -> np.nda
     return np.array(planes)
 
 
-def _patches(layout: Layout, luma: np.ndarray, guide: np.ndarray, colour: np.ndarray) -> tuple[Patch, ...]:
+def _patches(
+    layout: Layout, to_ycbcr: np.ndarray, luma: np.ndarray, guide: np.ndarray, colour: np.ndarray
+) -> tuple[Patch, ...]:
     box = layout.plane_box(1, layout.box)
     differences = _enlarged(colour, guide, downscale(luma, box.shape[::-1], by_octaves=True))
     if layout.model == "rgb":
-        first, planes = (
-            0,
-            np.einsum("ij,jhw->ihw", np.linalg.inv(_to_differences(layout)), [luma, *differences]).clip(0),
-        )
+        first, planes = 0, np.einsum("ij,jhw->ihw", np.linalg.inv(to_ycbcr), [luma, *differences]).clip(0)
     else:
         code = (layout.peak + 1) / 256 / layout.peak
         first, planes = 1, 128 * code + differences * (1 if layout.full_range else 224 * code)

@@ -11,7 +11,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
 from reelmend.media.containers import Container
-from reelmend.media.conversion import AudioConverter, SubtitleConverter, encoder_for
+from reelmend.media.conversion import AudioConverter, SubtitleConverter, is_convertible
 from reelmend.media.demux import codec_name, is_cover
 
 _STALE_TAGS = ("encoder", "major_brand", "minor_version", "compatible_brands")
@@ -47,7 +47,7 @@ def ways_for(stream: Stream, container: Container, source: InputContainer) -> li
     name = codec_name(stream)
     is_at_home = container.format == source.format.name
     ways = [Way.COPY] if name and (container.allows(name) or is_at_home) else []
-    return [*ways, Way.CONVERT] if encoder_for(stream, container) else ways
+    return [*ways, Way.CONVERT] if is_convertible(stream, container) else ways
 
 
 def copy_tags(source: InputContainer, output: OutputContainer, container: Container) -> None:
@@ -58,6 +58,11 @@ def copy_tags(source: InputContainer, output: OutputContainer, container: Contai
                 output.metadata.setdefault("timecode", text)
     if container.has_chapters:
         output.set_chapters(source.chapters())
+
+
+def reel_name(source: InputContainer) -> str | None:
+    """QuickTime keeps it in the timecode track, which the muxer makes anew."""
+    return next(filter(None, (stream.metadata.get("reel_name") for stream in source.streams)), None)
 
 
 def copy_stream_tags(stream: Stream, target: Stream, *, is_encoded: bool) -> None:
@@ -95,6 +100,10 @@ class Carrier:
         copy_stream_tags(stream, self._target, is_encoded=way is Way.CONVERT)
         if isinstance(stream, av.VideoStream) and isinstance(self._target, av.VideoStream):
             _describe_copy(stream, self._target.codec_context, container)
+
+    @property
+    def is_downmixed(self) -> bool:
+        return isinstance(self._converter, AudioConverter) and self._converter.is_downmixed
 
     def carry(self, packet: av.Packet) -> Iterator[Timed]:
         """What to write for `packet`. An empty one marks the stream's end."""

@@ -70,6 +70,10 @@ class Part(NamedTuple):
     folder: Path | None
 
 
+class SpliceError(Exception):
+    """Copied and encoded frames did not decode rightly together. The message is the evidence, to follow "because"."""
+
+
 class Output(Protocol):
     """A checked way of writing one clip. It can be pickled, and writes to local paths only."""
 
@@ -96,5 +100,6 @@ class Output(Protocol):
     def join(self, parts: Sequence[Part], staging: Path) -> Path:
         """Build the whole output inside the empty folder `staging`, leaving the segments as they are.
 
-        Returns the file, or for a sequence the folder of frames, that the caller moves into place.
+        Returns the file, or for a sequence the folder of frames, that the caller moves into place. It may add a
+        warning. After a SpliceError, only an output on which `copyable` was never called can succeed.
         """

@@ -12,7 +12,8 @@ class Container:
     lossy: tuple[str, ...]  # encoders to fall back on, in order of preference
     lossless: tuple[str, ...]
     audio: str | None  # the encoder for audio that cannot be copied
-    lossless_audio: str | None = None  # the same, for uncompressed audio
+    lossless_audio: tuple[str, ...] = ()  # the same, for uncompressed audio, in order of preference
+    multichannel_audio: str | None = None  # the same, where those would lose a channel
     subtitles: str | None = None  # the same, for text subtitles
     # Codecs by the start of their names, where the muxer would accept more than players can read
     only: tuple[str, ...] | None = None
@@ -32,6 +33,10 @@ class Container:
     def is_matroska(self) -> bool:
         return self.format in ("matroska", "webm")
 
+    @property
+    def has_reel_name(self) -> bool:
+        return self.format in ("mov", "mxf") or self.is_matroska
+
     def allows(self, codec: str) -> bool:
         return not codec.startswith(self.never) and (self.only is None or codec.startswith(self.only))
 
@@ -45,7 +50,8 @@ MP4 = Container(
     lossy=_DELIVERY,
     lossless=("libx264", "libx264rgb", "libx265", "libvpx-vp9", "ffv1"),
     audio="aac",
-    lossless_audio="alac",
+    lossless_audio=("alac", "flac"),
+    multichannel_audio="pcm_s24le",
     subtitles="mov_text",
     never=("pcm_", "vorbis", "vp8"),
     unusual=("ffv1", "png", "mjpeg", "jpeg2000"),
@@ -58,7 +64,7 @@ MOV = replace(
     lossy=("prores_aw", "libx264", "libx265"),
     lossless=("libx264", "libx264rgb", "png", "libx265", "jpeg2000"),
     unusual=(),
-    lossless_audio="pcm_s24le",
+    lossless_audio=("pcm_s24le",),
     never=("vorbis", "opus", "vp8", "pcm_bluray", "pcm_dvd"),
 )
 MATROSKA = Container(
@@ -67,6 +73,7 @@ MATROSKA = Container(
     lossy=(*_DELIVERY, "ffv1"),
     lossless=("ffv1",),
     audio="flac",
+    multichannel_audio="pcm_s24le",
     subtitles="subrip",
     options=_AS_STAMPED | {"write_crc32": "0"},
     has_chapters=True,
@@ -79,6 +86,7 @@ WEBM = replace(
     lossy=("libvpx-vp9",),
     lossless=("libvpx-vp9",),
     audio="libopus",
+    multichannel_audio=None,
     subtitles="webvtt",
 )
 AVI = Container(

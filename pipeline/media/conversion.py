@@ -8,37 +8,59 @@ from av.container import OutputContainer
 from av.stream import Stream
 from av.subtitles.codeccontext import SubtitleCodecContext
 
+from reelmend.media.channels import (
+    AudioEncoding,
+    choose_audio_encoding,
+    encoder_options,
+    is_labelled,
+    native_layout,
+    relabel,
+)
 from reelmend.media.containers import Container
 from reelmend.media.demux import codec_name
+from reelmend.media.trial import Refusal
 
 _BITS_PER_CHANNEL = 96_000
 _USUAL_SAMPLE_RATE = 48_000
-_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 _TEXT_SUBTITLES = ("subrip", "ass", "mov_text", "webvtt", "text")
 
 
-def encoder_for(stream: Stream, container: Container) -> str | None:
-    name = codec_name(stream)
-    if isinstance(stream, av.AudioStream) and stream.codec_context and stream.sample_rate and stream.channels:
-        is_exact = name.startswith(("pcm_", "flac", "alac"))
-        return container.lossless_audio if is_exact and container.lossless_audio else container.audio
-    return container.subtitles if name in _TEXT_SUBTITLES else None
+def is_convertible(stream: Stream, container: Container) -> bool:
+    if isinstance(stream, av.AudioStream):
+        return bool(container.audio and stream.codec_context and stream.sample_rate and stream.channels)
+    return bool(container.subtitles) and codec_name(stream) in _TEXT_SUBTITLES
+
+
+def audio_encoding(stream: av.AudioStream, container: Container) -> AudioEncoding | None:
+    """For a convertible stream. None if the container has no codec that holds all its channels."""
+    is_exact = codec_name(stream).startswith(("pcm_", "flac", "alac"))
+    usual = container.lossless_audio if is_exact and container.lossless_audio else (cast(str, container.audio),)
+    layout = native_layout(stream.layout).name
+    found = choose_audio_encoding(layout, usual, container.format)
+    if not found and container.multichannel_audio:
+        return choose_audio_encoding(layout, (container.multichannel_audio,), container.format)
+    return found
 
 
 class AudioConverter:
     def __init__(self, stream: Stream, output: OutputContainer, container: Container) -> None:
         self._source = source = cast(av.AudioStream, stream)
-        codec = av.Codec(cast(str, encoder_for(stream, container)), "w")
+        if not (encoding := audio_encoding(source, container)):
+            raise Refusal(f"{container.label} does not hold {source.channels} channels")
+        codec = av.Codec(encoding.encoder, "w")
         rates = [_USUAL_SAMPLE_RATE] if container.format == "mxf" else codec.audio_rates
         rate = source.sample_rate if not rates or source.sample_rate in rates else _USUAL_SAMPLE_RATE
-        self.target = cast(av.AudioStream, output.add_stream(codec.name, rate))
+        options = encoder_options(codec.name, encoding.layout)
+        self.target = cast(av.AudioStream, output.add_stream(codec.name, rate, options))
         context = self.target.codec_context
-        context.layout = _LAYOUTS.get(source.channels) or source.layout
+        context.layout = encoding.layout
         if codec.lossless:
             formats = {known.bits: known for known in codec.audio_formats or ()}
             context.format = formats.get(source.format.bits) or formats[max(formats)]
         else:
             context.bit_rate = _BITS_PER_CHANNEL * source.channels
+        self.is_downmixed = False  # whether a later part had more channels than the start
+        self._layout = native_layout(source.layout) if is_labelled(source.layout) else context.layout
         self._kind: tuple | None = None
         self._resampler = av.AudioResampler()
 
@@ -50,7 +72,7 @@ class AudioConverter:
             sounds = []
         even: list[av.AudioFrame | None] = [part for sound in sounds for part in self._resampled(sound)]
         if not packet.size:
-            even += [*self._resampler.resample(None), None]
+            even += [*self._finished(self._resampler.resample(None)), None]
         return [encoded for sound in even for encoded in self.target.encode(sound)]
 
     def _resampled(self, sound: av.AudioFrame) -> list[av.AudioFrame]:
@@ -58,8 +80,14 @@ class AudioConverter:
         kind, rest = (sound.format.name, sound.layout.name, sound.sample_rate), []
         if kind != self._kind:
             rest, context = self._resampler.resample(None), self.target.codec_context
-            self._kind, self._resampler = kind, av.AudioResampler(context.format, context.layout, context.sample_rate)
-        parts = rest + self._resampler.resample(sound)
+            self.is_downmixed |= sound.layout.nb_channels > context.channels
+            layout = native_layout(sound.layout) if sound.layout.nb_channels == context.channels else self._layout
+            self._kind, self._resampler = kind, av.AudioResampler(context.format.packed, layout, context.sample_rate)
+        return self._finished(rest + self._resampler.resample(sound))
+
+    def _finished(self, parts: list[av.AudioFrame]) -> list[av.AudioFrame]:
+        """In the encoder's layout and time base."""
+        parts = [relabel(part, self.target.layout) for part in parts]
         for part in parts:
             if part.pts is not None and part.time_base:
                 part.pts = round(part.pts * part.time_base * part.sample_rate)
@@ -71,7 +99,7 @@ class SubtitleConverter:
     def __init__(self, stream: Stream, output: OutputContainer, container: Container) -> None:
         self._decoder = cast(SubtitleCodecContext, stream.codec_context)
         self._decoder.open(strict=False)
-        self.target = output.add_stream(cast(str, encoder_for(stream, container)), time_base=Fraction(1, 1000))
+        self.target = output.add_stream(cast(str, container.subtitles), time_base=Fraction(1, 1000))
         self._encoder = cast(SubtitleCodecContext, self.target.codec_context)
         self._encoder.subtitle_header = self._decoder.subtitle_header
 

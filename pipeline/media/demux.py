@@ -1,15 +1,18 @@
 """Opening a container for reading, so that FFmpeg takes a name for a file and for nothing else."""
 
+import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import cast
 
 import av
+import av.logging
 from av.container import InputContainer
 from av.stream import DataStream, Discard, Disposition, Stream
 
 from reelmend.errors import InputError
+from reelmend.media.log import listening
 from reelmend.media.traits import MAX_PIXELS
 from reelmend.storage import is_local
 
@@ -19,14 +22,18 @@ DECODER_LIMITS = {"max_pixels": str(MAX_PIXELS)}
 _REMOTE_BUFFER = 2**20
 # FFmpeg renders text files as pictures, and follows playlists to other files
 _NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf", "hls", "dash", "concat", "imf", "sdp"}
+# The probed packets are not buffered, and FFmpeg goes back to the start of these formats afterwards
+_PROBE_WHOLE = {"probesize": str(2**62), "analyzeduration": str(2**50), "fflags": "+nobuffer", "scan_all_pmts": "1"}
 _FORMATS = ",".join(av.formats_available - _NOT_VIDEO)
 
 
 @contextmanager
-def open_container(path: Path) -> Iterator[InputContainer]:
+def open_container(path: Path, *, whole: bool = False) -> Iterator[InputContainer]:
+    """With `whole`, an MPEG program or transport stream is first read to its end, to find streams that start late."""
     with ExitStack() as stack:
         local = is_local(path)
         options = DECODER_LIMITS | {"protocol_whitelist": "file" if local else "none", "format_whitelist": _FORMATS}
+        options |= _PROBE_WHOLE if whole else {}
         try:
             file = f"file:{path}" if local else stack.enter_context(path.open("rb"))
             container = av.open(file, "r", options=options, metadata_errors=TAG_ERRORS, buffer_size=_REMOTE_BUFFER)
@@ -81,9 +88,22 @@ def only_stream(container: InputContainer, index: int) -> av.VideoStream:
     return cast(av.VideoStream, container.streams[index])
 
 
+def demux(container: InputContainer, *streams: Stream) -> Iterator[av.Packet]:
+    """The packets of `streams`, or of all, and last an empty one for each."""
+    with suppress(IndexError):  # PyAV's, after all of those, if the demuxer has met a stream that it did not list
+        yield from container.demux(*streams)
+
+
+def count_streams(container: InputContainer) -> int:
+    """With those that the demuxer has met since it was opened, which PyAV does not list."""
+    with listening(av.logging.INFO):
+        dump = container.dumps_format()  # type: ignore[attr-defined]
+    return len(set(re.findall(r"^ *Stream #0:(\d+)", dump, re.MULTILINE)))
+
+
 def packets_of(container: InputContainer, *streams: Stream) -> Iterator[av.Packet]:
     """The packets that hold data. An empty one would tell a decoder that the stream has ended."""
-    return (packet for packet in container.demux(*streams) if packet.size)
+    return (packet for packet in demux(container, *streams) if packet.size)
 
 
 def open_decoder(stream: av.VideoStream) -> av.VideoCodecContext:
@@ -99,7 +119,7 @@ def open_decoder(stream: av.VideoStream) -> av.VideoCodecContext:
 
 def first_picture(container: InputContainer, stream: av.VideoStream) -> av.VideoFrame | None:
     decoder = open_decoder(stream)
-    return next((picture for packet in container.demux(stream) for picture in decoder.decode(packet)), None)
+    return next((picture for packet in demux(container, stream) for picture in decoder.decode(packet)), None)
 
 
 def _prominence(stream: av.VideoStream) -> tuple[bool, bool, int]:

@@ -3,14 +3,12 @@
 import cv2
 import numpy as np
 
+from reelmend.imaging.colour import BT601, LumaCoefficients, luma_coefficients
 from reelmend.media.clip import Clip
 from reelmend.media.frame import Frame, Layout
 from reelmend.media.source import Source
 from reelmend.media.traits import MATRIX_601
 
-# The shares of red and of blue in luma, by the matrix's number in ITU-T H.273
-_LUMA_SHARES = {1: (0.2126, 0.0722), 4: (0.30, 0.11), 7: (0.212, 0.087), 9: (0.2627, 0.0593), 10: (0.2627, 0.0593)}
-_SHARES_601 = (0.299, 0.114)
 _DISPLAY_GAMMA = 2.2
 
 
@@ -26,6 +24,11 @@ def to_rgb8(clip: Clip, frame: Frame) -> np.ndarray:
     return codes if codes.shape[2] == 3 else codes.repeat(3, axis=2)
 
 
+def luma_coefficients_of(clip: Clip) -> LumaCoefficients:
+    """Those of the clip's YUV matrix, and for RGB those of `Frame.luma`."""
+    return luma_coefficients(clip.traits.matrix) if clip.layout.model == "yuv" and isinstance(clip, Source) else BT601
+
+
 def full_scale(frame: Frame, matrix: int) -> np.ndarray:
     """(H, W, 3) RGB or (H, W, 1) grey as float32, with black at 0 and white at 1, unclipped."""
     layout = frame.layout
@@ -35,8 +38,7 @@ def full_scale(frame: Frame, matrix: int) -> np.ndarray:
         black, luma_span, chroma_span = 16 * step, 219 * step, 224 * step
     if layout.model != "yuv":
         return (np.stack(frame.planes, axis=-1).astype(np.float32) - black) / np.float32(luma_span)
-    red, blue = _LUMA_SHARES.get(matrix, _SHARES_601)
-    green = 1 - red - blue
+    red, green, blue = luma_coefficients(matrix)
     to_rgb = np.array(
         [[1, 0, 2 - 2 * red], [1, -2 * blue * (1 - blue) / green, -2 * red * (1 - red) / green], [1, 2 - 2 * blue, 0]]
     ) / (luma_span, chroma_span, chroma_span)

@@ -13,7 +13,15 @@ from av.video.reformatter import Interpolation, VideoReformatter
 
 from reelmend.media.frame import Patch
 from reelmend.media.pixels import apply_patches
-from reelmend.media.traits import RANGE_FULL, RANGE_LIMITED, TOP_FIRST, Traits, filter_chain
+from reelmend.media.traits import (
+    PROGRESSIVE,
+    RANGE_FULL,
+    RANGE_LIMITED,
+    TOP_FIRST,
+    Traits,
+    field_order_of,
+    filter_chain,
+)
 
 os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 has no option for this, and prints a page for each segment
 
@@ -63,12 +71,15 @@ class Setup:
 class Encoder:
     def __init__(self, setup: Setup, threads: int = 1) -> None:
         self.context = setup.open(threads)
-        self._setup = setup
-        self._graphs: dict[tuple[str, bool], av.filter.Graph] = {}
+        self._setup, self._threads = setup, threads
+        self._fields = _setfield_mode(setup.target.field_order)
+        self._has_begun = False
+        self._graphs: dict[tuple[str, bool, str], av.filter.Graph] = {}
         self._reformatter = VideoReformatter()
 
     def encode(self, picture: av.VideoFrame, number: int, patches: tuple[Patch, ...] = ()) -> list[av.Packet]:
         """`picture` is left as it is."""
+        flushed = self._follow_field_order(picture)
         picture = self._own(picture, copy=bool(patches))
         if patches:
             apply_patches(picture, patches)
@@ -78,18 +89,27 @@ class Encoder:
         target.colour.tag(picture)
         picture.pts, picture.duration, picture.time_base = number, 1, self.context.time_base
         picture.pict_type = PictureType.NONE  # or the encoder repeats the source's choices
-        return self.context.encode(picture)
+        self._has_begun = True
+        return flushed + self.context.encode(picture)
 
     def finish(self) -> list[av.Packet]:
         return self.context.encode(None)
 
+    def _follow_field_order(self, picture: av.VideoFrame) -> list[av.Packet]:
+        """x264 would apply a new field order to the frames in its lookahead too, so it is flushed and opened anew."""
+        if not (self._setup.target.interlaced and picture.interlaced_frame):
+            return []
+        earlier, self._fields = self._fields, _setfield_mode(field_order_of(picture))
+        if self._fields == earlier or not self._has_begun or not self._setup.encoder.startswith("libx264"):
+            return []
+        flushed, self.context = self.finish(), self._setup.open(self._threads)
+        return flushed
+
     def _own(self, picture: av.VideoFrame, *, copy: bool) -> av.VideoFrame:
         """A second handle on `picture` and its side data, or a copy from a pool, made without the interpreter lock."""
-        key = picture.format.name, copy
+        key = picture.format.name, copy, self._fields
         if key not in self._graphs:
-            target = self._setup.target
-            fields = "prog" if not target.interlaced else "tff" if target.field_order in TOP_FIRST else "bff"
-            self._graphs[key] = filter_chain(picture, ("copy" if copy else "null", None), ("setfield", fields))
+            self._graphs[key] = filter_chain(picture, ("copy" if copy else "null", None), ("setfield", self._fields))
         self._graphs[key].push(picture)
         return self._graphs[key].vpull()
 
@@ -105,3 +125,7 @@ class Encoder:
             interpolation=_CAREFUL_SCALING,
             threads=1,
         )
+
+
+def _setfield_mode(field_order: int) -> str:
+    return "prog" if field_order <= PROGRESSIVE else "tff" if field_order in TOP_FIRST else "bff"

@@ -7,9 +7,8 @@ import cv2
 import numpy as np
 
 from reelmend.geometry import Box
+from reelmend.imaging.colour import BT601
 from reelmend.lazy import lazy
-
-_LUMA_WEIGHTS = (0.299, 0.587, 0.114)
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,7 @@ class Frame:
         """A fresh array of the brightness under `box`, in unit values."""
         if self.layout.model != "rgb":
             return self.unit(0, box)
-        red, green, blue = (np.float32(weight) * self.unit(plane, box) for plane, weight in enumerate(_LUMA_WEIGHTS))
+        red, green, blue = (np.float32(weight) * self.unit(plane, box) for plane, weight in enumerate(BT601))
         return red + green + blue
 
     @lazy

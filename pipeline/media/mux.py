@@ -4,7 +4,7 @@ import heapq
 import io
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
@@ -19,7 +19,7 @@ from av.stream import Discard, Stream
 
 from reelmend.media import carry, hdr, matroska
 from reelmend.media.containers import MOV, MP4, Container
-from reelmend.media.demux import TAG_ERRORS, is_cover, open_container, packets_of
+from reelmend.media.demux import TAG_ERRORS, demux, is_cover, open_container, packets_of
 from reelmend.media.encoder import Setup
 from reelmend.media.segment import Coded
 from reelmend.media.source import Source
@@ -31,6 +31,8 @@ _PACKETS_IN_TRIAL, _PACKETS_TO_SEARCH = 12, 200
 _USUAL_TIMESCALE, _FINEST_FOR_CHAPTERS, _FINEST_TIMESCALE = 1000, 180_000, 30_000_000
 _HAVE_SAMPLE_ENTRIES = {"h264", "hevc", "av1", "vp9", "prores", "dnxhd", "ffv1"}
 _PS_PRELOAD, _PS_REORDER_ROOM = 0.5, 0.1  # seconds
+_MPEG_CLOCK_PERIOD = Fraction(2**33, 90_000)  # seconds
+_LONGEST_MUX_DELAY = 2  # seconds. FFmpeg starts its transport streams at 1.4; a later start is a running clock.
 # What QuickTime's classic tag list holds. The other kind of list takes any key, and fewer players read it.
 _CLASSIC_TAGS = {"title", "artist", "album_artist", "album", "composer", "date", "comment", "genre", "copyright"}
 _CLASSIC_TAGS |= {"description", "synopsis", "show", "episode_id", "network", "keywords", "creation_time", "timecode"}
@@ -45,6 +47,11 @@ class Track(NamedTuple):
     extradata: bytes
 
 
+class Written(NamedTuple):
+    video_stream: int  # its index when the file is read
+    downmixed: list[int]  # the source's audio streams that gained channels along the way, and were mixed down
+
+
 @dataclass(frozen=True)
 class Muxing:
     clip: Source
@@ -56,22 +63,39 @@ class Muxing:
     @property
     def timing(self) -> Timing:
         """The times as the container can hold them. AVI can leave a frame's place empty, and MXF not even that."""
-        timing = self.clip.timing
+        timing = self.clip.timing.earlier(self._shift)
         if self.container.has_times:
             return timing
         return timing.in_slots() if self.container.format == "avi" else Timing.steady(len(timing.seconds), timing.rate)
 
-    def write(self, path: Path, track: Track) -> None:
-        self._write(f"file:{path}", track, self.timing)
+    @property
+    def _shift(self) -> Fraction:
+        """How many seconds earlier than in the source everything comes."""
+        clip, container = self.clip, self.container
+        if not container.has_times or not isinstance(clip, Video):
+            return clip.timing.start
+        is_before_zero = clip.timing.start < 0  # which is how FFmpeg presents a clock that is about to wrap
+        if clip.table.format == container.format == "mpegts":
+            return -_MPEG_CLOCK_PERIOD if is_before_zero else Fraction(0)
+        keeps_clock = not clip.table.is_streamed or (clip.table.format, container.format) == ("mpeg", "vob")
+        return clip.start if is_before_zero or (not keeps_clock and clip.start > _LONGEST_MUX_DELAY) else Fraction(0)
+
+    def open_source(self) -> AbstractContextManager[InputContainer]:
+        video = cast(Video, self.clip)
+        return open_container(video.path, whole=bool(self.others) and video.has_findable_streams)
+
+    def write(self, path: Path, track: Track) -> Written:
+        written = self._write(f"file:{path}", track, self.timing)
         with path.open("r+b") as file:
             self._finish(file)
+        return written
 
     def try_out(self) -> bytes:
         """Write the sample frame and the start of the other streams to memory, or raise Refusal."""
         file = io.BytesIO()
         with trying():
             track = Track(np.zeros(1, int), [self.sample.coded], self.sample.extradata)
-            first = self.clip.timing._replace(stamps=self.clip.timing.stamps[:2])
+            first = self.clip.timing._replace(stamps=self.clip.timing.stamps[:2]).earlier(self._shift)
             self._write(file, track, first if self.container.has_times else first.in_slots(), _PACKETS_IN_TRIAL)
         self._finish(file)
         return file.getvalue()
@@ -86,11 +110,11 @@ class Muxing:
             width = target.width * cast(Fraction, target.aspect)
             matroska.write_display_size(file, width, target.height, may_be_ratio=self.container.format != "webm")
 
-    def _write(self, file: str | io.BytesIO, track: Track, timing: Timing, limit: int | None = None) -> None:
+    def _write(self, file: str | io.BytesIO, track: Track, timing: Timing, limit: int | None = None) -> Written:
         container = self.container
         with ExitStack() as stack:
             is_video = isinstance(self.clip, Video)
-            source = stack.enter_context(open_container(self.clip.path)) if is_video else None
+            source = stack.enter_context(self.open_source()) if is_video else None
             output = stack.enter_context(av.open(file, "w", container.format, metadata_errors=TAG_ERRORS))
             if source:
                 carry.copy_tags(source, output, container)
@@ -105,6 +129,8 @@ class Muxing:
             others = islice(_carried(source, carriers, bool(limit)), limit) if source and carriers else ()
             for _, packet in heapq.merge(_timed(track, timing, video), others, key=attrgetter("seconds")):
                 output.mux_one(packet)
+            covers = sum(map(is_cover, list(output.streams)[: video.index]))  # which are read back last
+            return Written(video.index - covers, [index for index in carriers if carriers[index].is_downmixed])
 
     def _options(self, timing: Timing, output: OutputContainer) -> dict[str, str]:
         options = dict(self.container.options)
@@ -118,7 +144,6 @@ class Muxing:
         self, source: InputContainer, output: OutputContainer, extradata: bytes
     ) -> tuple[av.VideoStream, dict[int, carry.Carrier]]:
         own = cast(Video, self.clip).table.stream
-        shift = Fraction(0) if self.container.has_times else self.clip.timing.start
         carriers = {}
         muxed = [index for index, way in self.others.items() if way is not carry.Way.ATTACH]
         for index in [own, *sorted(muxed)] if self.container.format == "mxf" else sorted([own, *muxed]):
@@ -126,8 +151,10 @@ class Muxing:
             if index == own:
                 video = self._add_video(output, extradata)
                 carry.copy_stream_tags(stream, video, is_encoded=True)
+                if name := carry.reel_name(source):
+                    (output if self.container.format == "mxf" else video).metadata.setdefault("reel_name", name)
             else:
-                carriers[index] = carry.Carrier(stream, self.others[index], output, self.container, shift)
+                carriers[index] = carry.Carrier(stream, self.others[index], output, self.container, self._shift)
         for index in sorted(self.others.keys() - muxed):  # Matroska's muxer wants attachments last
             self._attach(source.streams[index], output)
         return video, carriers
@@ -206,6 +233,6 @@ def _carried(source: InputContainer, carriers: dict[int, carry.Carrier], is_tria
     for stream in source.streams:
         if stream.index not in carriers and not is_trial:  # a trial must not search the whole file for a subtitle
             stream.discard = Discard.all
-    for packet in islice(source.demux(), _PACKETS_TO_SEARCH if is_trial else None):
+    for packet in islice(demux(source), _PACKETS_TO_SEARCH if is_trial else None):
         if carrier := carriers.get(packet.stream.index):
             yield from carrier.carry(packet)

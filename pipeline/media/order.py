@@ -80,7 +80,7 @@ def _is_doubtful(
 def _without_broken_end(table: PacketTable, shown: np.ndarray) -> np.ndarray:
     """A file that was cut ends in part of a packet, which may or may not give a picture."""
     last = len(table) - 1
-    start = max(np.flatnonzero(table.is_key[:last]), default=0)
+    start = np.r_[0, np.flatnonzero(table.is_key[:last])][-2:][0]  # in an open GOP it may refer to the one before
     return shown if any(position == last for position, _ in _decode(table, int(start))) else shown[shown != last]
 
 
@@ -96,8 +96,12 @@ def _decode(table: PacketTable, start: int, *, hasty: bool = False) -> Generator
         decoder = open_decoder(cursor.stream)
         if hasty:
             decoder.options |= {"skip_loop_filter": "all", "skip_idct": "all"}
+        if start:
+            table.state.prime(decoder)
         for position in range(start, len(table) + 1):
-            packet = stamped(cursor.take(), position) if position < len(table) else None
+            packet = cursor.take() if position < len(table) else None
+            if packet is not None:
+                packet = stamped(table.state.restore(start, packet) if position == start > 0 else packet, position)
             pictures = []
             with suppress(av.FFmpegError):  # the caller sees which packets gave nothing
                 pictures = decoder.decode(packet)

@@ -1,13 +1,33 @@
 """From a clip, a name and the user's wishes to a checked Output."""
 
+import os
 from pathlib import Path
 
 from reelmend.errors import InputError
 from reelmend.media.clip import Clip, Encoding, Output
 from reelmend.media.containers import BY_SUFFIX, UNWRITABLE_SUFFIXES
 from reelmend.media.image_output import ImageOutput
+from reelmend.media.naming import IMAGE_CODECS
 from reelmend.media.source import as_source
+from reelmend.media.tuning import ENCODERS
 from reelmend.media.video_output import VideoOutput
+from reelmend.storage import locate
+
+_CODEC_NAMES = {
+    *ENCODERS,
+    *ENCODERS.values(),
+    "mpeg1",
+    "mpeg4",
+    "mpg4",
+    "mpg2",
+    "mjpeg",
+    "mjpg",
+    "ffv1",
+    "dnxhd",
+    "vvc",
+}
+_FORMAT_NAMES = {"xvid", "divx", "h266", "matroska", "quicktime", "qt", "mpegts", "ogg", "ogm", "f4v", "3g2", "apng"}
+_SHORTEST_TO_MISTYPE = 3  # letters. Nearly any short suffix is one slip away from "ts".
 
 
 def plan_output(clip: Clip, path: Path, encoding: Encoding) -> Output:
@@ -22,3 +42,33 @@ def plan_output(clip: Clip, path: Path, encoding: Encoding) -> Output:
     if suffix in BY_SUFFIX:
         return VideoOutput(as_source(clip), path, BY_SUFFIX[suffix], encoding)
     return ImageOutput(as_source(clip), path, encoding)
+
+
+def check_folder_name(name: str) -> None:
+    """Refuse a new output whose name, as the user typed it, would make a folder but looks meant for a file."""
+    path = locate(name)
+    suffix = path.suffix.lower()
+    if name.endswith(("/", os.sep)) or suffix in {*BY_SUFFIX, *UNWRITABLE_SUFFIXES, *IMAGE_CODECS}:
+        return
+    meant = [known for known in (*BY_SUFFIX, *IMAGE_CODECS) if _is_typo(suffix[1:], known[1:])]
+    if (meant or suffix[1:] in _CODEC_NAMES | _FORMAT_NAMES) and not path.is_dir():
+        guess = (
+            f"Did you mean {meant[0]}?" if meant else "For a video, write .mp4, .mov or .mkv, with --codec if need be."
+        )
+        raise InputError(
+            f"{path}: {path.suffix} is no suffix that can be written. {guess} "
+            "For a folder of frames, end the name with a slash, or make the folder first."
+        )
+
+
+def _is_typo(typed: str, known: str) -> bool:
+    """Whether one character is missing, added or wrong, or two are swapped. Numbers count takes, and are no typos."""
+    if len(known) < _SHORTEST_TO_MISTYPE or len(typed) < 2 or typed.isdecimal() or known.isdecimal():
+        return False
+    if typed[0] != known[0] and known.isalpha() and sorted(typed) != sorted(known):  # "tmp" is not meant for "bmp"
+        return False
+    same = next(
+        (at for at, (a, b) in enumerate(zip(typed, known, strict=False)) if a != b), min(len(typed), len(known))
+    )
+    typed, known = typed[same:], known[same:]
+    return typed[1:] in (known, known[1:]) or typed == known[1:] or typed[1::-1] + typed[2:] == known

@@ -14,6 +14,7 @@ from av.container import InputContainer
 
 from reelmend.errors import InputError
 from reelmend.media import h264
+from reelmend.media.decoder_state import DecoderState
 from reelmend.media.demux import only_stream, open_container, packets_of
 from reelmend.media.log import listening
 
@@ -36,6 +37,7 @@ class PacketTable:
     format: str
     stream: int
     avc: h264.Survey | None
+    state: DecoderState
     complaint: str | None  # the demuxer's first, after which it may have skipped a part of the file
     pts: np.ndarray
     dts: np.ndarray
@@ -85,19 +87,23 @@ class PacketTable:
 def scan(path: Path, container: InputContainer, stream: av.VideoStream) -> PacketTable:
     context, format_name = stream.codec_context, container.format.name
     avc = h264.Survey(h264.Header.parse(context.extradata)) if context.name == "h264" else None
+    state = DecoderState(context.name, context.extradata)
     with listening(av.logging.ERROR) as log:
         try:
-            rows = _from_index(container, stream) or _from_packets(container, stream, avc)
+            rows = _from_index(container, stream) or _from_packets(container, stream, avc, state)
         except av.FFmpegError as error:
             raise InputError(f"{path}: it is damaged ({error.strerror}). Copy it again, or remux it.") from None
     complaint = next((text.strip().rstrip(".") for _, sender, text in log if sender == format_name), None)
     columns = np.array(rows, np.int64).reshape(-1, _COLUMNS).T.copy()
-    return PacketTable(path, format_name, stream.index, avc, complaint, *columns)
+    return PacketTable(path, format_name, stream.index, avc, state, complaint, *columns)
 
 
-def _from_packets(container: InputContainer, stream: av.VideoStream, avc: h264.Survey | None) -> array:
+def _from_packets(
+    container: InputContainer, stream: av.VideoStream, avc: h264.Survey | None, state: DecoderState
+) -> array:
     rows, is_vp8 = array("q"), stream.codec_context.name == "vp8"
     for position, packet in enumerate(packets_of(container, stream)):
+        state.add(position, packet)
         is_hidden = packet.is_discard or (is_vp8 and not memoryview(packet)[0] & _VP8_SHOW_FRAME)
         is_key = avc.add(position, packet) if avc else packet.is_keyframe
         flags = _KEY * is_key + _HIDDEN * is_hidden + _CORRUPT * packet.is_corrupt

@@ -23,6 +23,7 @@ class FrameIndex(NamedTuple):
     key_frames: np.ndarray
     key_packets: np.ndarray  # where decoding starts for each of `key_frames`
     is_predicted: bool  # each packet is one whole frame, and its timestamp gave its place
+    may_seek: bool
 
     @classmethod
     def of(cls, table: PacketTable, shown: np.ndarray, is_predicted: bool, *, may_seek: bool) -> "FrameIndex":
@@ -33,7 +34,7 @@ class FrameIndex(NamedTuple):
         upcoming = _least_from_here(np.where(numbers < 0, len(shown), numbers))
         frames, keys = np.r_[0, np.where(numbers[keys] < 0, upcoming[keys], numbers[keys])], np.r_[0, keys]
         is_useful = frames < _least_from_here(np.r_[frames[1:], len(shown)])
-        return cls(table, shown, numbers, frames[is_useful], keys[is_useful], is_predicted)
+        return cls(table, shown, numbers, frames[is_useful], keys[is_useful], is_predicted, may_seek)
 
 
 def _least_from_here(values: np.ndarray) -> np.ndarray:
@@ -50,7 +51,9 @@ class Reader:
         self._packet: av.Packet | None = None  # the last one decoded
         self._latest = -1  # the last frame handed out
         self._is_drained = False
-        self._may_skip = self._decoder.name in _SKIPS_UNREFERENCED and index.is_predicted
+        self._may_skip = self._decoder.name in _SKIPS_UNREFERENCED and index.is_predicted and index.may_seek
+        self._is_decoder_new = True
+        self._has_jumped = False  # so that the next packet must bring the decoder's state
 
     def close(self) -> None:
         self._cursor.close()
@@ -86,9 +89,11 @@ class Reader:
             self._decoder.flush_buffers()
         else:
             self._stream = self._cursor.stream
-            self._decoder = open_decoder(self._stream)
+            self._decoder, self._is_decoder_new = open_decoder(self._stream), True
+        if position and self._is_decoder_new:
+            self._index.table.state.prime(self._decoder)
         self._ready.clear()
-        self._is_drained = False
+        self._is_drained, self._has_jumped = False, True
 
     def _decode_until(self, number: int, *, at_once: bool = False) -> av.VideoFrame | None:
         """With `at_once`, the decoder is drained after one packet, and not fed more until it lets the picture go."""
@@ -104,9 +109,17 @@ class Reader:
             if position < len(numbers):
                 if self._may_skip:
                     self._decoder.skip_frame = "NONREF" if 0 <= numbers[position] < number else "DEFAULT"
-                self._feed(stamped(self._cursor.take(), position))
+                self._feed_next()
             if position == len(numbers) or (at_once and not self._ready):
                 self._feed(None)
+
+    def _feed_next(self) -> None:
+        position = self._cursor.position
+        packet = self._cursor.take()
+        if self._has_jumped:
+            packet = self._index.table.state.restore(position, packet)
+        self._is_decoder_new = self._has_jumped = False
+        self._feed(stamped(packet, position))
 
     def _feed(self, packet: av.Packet | None) -> None:
         self._packet, self._is_drained = packet, packet is None

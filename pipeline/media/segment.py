@@ -22,6 +22,7 @@ class Coded(NamedTuple):
     is_key: bool
     data: bytes
     alpha: bytes = b""
+    is_copy: bool = False  # taken from the source, among a segment's encoded frames
 
     @classmethod
     def of(cls, packet: av.Packet, number: int | None = None) -> "Coded":
@@ -34,20 +35,27 @@ class Coded(NamedTuple):
         packet.update(self.data)
         packet.is_keyframe = self.is_key
         if self.alpha:
-            kind = av.packet.packet_sidedata_type_from_literal(_ALPHA)
-            side_data = av.packet.PacketSideData(kind, len(self.alpha))  # type: ignore[call-arg]
-            side_data.update(self.alpha)
-            packet.set_sidedata(side_data)
+            set_side_data(packet, _ALPHA, self.alpha)
         return packet
 
 
+def set_side_data(packet: av.Packet, name: "av.packet.PktSideDataT", data: bytes) -> None:
+    kind = av.packet.packet_sidedata_type_from_literal(name)
+    side_data = av.packet.PacketSideData(kind, len(data))  # type: ignore[call-arg]
+    side_data.update(data)
+    packet.set_sidedata(side_data)
+
+
 def write_segment(folder: Path, packets: Iterable[Coded], extradata: bytes | None) -> None:
-    rows = []
+    rows, copied = [], []
     with (folder / _DATA).open("wb") as file:
-        for number, is_key, data, alpha in packets:
+        for number, is_key, data, alpha, is_copy in packets:
             file.writelines((data, alpha))
             rows.append((number, is_key, len(data), len(alpha)))
-    (folder / _INDEX).write_text(json.dumps({"version": VERSION, "header": (extradata or b"").hex(), "packets": rows}))
+            if is_copy:
+                copied.append(number)
+    index = {"version": VERSION, "header": (extradata or b"").hex(), "packets": rows, "copied": copied}
+    (folder / _INDEX).write_text(json.dumps(index))
 
 
 class Segment:
@@ -59,6 +67,7 @@ class Segment:
             index = json.loads((folder / _INDEX).read_text())
             self._rows, self.extradata = index["packets"], bytes.fromhex(index["header"])
             self.numbers = [row[0] for row in self._rows]
+            self.copied: list[int] | None = index.get("copied")  # release 0.1.0 did not list them
             size = sum(row[2] + row[3] for row in self._rows)
             is_whole = index["version"] == VERSION and size == self._data.stat().st_size
         except (FileNotFoundError, ValueError, LookupError):

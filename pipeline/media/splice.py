@@ -1,6 +1,6 @@
 """Taking undamaged frames from the source's packets, where newly encoded ones can safely lie between them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
@@ -13,6 +13,8 @@ from reelmend.media.choice import Choice
 from reelmend.media.clip import Encoding
 from reelmend.media.containers import Container
 from reelmend.media.encoder import Setup
+from reelmend.media.mjpeg import jpeg_structure
+from reelmend.media.nal import join_units, split_units
 from reelmend.media.packets import Cursor
 from reelmend.media.reader import FrameIndex
 from reelmend.media.segment import Coded
@@ -55,6 +57,12 @@ class Splice:
                 coded = coded._replace(data=h264.restated(coded.data, avc.header.sets, avc.header.length_size))
             yield coded
 
+    def find_copies(self, frames: range, packets: Iterable[Coded]) -> list[int]:
+        """Those of the intra-coded `frames` whose packets are the source's."""
+        with closing(Cursor(self.index.table)) as cursor:
+            pairs = zip(packets, self.copied(frames, cursor), strict=True)
+            return [packet.number for packet, original in pairs if packet.data == original.data]
+
     def extradata(self) -> bytes:
         avc = self.index.table.avc
         return avc.header.with_sets(self._new_sets()) if avc else self.choice.sample.extradata
@@ -68,9 +76,9 @@ class Splice:
         avc = self.index.table.avc
         if not avc:
             return coded
-        units = [unit for unit in h264.units(coded.data, 0) if h264.x264_build(unit) is None]
+        units = [unit for unit in split_units(coded.data, 0) if h264.x264_build(unit) is None]
         sets = self._new_sets() if coded.is_key and avc.has_inline_sets else ()
-        return coded._replace(data=h264.framed([*sets, *units], avc.header.length_size))
+        return coded._replace(data=join_units([*sets, *units], avc.header.length_size))
 
     def _new_sets(self) -> tuple[bytes, ...]:
         return h264.Header.parse(self.choice.sample.extradata).sets
@@ -108,16 +116,24 @@ def plan_splice(video: Video, choice: Choice, container: Container) -> Splice:
         raise Refusal(f"the encoder cannot write {video.traits.pixels.name}")
     if not video.index.is_predicted:
         raise Refusal("its timestamps do not give the order of its frames")
+    _check_one_sample_description(video)
     if video.table.avc:
         setup = _matching_h264(video, video.table.avc, setup, container)
     elif video.codec == "ffv1":
         setup = _matching_ffv1(video, setup)
+    elif video.codec == "mjpeg":
+        setup = _matching_mjpeg(video, setup)
     sample = choice.sample if setup is choice.setup else encode_sample(setup)
     if video.codec in _FIXED_FRAME_SIZE and (video.table.size != len(sample.coded.data)).any():
         raise Refusal("the encoder cannot write its profile")
     if video.codec not in {"h264", *_SELF_DESCRIBING} and sample.extradata != (video.extradata or b""):
         raise Refusal("the encoder cannot reproduce its codec header")
     return Splice(video.index, choice._replace(setup=setup, sample=sample))
+
+
+def _check_one_sample_description(video: Video) -> None:
+    if video.table.state.extradata_changes:
+        raise Refusal("it has more than one sample description")
 
 
 def _matching_h264(video: Video, avc: h264.Survey, setup: Setup, container: Container) -> Setup:
@@ -136,6 +152,13 @@ def _matching_h264(video: Video, avc: h264.Survey, setup: Setup, container: Cont
     depth = ({"bf": "0"}, {"b-pyramid": "none"}, {})[min(video.reorder_depth, 2)]
     options = depth | {"profile": _X264_PROFILES[profile], "x264-params": f"sps-id={min(free)}"}
     return replace(setup, options=tuning.merged(setup.options, options), has_header=True)
+
+
+def _matching_mjpeg(video: Video, setup: Setup) -> Setup:
+    """Frames without Huffman tables mean the standard ones, but decoders give them those of the frame before."""
+    with closing(Cursor(video.table)) as cursor:
+        has_tables = jpeg_structure(bytes(cursor.take())).huffman_tables
+    return setup if has_tables else replace(setup, options=setup.options | {"huffman": "default"})
 
 
 def _matching_ffv1(video: Video, setup: Setup) -> Setup:

@@ -36,6 +36,9 @@ class Timing(NamedTuple):
         """When each frame is shown, counted from the first."""
         return (self.stamps[:-1] - self.stamps[0]) * self.time_base.numerator / self.time_base.denominator
 
+    def earlier(self, seconds: Fraction) -> "Timing":
+        return self._replace(stamps=self.stamps - round(seconds / self.time_base))
+
     def in_base(self, time_base: Fraction) -> "Timing":
         """Rounded to the nearest tick, and at least a tick apart."""
         factor = self.time_base / time_base

@@ -122,7 +122,7 @@ def read_traits(picture: av.VideoFrame, decoder: av.VideoCodecContext) -> Traits
     matrix = side_data.get("DISPLAYMATRIX")
     return replace(
         plain_traits(viewable(picture)),
-        field_order=_field_order(picture, decoder.field_order),
+        field_order=field_order_of(picture, decoder.field_order),
         aspect=decoder.sample_aspect_ratio or None,
         display_matrix=struct.unpack("9i", matrix) if matrix else None,
         mastering=side_data.get("MASTERING_DISPLAY_METADATA"),
@@ -172,7 +172,7 @@ def _chroma_site(picture: av.VideoFrame) -> str | None:
     return found[1] if found else None
 
 
-def _field_order(picture: av.VideoFrame, declared: int) -> int:
+def field_order_of(picture: av.VideoFrame, declared: int = PROGRESSIVE) -> int:
     """The picture's own flags outrank the container's, which many codecs have nothing to add to."""
     if not picture.interlaced_frame:
         return declared

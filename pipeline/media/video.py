@@ -3,25 +3,28 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import cast
 
 import av
 import numpy as np
+from av.container import InputContainer
 
 from reelmend.errors import InputError
-from reelmend.media.demux import choose_stream, is_cover, only_stream, open_container
+from reelmend.media.demux import choose_stream, count_streams, is_cover, only_stream, open_container
 from reelmend.media.frame import Frame
 from reelmend.media.order import Order, find_order
 from reelmend.media.packets import PacketTable, scan
 from reelmend.media.reader import FrameIndex, Reader
-from reelmend.media.source import Source
+from reelmend.media.source import Origin, Source
 from reelmend.media.timing import Timing, find_timing
-from reelmend.media.traits import check_size, video_traits
+from reelmend.media.traits import check_size, field_order_of, video_traits
 
 _UNTOUCHED_SAMPLES = {"rawvideo", "v210", "v410", "r210", "r10k", "gif"}  # which FFmpeg does not all call lossless
 _CHANGES_TO_CHECK = 8
+_LONGEST_AUDIO_LEAD = 30  # seconds, well over a broadcast's longest GOP. Earlier sound is on another program's clock.
 
 
 @dataclass(eq=False, kw_only=True)
@@ -32,10 +35,17 @@ class Video(Source):
     reorder_depth: int
     is_paletted: bool
     has_audio: bool
+    start: Fraction  # seconds: of the first frame, or of sound that comes just before it
+    late_streams: int  # how many begin, or show their parameters, only after the part that FFmpeg probes
 
     @property
     def table(self) -> PacketTable:
         return self.index.table
+
+    @property
+    def has_findable_streams(self) -> bool:
+        """Whether there are late streams, in a format where probing the whole file brings them in."""
+        return self.late_streams > 0 and self.table.is_streamed
 
     def read(self, numbers: Iterable[int]) -> Iterator[Frame]:
         with closing(Reader(self.index)) as reader:
@@ -54,6 +64,21 @@ class Video(Source):
                 "The file is damaged there: copy it again, or cut that part out."
             )
         return self.frame(number, picture, reader.coded(number))
+
+    def without_seeking(self) -> "Video":
+        """The same video, always decoded from its first packet."""
+        index = FrameIndex.of(self.table, self.index.shown, self.index.is_predicted, may_seek=False)
+        return replace(self, index=index, key_frames=index.key_frames)
+
+    def unexpected_field_order(self, frame: Frame) -> int | None:
+        """The field order of an interlaced frame in a video that was taken for progressive."""
+        picture = cast(Origin, frame.origin).picture
+        return field_order_of(picture) if picture.interlaced_frame and not self.traits.interlaced else None
+
+    def as_interlaced(self, field_order: int) -> "Video":
+        """Encoders code a whole stream one way, and a progressive frame comes to no harm among interlaced ones."""
+        warning = f"{self.path}: it is partly interlaced, so all frames are restored and encoded as interlaced."
+        return replace(self, traits=replace(self.traits, field_order=field_order), warnings=[*self.warnings, warning])
 
     def fingerprint(self) -> str:
         status = self.path.stat()
@@ -97,19 +122,35 @@ def open_video(path: Path, wanted: int | None, fps: Fraction | None, uniform: bo
             reorder_depth=context.reorder_depth,
             is_paletted=is_paletted,
             has_audio=bool(container.streams.audio),
+            start=_start(container, timing),
+            late_streams=_count_late_streams(container),
         )
-    if suspects := _where_size_may_differ(index):
-        for _ in video.read(suspects):  # which refuses a frame of another size or format
-            pass
+    if suspects := _where_format_may_differ(index):
+        for frame in video.read(suspects):  # which refuses a frame of another size or pixel format
+            if field_order := video.unexpected_field_order(frame):
+                video = video.as_interlaced(field_order)
     return video
 
 
-def _where_size_may_differ(index: FrameIndex) -> list[int]:
-    """H.264 announces a change. For other codecs the last key frame will do, unless MP4's one header rules it out."""
+def _start(container: InputContainer, timing: Timing) -> Fraction:
+    starts = [s.start_time * s.time_base for s in container.streams.audio if s.start_time is not None and s.time_base]
+    return min([timing.start, *(start for start in starts if timing.start - start < _LONGEST_AUDIO_LEAD)])
+
+
+def _count_late_streams(container: InputContainer) -> int:
+    """Call it when all packets have been read."""
+    undescribed = sum(bool(stream.codec_context) and not stream.sample_rate for stream in container.streams.audio)
+    return max(count_streams(container) - len(container.streams), 0) + undescribed
+
+
+def _where_format_may_differ(index: FrameIndex) -> list[int]:
+    """Where new parameters are announced. Outside H.264 also the last key frame, unless MP4's header rules it out."""
     table = index.table
-    if table.avc:
-        return sorted({int(number) for number in index.numbers[table.avc.new_sets[:_CHANGES_TO_CHECK]] if number > 0})
-    return [] if "mp4" in table.format or not index.key_frames[-1] else [int(index.key_frames[-1])]
+    announced = index.numbers[np.array(table.state.changes, int)]
+    numbers = announced[announced > 0][:_CHANGES_TO_CHECK].tolist()
+    if not table.avc and "mp4" not in table.format and index.key_frames[-1]:
+        numbers.append(int(index.key_frames[-1]))
+    return sorted(set(numbers))
 
 
 def _losses(table: PacketTable, order: Order, stream: av.VideoStream) -> Iterator[str]:

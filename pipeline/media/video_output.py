@@ -10,23 +10,26 @@ from typing import cast
 
 import av
 import numpy as np
+from av.stream import Stream
 
-from reelmend.errors import JobError
+from reelmend.errors import InputError, JobError
 from reelmend.media import carry, segment
 from reelmend.media.changes import changes
 from reelmend.media.choice import Choice, Chooser
 from reelmend.media.clip import Encoding, Part
 from reelmend.media.containers import Container
-from reelmend.media.conversion import encoder_for
+from reelmend.media.conversion import audio_encoding, is_convertible
 from reelmend.media.demux import codec_name, is_cover, open_container
 from reelmend.media.encoder import Encoder, Setup
 from reelmend.media.frame import Repair
 from reelmend.media.mux import Muxing, Track
 from reelmend.media.packets import Cursor
 from reelmend.media.segment import Coded, Segment
+from reelmend.media.sequence import ImageSequence
 from reelmend.media.source import Origin, Source
 from reelmend.media.splice import Splice, plan_splice, safe_cuts, undamaged_runs, wants_copies
 from reelmend.media.trial import Refusal, Sample
+from reelmend.media.verify import verify_splice
 from reelmend.media.video import Video
 
 
@@ -40,11 +43,13 @@ class VideoOutput:
         self.folder = path.parent
         self.names: Sequence[str] = [path.name]
         self._clip, self._encoding = clip, encoding
+        losses = clip.losses() if isinstance(clip, ImageSequence) else []
+        self._check_lossless(losses)
         self._choice = Chooser(clip, path, container, encoding, try_mux).choose()
         self._muxing = Muxing(clip, container, self._choice.setup, self._choice.sample, {})
-        notes = list(changes(self._muxing, self._choice, encoding))
+        notes = [*(f"{loss}." for loss in losses), *changes(self._muxing, self._choice, encoding)]
         if isinstance(clip, Video):
-            self._muxing = _with_others(self._muxing, clip, notes)
+            self._muxing = _with_others(self._muxing, clip, path, notes)
         self.warnings = [f"{path}: {note}" for note in notes]
         self._splice: Splice | None = None
 
@@ -78,17 +83,27 @@ class VideoOutput:
         segment.write_segment(folder, self._encoded(encoder, repairs), encoder.context.extradata)
 
     def _encoded(self, encoder: Encoder, repairs: Iterable[Repair]) -> Iterator[Coded]:
-        copies = self._splice is not None and self._splice.is_frame_by_frame
+        clip, copies = self._clip, self._splice is not None and self._splice.is_frame_by_frame
         try:
             for repair in repairs:
+                if self._encoding.lossless and isinstance(clip, ImageSequence):  # any file may hold more than the first
+                    losses = clip.losses(file=clip.file_of(repair.frame))
+                    self._check_lossless([f"{loss} ({clip.names[repair.frame.number]})" for loss in losses])
                 picture, coded = cast(Origin, repair.frame.origin)
                 if copies and coded and not repair.patches:
-                    yield Coded(repair.frame.number, True, coded)
+                    yield Coded(repair.frame.number, True, coded, is_copy=True)
                 else:
                     yield from map(Coded.of, encoder.encode(picture, repair.frame.number, repair.patches))
             yield from map(Coded.of, encoder.finish())
         except av.FFmpegError as error:
             raise JobError(f"{self.names[0]}: the encoder failed ({error.strerror}). Try another --codec.") from error
+
+    def _check_lossless(self, losses: list[str]) -> None:
+        if losses and self._encoding.lossless:
+            raise InputError(
+                f"{self.folder / self.names[0]}: the output cannot be lossless, since {losses[0]}. "
+                "Write frames in the source's own format, or leave out --lossless."
+            )
 
     def check_segment(self, folder: Path, frames: range) -> None:
         Segment(folder, frames)
@@ -102,12 +117,29 @@ class VideoOutput:
         try:
             with closing(Cursor(self._splice.index.table)) if self._splice else nullcontext() as cursor:
                 numbers, packets = zip(*(self._piece(part, cursor) for part in parts), strict=True)
-                muxing.write(path, Track(np.concatenate(numbers), chain.from_iterable(packets), extradata))
+                written = muxing.write(path, Track(np.concatenate(numbers), chain.from_iterable(packets), extradata))
         except av.FFmpegError as error:
             if isinstance(error, OSError):
                 raise OSError(error.errno, error.strerror, str(path)) from None
             raise JobError(f"{self.names[0]}: joining failed ({error.strerror}). Try writing .mkv.") from error
+        self.warnings += [
+            f"{self.folder / self.names[0]}: stream {index} gains audio channels along the way, and they are mixed "
+            "down to those at its start. Write .mkv, which holds the stream as it is."
+            for index in written.downmixed
+        ]
+        if self._splice and (is_copied := self._copied_frames(parts, self._splice)).any():
+            verify_splice(cast(Video, self._clip), path, written.video_stream, is_copied)
         return path
+
+    def _copied_frames(self, parts: Sequence[Part], splice: Splice) -> np.ndarray:
+        is_copied = np.zeros(self._clip.frame_count, bool)
+        for frames, folder in parts:
+            if folder is None:
+                is_copied[frames] = True
+            elif splice.is_frame_by_frame:
+                stored = Segment(folder, frames)
+                is_copied[splice.find_copies(frames, stored) if stored.copied is None else stored.copied] = True
+        return is_copied
 
     def _piece(self, part: Part, cursor: Cursor | None) -> tuple[np.ndarray, Iterable[Coded]]:
         """The frame of each of a part's packets, and the packets, which are read only when their turn comes."""
@@ -122,10 +154,10 @@ class VideoOutput:
         return np.array(stored.numbers), map(splice.fitted, stored) if splice else stored
 
 
-def _with_others(muxing: Muxing, clip: Video, notes: list[str]) -> Muxing:
+def _with_others(muxing: Muxing, clip: Video, path: Path, notes: list[str]) -> Muxing:
     """Add each other stream in the best way that passes a trial, and note what is converted or left out."""
     container = muxing.container
-    with open_container(clip.path) as source:
+    with open_container(clip.path, whole=clip.has_findable_streams) as source:
         streams = [s for s in source.streams if s.index != clip.table.stream and not carry.is_rebuilt(s, source)]
         ways = {stream.index: carry.ways_for(stream, container, source) for stream in streams}
         best = replace(muxing, others={index: found[0] for index, found in ways.items() if found})
@@ -141,12 +173,32 @@ def _with_others(muxing: Muxing, clip: Video, notes: list[str]) -> Muxing:
             if stream.type != "attachment" and not codec_name(stream):
                 notes.append(f"FFmpeg does not know the kind of stream {stream.index} ({kind}), so it is left out.")
             elif stream.index not in muxing.others:
+                if isinstance(stream, av.AudioStream):
+                    _check_channels(stream, container, path)
                 notes.append(f"{cause}, so it is left out.")
             elif muxing.others[stream.index] is carry.Way.CONVERT:
-                notes.append(f"{cause}, so it is converted to {encoder_for(stream, container)}.")
+                notes.append(f"{cause}, so it is converted to {_conversion(stream, container)}")
+        if clip.late_streams and not clip.has_findable_streams:
+            notes.append(f"{clip.late_streams} of the source's streams start too late to be read, and are left out.")
+        if carry.reel_name(source) and not container.has_reel_name:
+            notes.append(f"{container.label} does not record the timecode's reel name. MOV, MXF and MKV do.")
         if source.chapters() and not container.has_chapters:
             notes.append(f"{container.label} cannot hold chapters, so they are left out.")
     return muxing
+
+
+def _check_channels(stream: av.AudioStream, container: Container, path: Path) -> None:
+    if is_convertible(stream, container) and not audio_encoding(stream, container):
+        raise InputError(
+            f"{path}: {container.label} cannot hold all {stream.channels} audio channels of stream {stream.index}. "
+            "Write .mkv or .mov."
+        )
+
+
+def _conversion(stream: Stream, container: Container) -> str:
+    if not isinstance(stream, av.AudioStream) or not (encoding := audio_encoding(stream, container)):
+        return f"{container.subtitles}."
+    return f"{encoding.encoder}. {encoding.caveat}".strip()
 
 
 def _passes(muxing: Muxing) -> bool:

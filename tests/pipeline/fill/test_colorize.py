@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from reelmend.fill.colorize import colorize_frames
+from reelmend.imaging.colour import BT601
 from reelmend.media.frame import Layout
 from reelmend.motion import Motion
 from tests.support.scenes import SHAPE, frames_of, pan
@@ -24,7 +25,7 @@ def strokes():
 
 
 def colorize(pictures, hints, layout=RGB):
-    return list(colorize_frames(iter(frames_of(pictures, layout)), hints, Motion(layout)))
+    return list(colorize_frames(iter(frames_of(pictures, layout)), hints, Motion(layout), BT601))
 
 
 def test_colour_stops_at_edges_and_follows_them():

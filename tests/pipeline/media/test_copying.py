@@ -6,7 +6,7 @@ import av
 import numpy as np
 import pytest
 
-from reelmend.media import h264
+from reelmend.media import nal
 from reelmend.media.probe import open_clip
 from tests.pipeline.media import workshop as shop
 
@@ -159,4 +159,4 @@ def test_an_unsafe_splice_is_explained(make, reason, tmp_path):
 @pytest.mark.parametrize("length_size", [0, 2, 4])
 def test_units_survive_framing(length_size):
     units = [b"\x67\x64\x00\x00\x03\x01", b"\x68\xee", b"\x65" + bytes(range(1, 200))]
-    assert list(map(bytes, h264.units(h264.framed(units, length_size), length_size))) == units
+    assert list(map(bytes, nal.split_units(nal.join_units(units, length_size), length_size))) == units

@@ -268,3 +268,13 @@ def test_remote_paths_are_read_through_their_file_system(tmp_path):
     shop.rewrite(clip, tmp_path / "out", damaged=[0])
     assert (tmp_path / "out" / "10.png").read_bytes() == (folder / "10.png").read_bytes()
     assert clip.fingerprint() != open_clip(root / "in.mp4").fingerprint()
+
+
+@pytest.mark.parametrize("paged", ["0.tif", "1.tif"])
+def test_what_images_lose_on_the_way_to_a_video_is_said_or_refused(paged, tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    for name in ("0.tif", "1.tif", "2.tif"):
+        tifffile.imwrite(folder / name, np.stack([shop.scene(0)] * (1 + (name == paged))).squeeze(), photometric="rgb")
+    assert ("loses" in shop.rewrite(folder, tmp_path / "out.mkv").warnings) == (paged == "0.tif")
+    with pytest.raises(InputError, match="cannot be lossless"):
+        shop.rewrite(folder, tmp_path / "exact.mkv", lossless=True)

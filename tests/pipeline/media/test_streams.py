@@ -9,6 +9,7 @@ from av.stream import Disposition
 
 from reelmend.errors import InputError
 from reelmend.media.clip import Encoding
+from reelmend.media.demux import open_container
 from reelmend.media.output import plan_output
 from reelmend.media.probe import open_clip
 from tests.pipeline.media import workshop as shop
@@ -115,6 +116,7 @@ def test_what_will_be_lost_is_known_when_planning(full, tmp_path):
         ("in.mp4", {"audio": "aac"}),
         ("edit-list.mp4", {"audio": "aac", "stamps": range(-11, 20)}),
         ("late.ts", {"audio": "ac3", "stamps": range(500, 520)}),
+        ("wrap.ts", {"audio": "ac3", "stamps": range(2386082, 2386102)}),
         ("in.mov", {"audio": "pcm_s16le", "count": 20}),
         ("in.webm", {"audio": "libopus", "codec": "libvpx", "count": 20}),
     ],
@@ -137,7 +139,9 @@ def test_sound_that_changes_its_layout_is_converted(tmp_path):
     first = shop.make_video(tmp_path / "a.ts", audio="ac3", count=25).read_bytes()
     second = shop.make_video(tmp_path / "b.ts", audio="ac3", stamps=range(27, 52), prepare=surround).read_bytes()
     (tmp_path / "in.ts").write_bytes(first + second)
-    sound, _ = shop.listen(shop.rewrite(tmp_path / "in.ts", tmp_path / "out.webm", chunk=30).path)
+    result = shop.rewrite(tmp_path / "in.ts", tmp_path / "out.webm", chunk=30)
+    sound, _ = shop.listen(result.path)
+    assert "gains audio channels along the way" in result.warnings
     assert len(sound) / shop.SAMPLE_RATE == pytest.approx(2, abs=0.1)
     assert abs(sound[-10000:-5000]).max() > 0.05
 
@@ -160,6 +164,39 @@ def test_timecode_is_kept(name, tmp_path):
         tags = {key.lower(): text for key, text in (container.metadata | container.streams.video[0].metadata).items()}
         assert len(container.streams.data) <= 1
     assert tags["timecode"] == "10:00:07:12"
+
+
+@pytest.mark.parametrize("name", ["out.mov", "out.mp4", "out.mxf", "out.mkv"])
+def test_a_timecodes_reel_name_is_kept_or_missed_aloud(name, tmp_path):
+    tags = {"timecode": "10:00:07:12", "reel_name": "A007"}
+    source = shop.make_video(tmp_path / "in.mov", count=8, prepare=lambda _, video: video.metadata.update(tags))
+    result = shop.rewrite(source, tmp_path / name)
+    with av.open(result.path) as container:
+        found = {key.lower(): text for part in (container, *container.streams) for key, text in part.metadata.items()}
+    assert (found.get("reel_name") == "A007") == (name != "out.mp4")
+    assert ("reel name" in result.warnings) == (name == "out.mp4")
+
+
+@pytest.mark.parametrize(("source", "name"), [("in.vob", "out.mkv"), ("in.vob", "out.vob"), ("in.ts", "out.mp4")])
+def test_a_stream_that_starts_late_is_kept(source, name, tmp_path):
+    def late_sound(container, _):
+        return shop.tone(container.add_stream("ac3", shop.SAMPLE_RATE), 14, 1)
+
+    def noise(number, size, pixels):  # since FFmpeg also looks at the last 250 kB of the file
+        planes = np.random.default_rng(number).integers(0, 256, (size[1] * 3 // 2, size[0]), np.uint8)
+        return av.VideoFrame.from_ndarray(planes, pixels)
+
+    recipe = {"size": (64, 48), "draw": noise, "options": {"qmin": "1", "qmax": "1"}, "audio": "mp2"}
+    source = shop.make_video(tmp_path / source, "mpeg2video", 500, prepare=late_sound, **recipe)
+    assert open_clip(source).late_streams == 1
+    result = shop.rewrite(source, tmp_path / name, chunk=250)
+    assert not result.warnings
+    with open_container(result.path, whole=name == "out.vob") as container:
+        late = next(stream for stream in container.streams.audio if stream.name == "ac3")
+        times = [frame.time for frame in container.decode(late)]
+    assert len(times) == 32
+    assert times[0] - open_clip(result.path).timing.start == pytest.approx(14, abs=0.02)
+    assert b"".join(shop.packets(result.path, "audio")) == b"".join(shop.packets(source, "audio"))
 
 
 def test_tags_of_any_name_or_encoding_are_kept(tmp_path):

@@ -108,6 +108,11 @@ def test_a_recording_that_starts_inside_a_group_keeps_what_decodes(made, tmp_pat
     assert "give no picture, the first of them near frame 0" in result.warnings
 
 
+def test_a_last_frame_that_refers_to_the_group_before_is_kept(tmp_path):
+    source = shop.make_video(tmp_path / "in.ts", "libx265", 28, options={"g": "3"})
+    assert (open_clip(source).frame_count, open_clip(source).warnings) == (28, [])
+
+
 def test_a_clock_that_starts_again_is_carried_on(tmp_path):
     data = shop.make_video(tmp_path / "part.ts", audio="mp2").read_bytes()
     (tmp_path / "in.ts").write_bytes(2 * data)
@@ -117,6 +122,22 @@ def test_a_clock_that_starts_again_is_carried_on(tmp_path):
     with av.open(result.path) as container:
         assert max(sound.time for sound in container.decode(audio=0)) == pytest.approx(2.45, abs=0.1)
     assert "jump back" in result.warnings
+
+
+@pytest.mark.parametrize("name", ["out.mp4", "out.mkv", "out.ts", "out.vob"])
+@pytest.mark.parametrize("start", [50001, 95400, 95443.2], ids=["late", "before the wrap", "across the wrap"])
+def test_a_transport_streams_clock_is_kept_only_in_a_transport_stream(start, name, tmp_path):
+    first = round(25 * start)
+    source = shop.make_video(tmp_path / "in.ts", stamps=range(first, first + 30), audio="ac3")
+    result = shop.rewrite(source, tmp_path / name, damaged=[9])
+    times = [frame.time for frame in shop.decode(result.path)]
+    np.testing.assert_allclose(np.diff(times), np.full(29, 0.04), atol=1e-6)
+    with av.open(result.path) as container:
+        assert container.duration / av.time_base == pytest.approx(1.2, abs=0.1)
+    if name == "out.ts":
+        shop.assert_same_times(source, result.path)
+    else:
+        assert 0 <= times[0] < 0.2
 
 
 @pytest.mark.parametrize("name", ["in.mp4", "in.mkv", "in.avi", "prores.mov"])

@@ -14,6 +14,7 @@ import numpy as np
 
 from reelmend.geometry import Box
 from reelmend.media.clip import Encoding, Part
+from reelmend.media.demux import packets_of
 from reelmend.media.frame import Patch, Repair
 from reelmend.media.output import plan_output
 from reelmend.media.pixels import viewable, views
@@ -108,7 +109,7 @@ def decode(path, stream=None):
 
 def packets(path, kind="video", index=0):
     with av.open(f"file:{path}") as container:
-        return [bytes(packet) for packet in container.demux(**{kind: index}) if packet.size]
+        return list(map(bytes, packets_of(container, *container.streams.get(**{kind: index}))))
 
 
 def listen(path):
