@@ -9,8 +9,8 @@ import numpy as np
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate
 
-_GROUPING_CELL = 8
-_RINGING_PIXELS = 2
+_GROUPING_BLOCK = 8  # pixels; marks in touching blocks of this size form one hole
+_RINGING_PIXELS = 2  # how far a lossy codec's ringing shows around an overlay; empirical
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Estimate:
 
     `values` holds unit values for each plane over `layout.plane_box(plane, box)`; None gives that plane no estimate.
     `error` is their expected standard deviation at each pixel of `box`, in unit values, and infinite where nothing
-    survives. The fill weighs an estimate against what other frames and the solver offer.
+    survives. The fill weighs an estimate against other frames and the solver, by inverse variance.
     """
 
     box: Box
@@ -42,11 +42,13 @@ class Hole:
     core: "Hole | None" = None
 
     def grown(self, pixels: int, frame: Box) -> "Hole":
+        """Dilated by a disc, within the frame."""
         box = self.box.padded(pixels) & frame
         core = self.core and self.core.grown(pixels, frame)
         return replace(self, box=box, mask=dilate(paint([self], box), pixels), core=core)
 
     def with_ringing(self, frame: Box) -> "Hole":
+        """Dilated to take in a codec's ringing, with this hole as its core."""
         return replace(self.grown(_RINGING_PIXELS, frame), core=self)
 
 
@@ -64,18 +66,18 @@ def paint(holes: Iterable[Hole], box: Box) -> np.ndarray:
 
 
 def find_holes(mask: np.ndarray, kind: str = "mask", box: Box | None = None) -> Damage:
-    """Split a boolean mask over `box` (by default the frame) into holes. Marks a few pixels apart share one."""
-    rows, columns = -(-mask.shape[0] // _GROUPING_CELL), -(-mask.shape[1] // _GROUPING_CELL)
-    padded = np.zeros((rows * _GROUPING_CELL, columns * _GROUPING_CELL), np.uint8)
+    """The connected components of a boolean mask over `box` (by default the frame), found on 8×8 blocks."""
+    rows, columns = -(-mask.shape[0] // _GROUPING_BLOCK), -(-mask.shape[1] // _GROUPING_BLOCK)
+    padded = np.zeros((rows * _GROUPING_BLOCK, columns * _GROUPING_BLOCK), np.uint8)
     padded[: mask.shape[0], : mask.shape[1]] = mask
     # Eight pixels read as one integer, which is zero only if all of them are.
-    cells = padded.view(np.uint64).reshape(rows, _GROUPING_CELL, columns).max(axis=1) > 0
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(cells.view(np.uint8))
+    blocks = padded.view(np.uint64).reshape(rows, _GROUPING_BLOCK, columns).max(axis=1) > 0
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(blocks.view(np.uint8))
     top, left = (box.top, box.left) if box else (0, 0)
     holes = []
     for label, (x, y, width, height, _) in enumerate(stats[1:].tolist(), start=1):
-        own = (labels[y : y + height, x : x + width] == label).repeat(_GROUPING_CELL, 0).repeat(_GROUPING_CELL, 1)
-        coarse = Box.from_xywh(*(_GROUPING_CELL * edge for edge in (x, y, width, height)))
+        own = (labels[y : y + height, x : x + width] == label).repeat(_GROUPING_BLOCK, 0).repeat(_GROUPING_BLOCK, 1)
+        coarse = Box.from_xywh(*(_GROUPING_BLOCK * edge for edge in (x, y, width, height)))
         marks = padded[coarse.slices] & own
         tight = Box.from_xywh(*cv2.boundingRect(marks))
         holes.append(Hole(tight.shifted(coarse.top + top, coarse.left + left), marks[tight.slices] > 0, kind))

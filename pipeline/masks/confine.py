@@ -1,4 +1,4 @@
-"""Keep what a detector found inside the area that the user allowed."""
+"""Clip what a detector found to the `--within` box."""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -56,9 +56,9 @@ class MaskFiles:
     def coverage(self, survey: Survey) -> np.ndarray:
         """The share of each frame that is marked. Reading every mask now finds a bad one before the long work."""
         numbers, shares = survey.frames, np.zeros(self.clip.frame_count)
-        blocks = [numbers[start : start + _MASKS_A_TASK] for start in range(0, len(numbers), _MASKS_A_TASK)]
-        covered = survey.spread("read-masks", partial(_cover, self), blocks)
-        shares[numbers.start : numbers.stop] = np.concatenate([block["share"] for block in covered])
+        batches = [numbers[start : start + _MASKS_A_TASK] for start in range(0, len(numbers), _MASKS_A_TASK)]
+        covered = survey.spread("read-masks", partial(_measure_coverage, self), batches)
+        shares[numbers.start : numbers.stop] = np.concatenate([batch["share"] for batch in covered])
         return shares
 
 
@@ -145,5 +145,5 @@ def _check_size(name: str, mask: np.ndarray, shape: tuple[int, ...]) -> None:
         )
 
 
-def _cover(files: MaskFiles, _: Clip, numbers: range) -> Arrays:
+def _measure_coverage(files: MaskFiles, _: Clip, numbers: range) -> Arrays:
     return {"share": np.array([np.count_nonzero(mask) / mask.size for mask in files.read(numbers)])}

@@ -1,4 +1,4 @@
-"""Many mask sources as one: each at its own times and grown, less what is protected."""
+"""The union of mask sources, each at its own times and dilated, minus what is protected."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from reelmend.motion import Motion
 class Member:
     source: MaskSource
     active: np.ndarray  # one boolean a frame
-    grow: int | None = 0  # None allows for a codec's ringing
+    grow: int | None = 0  # pixels of dilation; None allows for a codec's ringing
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +34,14 @@ class MaskUnion:
 
     def mark(self, frames: Iterator[Frame], motion: Motion) -> Iterator[tuple[Frame, Damage]]:
         """Each of the consecutive `frames` with its damage."""
-        own, *branches = _branch(frames, 1 + len(self.members) + len(self.protected))
+        own, *branches = _tee(frames, 1 + len(self.members) + len(self.protected))
         found = [member.source.stream(branches.pop(), motion) for member in self.members]
-        spared = [source.stream(branches.pop(), motion) for source in self.protected]
-        shaper = _Shaper(self.layout)
+        protected = [source.stream(branches.pop(), motion) for source in self.protected]
+        adjuster = _HoleAdjuster(self.layout)
         for frame in own:
-            shaper.start_frame(tuple(hole for stream in spared for hole in next(stream)))
+            adjuster.start_frame(tuple(hole for stream in protected for hole in next(stream)))
             holes = [
-                shaper.shape(hole, member.grow)
+                adjuster.adjust(hole, member.grow)
                 for member, stream in zip(self.members, found, strict=True)
                 for hole in next(stream)
                 if member.active[frame.number]
@@ -49,32 +49,32 @@ class MaskUnion:
             yield frame, tuple(hole for hole in holes if hole)
 
 
-class _Shaper:
-    """Grows holes and cuts out what is protected. A mask that stays from one frame to the next is shaped once."""
+class _HoleAdjuster:
+    """Dilates holes and subtracts what is protected. A mask that stays from frame to frame is adjusted once."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._protected: Damage = ()
         # The original hole is held too, so that its mask's id cannot pass to another array.
-        self._shapes: dict[tuple, tuple[Hole, Hole | None]] = {}
-        self._earlier_shapes = self._shapes
+        self._cache: dict[tuple, tuple[Hole, Hole | None]] = {}
+        self._previous_cache = self._cache
 
     def start_frame(self, protected: Damage) -> None:
-        self._earlier_shapes = self._shapes if protected == self._protected else {}
-        self._shapes, self._protected = {}, protected
+        self._previous_cache = self._cache if protected == self._protected else {}
+        self._cache, self._protected = {}, protected
 
-    def shape(self, hole: Hole, grow: int | None) -> Hole | None:
+    def adjust(self, hole: Hole, grow: int | None) -> Hole | None:
         if grow == 0 and not self._protected:
             return hole
         key = id(hole.mask), hole.box, grow
-        self._shapes[key] = self._earlier_shapes.get(key) or (hole, self._spare(self._grown(hole, grow)))
-        shaped = self._shapes[key][1]
-        return shaped and replace(hole, box=shaped.box, mask=shaped.mask, core=shaped.core)
+        self._cache[key] = self._previous_cache.get(key) or (hole, self._without_protected(self._grown(hole, grow)))
+        adjusted = self._cache[key][1]
+        return adjusted and replace(hole, box=adjusted.box, mask=adjusted.mask, core=adjusted.core)
 
     def _grown(self, hole: Hole, grow: int | None) -> Hole:
         return hole.with_ringing(self._layout.box) if grow is None else hole.grown(grow, self._layout.box)
 
-    def _spare(self, hole: Hole) -> Hole | None:
+    def _without_protected(self, hole: Hole) -> Hole | None:
         if not self._protected:
             return hole
         # A protected pixel keeps its colour too, so it spares all that share its chroma sample.
@@ -87,11 +87,11 @@ class _Shaper:
         return replace(hole, mask=mask) if mask.any() else None
 
 
-def _branch(frames: Iterator[Frame], count: int) -> list[Iterator[Frame]]:
+def _tee(frames: Iterator[Frame], count: int) -> list[Iterator[Frame]]:
     """Like itertools.tee, which is not used because it frees items only in blocks of 57."""
     queues: list[deque[Frame]] = [deque() for _ in range(count)]
 
-    def follow(own: deque[Frame]) -> Iterator[Frame]:
+    def branch(own: deque[Frame]) -> Iterator[Frame]:
         while True:
             if not own:
                 if (frame := next(frames, None)) is None:
@@ -100,4 +100,4 @@ def _branch(frames: Iterator[Frame], count: int) -> list[Iterator[Frame]]:
                     queue.append(frame)
             yield own.popleft()
 
-    return [follow(queue) for queue in queues]
+    return [branch(queue) for queue in queues]

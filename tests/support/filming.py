@@ -58,8 +58,8 @@ def specks(count, seed, each=4):
 def scratch(columns, opacity=0.5, width=0.8, lean=0.0, bow=0.0):
     """The opacity of a scratch that starts at one of `columns` in each frame."""
     rows, across = np.mgrid[: SHAPE[0], : SHAPE[1]]
-    course = np.asarray(columns)[:, None, None] + lean * rows + bow * np.sin(rows * np.pi / 120)
-    return opacity * np.exp(-0.5 * ((across - course) / width) ** 2)
+    centres = np.asarray(columns)[:, None, None] + lean * rows + bow * np.sin(rows * np.pi / 120)
+    return opacity * np.exp(-0.5 * ((across - centres) / width) ** 2)
 
 
 def lettering(words="Where did you put it, Jim?", at=(40, 215), size=18, weight=400, shape=SHAPE):

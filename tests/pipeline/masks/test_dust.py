@@ -9,7 +9,7 @@ from tests.support.filming import BRIGHT, DARK, SHAPE, detect, found_share, mask
 from tests.support.footage import FOOTAGE, needs_footage
 
 
-def soiled(clean):
+def with_dirt(clean):
     return overlay(overlay(clean, specks(len(clean), 1), BRIGHT), specks(len(clean), 2), DARK)
 
 
@@ -33,7 +33,7 @@ SHOTS = {
 @pytest.mark.parametrize("shot", SHOTS)
 def test_specks_and_hairs_are_found_with_their_edges_and_little_else(shot):
     clean = shoot(8, **SHOTS[shot])
-    damaged = soiled(clean)
+    damaged = with_dirt(clean)
     mask = masks(dust, damaged)
     assert found_share(mask, damaged, clean) > 0.93
     assert mask.sum() < 1.6 * np.count_nonzero(damaged != clean)
@@ -46,7 +46,7 @@ def test_a_clean_shot_is_left_alone(shot):
 
 def test_dirt_is_found_at_both_ends_and_on_both_sides_of_a_cut():
     clean = np.concatenate([shoot(5), shoot(5, scene="astronaut")])
-    damaged = soiled(clean)
+    damaged = with_dirt(clean)
     mask = masks(dust, damaged)
     for number in (0, 4, 5, 9):
         assert found_share(mask[number], damaged[number], clean[number]) > 0.8
@@ -56,13 +56,13 @@ def test_dirt_is_found_at_both_ends_and_on_both_sides_of_a_cut():
 @pytest.mark.parametrize("repeats", [2, 3, [1, 2, 1, 3, 2, 1]])
 def test_dirt_is_found_in_repeated_frames(repeats):
     pictures = shoot(6)
-    clean, damaged = (np.repeat(each, repeats, axis=0) for each in (pictures, soiled(pictures)))
+    clean, damaged = (np.repeat(each, repeats, axis=0) for each in (pictures, with_dirt(pictures)))
     noise = np.random.default_rng(0).integers(0, 3, clean.shape, np.uint8)
     assert found_share(masks(dust, damaged + noise)[3:-3], damaged[3:-3], clean[3:-3]) > 0.93
 
 
 @pytest.mark.parametrize("speed", [5, 14, 33])
-def test_a_small_fast_object_stays(speed):
+def test_a_small_fast_object_is_spared_by_its_trajectory(speed):
     ball = discs([(30 + speed * number, 40 + 3 * number) for number in range(7)], 4)
     mask = masks(dust, overlay(overlay(shoot(7, step=(0, 0)), specks(7, 1), BRIGHT), ball, DARK))
     assert not mask[1:-1][ball[1:-1] > 0.5].any()
@@ -76,14 +76,14 @@ def test_a_blotch_is_masked_whole_and_one_beyond_the_cap_is_left():
     assert masks(dust, overlay(clean, patch, BRIGHT), sensitivity=1)[patch > 0.1].all()
 
 
-def test_sensitivity_decides_about_faint_specks():
+def test_higher_sensitivity_finds_more_faint_specks():
     damaged = overlay(shoot(5), 0.25 * specks(5, 1), BRIGHT)
     low, usual, high = (masks(dust, damaged, sensitivity=value).sum() for value in (0, 0.5, 1))
     assert low < usual < high
 
 
-def test_masks_are_wider_where_a_codec_rings():
-    damaged = soiled(shoot(3))
+def test_masks_are_wider_on_lossy_sources():
+    damaged = with_dirt(shoot(3))
     exact, lossy = masks(dust, damaged), masks(dust, damaged, is_lossy=True)
     assert lossy[exact].all()
     assert lossy.sum() > 1.1 * exact.sum()
@@ -91,7 +91,7 @@ def test_masks_are_wider_where_a_codec_rings():
 
 def test_a_large_scan_is_searched_at_a_smaller_size():
     pictures = shoot(3)
-    clean, damaged = (np.stack([cv2.resize(p, (1601, 1203)) for p in each]) for each in (pictures, soiled(pictures)))
+    clean, damaged = (np.stack([cv2.resize(p, (1601, 1203)) for p in each]) for each in (pictures, with_dirt(pictures)))
     assert found_share(masks(dust, damaged)[1], damaged[1], clean[1]) > 0.9
 
 
@@ -111,7 +111,7 @@ def test_real_dirt_is_found_in_both_copies_of_a_picture():
 
 
 @needs_footage
-def test_the_lights_of_an_arena_stay():
+def test_the_lights_of_an_arena_are_not_taken_for_dust():
     frames = list(open_clip(FOOTAGE / "clean" / "lights.mov").read(range(30, 37)))
     pictures = np.stack([frame.luma8 for frame in frames])
     lit = pictures[1:-1] > 128

@@ -73,12 +73,12 @@ def test_the_picture_under_a_faint_scratch_is_kept_with_its_grain(tone):
     (hole,) = detect(scratches, damaged)[4]
     truth = clean[4][hole.box.slices][hole.mask]
     error = recovered(hole) - truth
-    claimed = 255 * hole.estimate.error[hole.box.slices_in(hole.estimate.box)][hole.mask]
+    expected_error = 255 * hole.estimate.error[hole.box.slices_in(hole.estimate.box)][hole.mask]
     assert error.std() < 3  # less than the grain, which no inpainting could know
-    assert 0.4 < (error / claimed).std() < 2
+    assert 0.4 < (error / expected_error).std() < 2
 
 
-def test_a_green_scratch_is_lifted_from_its_own_plane():
+def test_a_green_scratch_is_unblended_in_its_own_plane():
     clean = shoot(COUNT)
     damaged = overlay(clean, scratch(FIXED), BRIGHT)
     layout = Layout(*SHAPE[::-1], "rgb")
@@ -88,7 +88,7 @@ def test_a_green_scratch_is_lifted_from_its_own_plane():
         assert np.abs(recovered(hole, plane) - clean[4][hole.box.slices][hole.mask]).mean() < 2.5
 
 
-def test_nothing_is_claimed_where_two_scratches_cross():
+def test_there_is_no_estimate_where_two_scratches_cross():
     damaged = overlay(overlay(shoot(COUNT), scratch(FIXED), DARK), scratch(FIXED - 9, lean=0.075), BRIGHT)
     holes = detect(scratches, damaged)[4]
     assert len(holes) == 2
