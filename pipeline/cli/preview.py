@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 
 from reelmend.errors import InputError
-from reelmend.execution.destination import Destination
 from reelmend.execution.observer import Observer
-from reelmend.execution.preview import glimpses, prepare_recipe
+from reelmend.execution.preview import prepare_restorer, preview_frames
+from reelmend.execution.publishing.destination import Destination
 from reelmend.geometry import Box
 from reelmend.masks.marking import frame_at, paths_read
 from reelmend.media.probe import open_clip
@@ -34,11 +34,11 @@ def write_preview(source: str, target: str, at: str, options: Options, observer:
     with destination.claimed() as staging:
         if not options.overwrite:
             destination.check_free()
-        recipe = prepare_recipe(clip, options, observer, near=number)
+        restorer = prepare_restorer(clip, options, observer, near=number)
         observer.begin("Restoring")
-        glimpse = next(glimpses(recipe, range(number, number + 1)))
-        mask = glimpse.mask()
-        write_png(staging / "sheet.png", draw_sheet(glimpse.before(), mask, glimpse.after()))
+        frame = next(preview_frames(restorer, range(number, number + 1)))
+        mask = frame.mask()
+        write_png(staging / "sheet.png", draw_sheet(frame.before(), mask, frame.after()))
         destination.publish(staging / "sheet.png")
     masked = f"{np.count_nonzero(mask):,} pixels masked" if mask.any() else "nothing is masked in it"
     observer.inform(f"Wrote {target}: frame {number}; {masked}.")

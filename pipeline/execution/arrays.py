@@ -9,7 +9,7 @@ import numpy as np
 
 from reelmend.damage import Damage, find_holes
 from reelmend.errors import InputError
-from reelmend.execution.recipe import fill_settings
+from reelmend.execution.restorer import fill_settings
 from reelmend.fill.stream import Tally, fill_frames
 from reelmend.masks.supplied import array_mask
 from reelmend.media.frame import Frame, Layout

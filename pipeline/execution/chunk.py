@@ -12,8 +12,8 @@ import numpy as np
 
 from reelmend.damage import Damage, paint
 from reelmend.execution.overlaps import CheckedVideo
-from reelmend.execution.recipe import Recipe
-from reelmend.execution.runner import Seat, WatchedClip
+from reelmend.execution.restorer import Restorer
+from reelmend.execution.runners.base import CancellableClip, TaskContext
 from reelmend.execution.stopwatch import Stopwatch
 from reelmend.execution.workfolder import Receipt, WorkFolder
 from reelmend.fill.stream import Tally
@@ -31,37 +31,37 @@ PICTURE, MASKS = "picture", "masks"  # the folders of a chunk
 class ChunkTask:
     """Writes the picture if there is an `output`, and the masks if there are `mask_names`."""
 
-    recipe: Recipe
+    restorer: Restorer
     work: WorkFolder
     output: Output | None
     mask_names: Sequence[str] | None
 
-    def __call__(self, frames: range, seat: Seat) -> tuple[Receipt, bool]:
+    def __call__(self, frames: range, context: TaskContext) -> tuple[Receipt, bool]:
         """The chunk's receipt, and whether it was finished before."""
         if receipt := self.work.finished(frames):
-            seat.advance(len(frames), reused=True)
+            context.advance(len(frames), reused=True)
             return receipt, True
-        return self.work.produce(frames, partial(self._write, frames, seat)), False
+        return self.work.produce(frames, partial(self._write, frames, context)), False
 
-    def _write(self, frames: range, seat: Seat, folder: Path) -> dict[str, Any]:
-        source = self.recipe.clip
-        checked = CheckedVideo(source, frames, self.recipe.reach) if isinstance(source, Video) else None
-        clip = WatchedClip(cast(Clip, checked or source), seat)
-        stopwatch, tally, log = Stopwatch(), Tally(), _Log()
+    def _write(self, frames: range, context: TaskContext, folder: Path) -> dict[str, Any]:
+        source = self.restorer.clip
+        checked = CheckedVideo(source, frames, self.restorer.reach) if isinstance(source, Video) else None
+        clip = CancellableClip(cast(Clip, checked or source), context)
+        stopwatch, tally, log = Stopwatch(), Tally(), _FrameLog()
         (folder / MASKS).mkdir()
         (folder / PICTURE).mkdir()
 
         def repairs() -> Iterator[Repair]:
-            for repair, damage in replace(self.recipe, clip=clip.as_clip()).restore(frames, stopwatch, tally):
+            for repair, damage in replace(self.restorer, clip=clip.as_clip()).restore(frames, stopwatch, tally):
                 log.add(repair, damage)
                 if self.mask_names:
-                    write_mask(folder / MASKS / self.mask_names[repair.frame.number], damage, self.recipe.clip)
+                    write_mask(folder / MASKS / self.mask_names[repair.frame.number], damage, self.restorer.clip)
                 yield repair
-                seat.advance(1)
+                context.advance(1)
 
         with stopwatch.stage("encode"):
             if self.output:
-                self.output.write_segment(folder / PICTURE, repairs(), seat.threads)
+                self.output.write_segment(folder / PICTURE, repairs(), context.threads)
                 self.output.check_segment(folder / PICTURE, frames)
             else:
                 deque(repairs(), maxlen=0)
@@ -79,7 +79,7 @@ def write_mask(path: Path, damage: Damage, clip: Clip) -> None:
     write_png(path, np.ascontiguousarray(shown) * np.uint8(255))
 
 
-class _Log:
+class _FrameLog:
     """What the report says of each frame."""
 
     def __init__(self) -> None:

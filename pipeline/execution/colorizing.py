@@ -9,7 +9,7 @@ import numpy as np
 from reelmend.errors import InputError
 from reelmend.execution.job import encoding
 from reelmend.execution.observer import Observer
-from reelmend.execution.results import picture_destination
+from reelmend.execution.publishing.results import picture_destination
 from reelmend.fill.colorize import colorize_frames
 from reelmend.media.clip import Clip, Part
 from reelmend.media.colour import in_colour
@@ -22,7 +22,7 @@ from reelmend.motion import Motion
 from reelmend.settings.options import Options
 from reelmend.storage import locate
 
-_LEAST_TINT = 16 / 255  # on a painted copy of the frame, anything greyer is the picture and not a stroke
+_MIN_CHROMA = 16 / 255  # on a painted copy of the frame, anything greyer is the picture and not a stroke
 
 
 def colorize(source: str, hints: str, target: str, options: Options, observer: Observer) -> int:
@@ -91,7 +91,7 @@ def _frame_number(folder: Path, name: str, clip: Clip) -> int:
 def _strokes(hints: Clip, frame: Frame, clip: Clip) -> np.ndarray:
     colour = to_rgb8(hints, frame).astype(np.float32) / 255
     is_layer = frame.alpha is not None and frame.alpha.min() < frame.layout.peak / 2
-    painted = np.asarray(frame.alpha) > frame.layout.peak / 2 if is_layer else np.ptp(colour, axis=2) > _LEAST_TINT
+    painted = np.asarray(frame.alpha) > frame.layout.peak / 2 if is_layer else np.ptp(colour, axis=2) > _MIN_CHROMA
     layer = hints.orientation.to_shown(np.dstack([colour, painted]))
     rows, columns = clip.orientation.shown_shape(clip.layout)
     if layer.shape[:2] != (rows, columns):

@@ -12,20 +12,20 @@ from pathlib import Path
 from typing import Any
 
 from reelmend.errors import InputError, JobError
+from reelmend.execution.analysis import ParallelSurvey
 from reelmend.execution.chunk import MOST_CHANGED, ChunkTask
-from reelmend.execution.destination import Destination, remove_if_empty
 from reelmend.execution.fallbacks import Fallbacks
-from reelmend.execution.local import LocalRunner
 from reelmend.execution.observer import Observer
 from reelmend.execution.overlaps import first_disagreement, unexpected_field_order
 from reelmend.execution.plan import Plan, plan_chunks
-from reelmend.execution.recipe import Recipe, fill_settings
-from reelmend.execution.resources import count_workers, max_threads, worker_bytes
-from reelmend.execution.results import Results
-from reelmend.execution.runner import Runner, is_disk_full
+from reelmend.execution.publishing.destination import Destination, remove_if_empty
+from reelmend.execution.publishing.results import Results
+from reelmend.execution.restorer import Restorer, fill_settings
+from reelmend.execution.runners.base import Runner, is_disk_full
+from reelmend.execution.runners.local import LocalRunner
+from reelmend.execution.runners.resources import count_workers, max_threads, worker_bytes
+from reelmend.execution.runners.threads import single_threaded_libraries
 from reelmend.execution.stopwatch import Stopwatch
-from reelmend.execution.survey import SpreadSurvey
-from reelmend.execution.threads import single_threaded_libraries
 from reelmend.execution.workfolder import Receipt, WorkFolder
 from reelmend.fill.stream import fill_reach
 from reelmend.masks.marking import Marking, paths_read
@@ -45,7 +45,7 @@ def run_job(source: str, target: str | None, options: Options, observer: Observe
         stack.enter_context(single_threaded_libraries())
         with stopwatch.stage("probe"):
             observer.begin("Reading the input")
-            job = _Job(source, target, options, observer)
+            job = _JobRun(source, target, options, observer)
             job.results.claim(job.inputs, stack)
             work = stack.enter_context(job.work_folder())
             runner = job.runner(work, client, stack)
@@ -65,7 +65,7 @@ def encoding(options: Options) -> Encoding:
     return Encoding(options.codec, options.crf, options.preset, options.lossless, extra)
 
 
-class _Job:
+class _JobRun:
     """Making one runs every check that needs no lock and no worker."""
 
     def __init__(self, source: str, target: str | None, options: Options, observer: Observer) -> None:
@@ -91,14 +91,14 @@ class _Job:
         observer, output = self._observer, self.results.output
         with stopwatch.stage("analysis"):
             has_same_frames = fallbacks.field_order is None and fallbacks.seek_mismatch is None
-            survey = SpreadSurvey(self.clip, runner, observer, (root if has_same_frames else work).path / "analysis")
+            survey = ParallelSurvey(self.clip, runner, observer, (root if has_same_frames else work).path / "analysis")
             self._pass_on_warnings(survey)
-            recipe = Recipe(self.clip, self.marking.study(survey), self.fill)
-            plan = work.settle_plan(self.plan(recipe, may_copy=fallbacks.splice_failure is None))
+            restorer = Restorer(self.clip, self.marking.study(survey), self.fill)
+            plan = work.load_or_store_plan(self.plan(restorer, may_copy=fallbacks.splice_failure is None))
             self._pass_on_warnings(survey)  # the output has now said why it copies less than it might
         with stopwatch.stage("chunks"):
             observer.begin("Restoring" if output else "Detecting", sum(map(len, plan.chunks)))
-            task = ChunkTask(recipe, work, output, self.results.mask_names)
+            task = ChunkTask(restorer, work, output, self.results.mask_names)
             done = runner.map("restore", task, {f"frames {chunk[0]}-{chunk[-1]}": chunk for chunk in plan.chunks})
         receipts = [receipt for receipt, _ in done]
         if (needed := self._check_chunks(receipts, fallbacks)) != fallbacks:
@@ -135,7 +135,7 @@ class _Job:
             fallbacks = replace(fallbacks, seek_mismatch=frame)
         return replace(fallbacks, field_order=fallbacks.field_order or unexpected_field_order(outcomes))
 
-    def _pass_on_warnings(self, survey: SpreadSurvey) -> None:
+    def _pass_on_warnings(self, survey: ParallelSurvey) -> None:
         for message in (*self.clip.warnings, *(self.results.output.warnings if self.results.output else ())):
             if message not in self._warned:  # an earlier attempt may have shown it
                 self._warned.add(message)
@@ -181,7 +181,7 @@ class _Job:
         if sum(map(bool, (client, options.scheduler, options.scheduler_file))) > 1:
             raise InputError("More than one cluster is named. Give one of --scheduler, --scheduler-file and client.")
         if client or options.scheduler or options.scheduler_file:
-            from reelmend.execution.cluster import ClusterRunner, connect
+            from reelmend.execution.runners.cluster import ClusterRunner, connect
 
             self._observer.begin("Checking the workers")
             client = client or stack.enter_context(connect(options.scheduler, options.scheduler_file))
@@ -198,14 +198,14 @@ class _Job:
         workers = count_workers(options.workers, options.memory, need, self._observer, threads)
         return stack.enter_context(closing(LocalRunner(workers, self._observer, threads)))
 
-    def plan(self, recipe: Recipe, *, may_copy: bool) -> Plan:
+    def plan(self, restorer: Restorer, *, may_copy: bool) -> Plan:
         clip, output = self.clip, self.results.output
-        copies = output.copyable(recipe.masks.may_mark(clip.frame_count)) if output and may_copy else []
+        copies = output.copyable(restorer.masks.may_mark(clip.frame_count)) if output and may_copy else []
         if len(clip.key_frames) == clip.frame_count:
             # Chunks copy such frames too, and ending a chunk for a short run would only add a lead-in.
-            copies = [run for run in copies if len(run) > sum(recipe.reach)]
+            copies = [run for run in copies if len(run) > sum(restorer.reach)]
         length = self._options.chunk_frames
-        return plan_chunks(clip.frame_count, clip.key_frames, lead_in=recipe.reach[0], copies=copies, length=length)
+        return plan_chunks(clip.frame_count, clip.key_frames, lead_in=restorer.reach[0], copies=copies, length=length)
 
     def join(self, plan: Plan, receipts: Sequence[Receipt], work: WorkFolder) -> list[tuple[Destination, Path]]:
         folders = [work.fetch(receipt, self.results.scratch) for receipt in receipts]
@@ -220,7 +220,7 @@ class _Job:
             destination.publish(path)
 
     def report(
-        self, plan: Plan, done: Sequence[tuple[Receipt, bool]], survey: SpreadSurvey, stopwatch: Stopwatch
+        self, plan: Plan, done: Sequence[tuple[Receipt, bool]], survey: ParallelSurvey, stopwatch: Stopwatch
     ) -> Report:
         outcomes = [receipt.outcome for receipt, _ in done]
         counts: Counter[str] = Counter()

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-_SHORTEST, _LONGEST = 150, 300
-_AMPLE_CHUNKS = 16  # enough to keep a workstation busy to the end
-_WORTH_HALVING = 96
-_CHUNKS_A_KEY_FRAME = 4  # each decodes from that key frame on, so more would waste more than they share out
+_MIN_TARGET_FRAMES, _MAX_TARGET_FRAMES = 150, 300
+_TARGET_CHUNKS = 16  # enough to keep a workstation busy to the end
+_MIN_FRAMES_TO_SPLIT = 96
+_CHUNKS_PER_KEY_FRAME = 4  # each decodes from that key frame on, so more would waste more than they share out
 
 
 class Plan(NamedTuple):
@@ -27,16 +27,16 @@ def plan_chunks(
     runs = [range(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop]
     if length:
         return Plan([run[at : at + length] for run in runs for at in range(0, len(run), length)], list(copies))
-    suitable = min(max(sum(map(len, runs)) // _AMPLE_CHUNKS, _SHORTEST), _LONGEST)
-    suitable = max(suitable, frame_count // (_CHUNKS_A_KEY_FRAME * max(len(key_frames), 1)))
+    suitable = min(max(sum(map(len, runs)) // _TARGET_CHUNKS, _MIN_TARGET_FRAMES), _MAX_TARGET_FRAMES)
+    suitable = max(suitable, frame_count // (_CHUNKS_PER_KEY_FRAME * max(len(key_frames), 1)))
     return Plan([chunk for run in runs for chunk in _divide(run, suitable, key_frames + lead_in)], list(copies))
 
 
 def _divide(run: range, length: int, cheap_starts: np.ndarray) -> list[range]:
     # An even count of equal chunks lets two cores finish together.
-    count = 2 * max(round(len(run) / length / 2), 1) if len(run) >= _WORTH_HALVING else 1
+    count = 2 * max(round(len(run) / length / 2), 1) if len(run) >= _MIN_FRAMES_TO_SPLIT else 1
     borders = np.linspace(run.start, run.stop, count + 1).round().astype(int)
-    if count >= _AMPLE_CHUNKS and len(cheap_starts) > 1:
+    if count >= _TARGET_CHUNKS and len(cheap_starts) > 1:
         # With this many, balance matters less than a lead-in that begins at a key frame.
         inner = borders[1:-1]
         nearest = cheap_starts[np.searchsorted((cheap_starts[:-1] + cheap_starts[1:]) / 2, inner)]

@@ -62,7 +62,7 @@ class WorkFolder:
             if entry.suffix != ".json" and entry.name not in committed:
                 remove_tree(entry)
 
-    def settle_plan(self, proposed: Plan) -> Plan:
+    def load_or_store_plan(self, proposed: Plan) -> Plan:
         """The plan of the run that began this job, so that a change in planning never costs finished chunks."""
         file = self.path / "plan.json"
         with _unless_damaged(file):

@@ -5,8 +5,8 @@ from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 
-from reelmend.execution.preview import prepare_recipe
-from reelmend.execution.runner import WatchedClip
+from reelmend.execution.preview import prepare_restorer
+from reelmend.execution.runners.base import CancellableClip
 from reelmend.masks.marking import Marking
 from reelmend.masks.union import MaskUnion
 from reelmend.media.clip import Clip
@@ -57,7 +57,7 @@ class AnalysisCache:
 
     def _prepare(self, part: Options, task: BackgroundTask) -> MaskUnion:
         task.begin("Studying the clip")
-        return prepare_recipe(WatchedClip(self._clip, task).as_clip(), part, task).masks
+        return prepare_restorer(CancellableClip(self._clip, task).as_clip(), part, task).masks
 
 
 def _parts(options: Options) -> list[Options]:

@@ -9,7 +9,7 @@ import tomlkit
 
 from reelmend.errors import InputError
 from reelmend.execution.job import encoding
-from reelmend.execution.recipe import fill_settings
+from reelmend.execution.restorer import fill_settings
 from reelmend.media.output import plan_output
 from reelmend.media.probe import open_clip
 from reelmend.media.stills import encode_png

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from reelmend.errors import InputError
-from reelmend.execution.preview import glimpses, shown
-from reelmend.execution.recipe import Recipe, fill_settings
-from reelmend.execution.runner import WatchedClip
+from reelmend.execution.preview import preview_frames, shown
+from reelmend.execution.restorer import Restorer, fill_settings
+from reelmend.execution.runners.base import CancellableClip
 from reelmend.media.clip import Clip
 from reelmend.media.stills import encode_png
 from reelmend.settings.options import Options
@@ -76,11 +76,11 @@ class Previewer:
             return
         task.begin("Restoring" if fill else "Finding the masks", len(frames))
         settings = fill_settings(options, self._clip.layout) if fill else None
-        for glimpse in glimpses(Recipe(WatchedClip(self._frames, task).as_clip(), masks, settings), frames):
-            layers = {"mask": damage_png(glimpse.damage, self._clip)} if glimpse.damage else {}
-            if glimpse.repair.patches:
-                layers["after"] = encode_png(shown(self._clip, glimpse.repair.applied()))
-            yield RenderedFrame(layers, count_found(glimpse.damage))
+        for frame in preview_frames(Restorer(CancellableClip(self._frames, task).as_clip(), masks, settings), frames):
+            layers = {"mask": damage_png(frame.damage, self._clip)} if frame.damage else {}
+            if frame.repair.patches:
+                layers["after"] = encode_png(shown(self._clip, frame.repair.applied()))
+            yield RenderedFrame(layers, count_found(frame.damage))
 
 
 def loop_length(clip: Clip) -> int:

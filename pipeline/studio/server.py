@@ -10,7 +10,7 @@ from contextlib import closing
 from waitress.server import create_server
 
 from reelmend.errors import InputError
-from reelmend.execution.threads import single_threaded_libraries
+from reelmend.execution.runners.threads import single_threaded_libraries
 from reelmend.studio.guard import LOOPBACK
 from reelmend.studio.paths import resolve_paths
 from reelmend.studio.routes import create_app

@@ -9,7 +9,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 from reelmend.errors import InputError, JobError
 from reelmend.execution.observer import Observer
-from reelmend.execution.runner import Result, Stopped
+from reelmend.execution.runners.base import Cancelled, Result
 from reelmend.solvers.jit import on_first_compilation
 
 Other = TypeVar("Other")
@@ -34,7 +34,7 @@ class _Progress:
 
 
 class BackgroundTask(Observer, Generic[Result]):
-    """Starts `work`, and is both its Observer and its Seat: a cancelled task stops at the next frame."""
+    """Starts `work`, and is both its Observer and its TaskContext: a cancelled task stops at the next frame."""
 
     threads = 1
 
@@ -68,7 +68,7 @@ class BackgroundTask(Observer, Generic[Result]):
             self._progress = other._progress
         self._warnings += other._warnings
         if other.result is None:
-            raise other._error or Stopped
+            raise other._error or Cancelled
         return other.result
 
     def status(self) -> dict[str, Any]:
@@ -84,7 +84,7 @@ class BackgroundTask(Observer, Generic[Result]):
 
     def check(self) -> None:
         if self._is_cancelled and self.state != "done":
-            raise Stopped
+            raise Cancelled
 
     def begin(self, stage: str, total: int | None = None, unit: str = "frames") -> None:
         self.check()
@@ -108,7 +108,7 @@ class BackgroundTask(Observer, Generic[Result]):
             with on_first_compilation(lambda: self.inform("Compiling kernels, which are kept for later.")):
                 self.result = work(self)
         except Exception as error:
-            if self._is_cancelled or isinstance(error, Stopped):  # a runner reports a stop as a task's failure
+            if self._is_cancelled or isinstance(error, Cancelled):  # a runner reports a stop as a task's failure
                 self.state = "cancelled"
                 return
             if not isinstance(error, InputError | JobError):

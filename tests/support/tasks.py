@@ -12,14 +12,14 @@ class Unpicklable(Exception):
         super().__init__(f"{one} and {other}")
 
 
-def count(steps, seat):
+def count(steps, context):
     print("a library's chatter", flush=True)
     for _ in range(steps):
-        seat.advance(1)
+        context.advance(1)
     return os.getpid()
 
 
-def fail(how, seat):
+def fail(how, context):
     if how == "killed":
         os.kill(os.getpid(), signal.SIGKILL)
     raise {"input": InputError("bad"), "disk": OSError(errno.ENOSPC, "full"), "odd": Unpicklable("this", "that")}[how]

@@ -8,7 +8,7 @@ import pytest
 
 import reelmend
 from reelmend import storage
-from reelmend.execution.locks import exclusive
+from reelmend.execution.publishing.locks import exclusive
 from reelmend.execution.workfolder import WorkFolder
 from reelmend.media.probe import open_clip
 from reelmend.storage import locate

@@ -30,7 +30,8 @@ from tests.support.jobs import (
 DIES_AT = """
 import os, signal, sys
 from reelmend.cli.main import main
-from reelmend.execution import destination, results, workfolder
+from reelmend.execution import workfolder
+from reelmend.execution.publishing import destination
 {target} = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 main()
 """
@@ -168,7 +169,7 @@ def test_a_failing_chunk_is_explained_and_the_rest_is_kept(reel, tmp_path, monke
             raise error
 
     with monkeypatch.context() as patched:
-        patched.setattr(chunk._Log, "add", fail_late)
+        patched.setattr(chunk._FrameLog, "add", fail_late)
         with pytest.raises(reelmend.JobError, match=message):
             reelmend.restore(reel.source, tmp_path / "out.mkv", workers=1, **reel.options)
     assert reelmend.restore(reel.source, tmp_path / "out.mkv", **reel.options).frames_reused == 144

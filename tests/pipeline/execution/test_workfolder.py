@@ -18,7 +18,7 @@ def test_a_version_1_folder_keeps_its_plan_and_its_finished_chunks(tmp_path):
         (tmp_path / name).write_text(content)
     work = WorkFolder(tmp_path)
     work.open()
-    assert work.settle_plan(Plan([range(4)], [range(4, 9)])).chunks == [range(3), range(3, 4)]
+    assert work.load_or_store_plan(Plan([range(4)], [range(4, 9)])).chunks == [range(3), range(3, 4)]
     assert (work.fetch(work.finished(range(3)), tmp_path) / "picture" / "data").read_text() == "frames"
     assert work.finished(range(3, 4)) is None
     assert not (tmp_path / "chunks" / "0000003-0000003.cd").exists()

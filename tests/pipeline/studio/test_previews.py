@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from reelmend.execution.observer import Observer
-from reelmend.execution.preview import glimpses, prepare_recipe
+from reelmend.execution.preview import prepare_restorer, preview_frames
 from reelmend.settings.jobfile import read_job
 from reelmend.studio import analysis
 from reelmend.studio.edits import PreviewRequest
@@ -28,7 +28,7 @@ def session(video):
 @pytest.fixture
 def prepared():
     """Every whole-clip study."""
-    with patch.object(analysis, "prepare_recipe", side_effect=prepare_recipe) as spy:
+    with patch.object(analysis, "prepare_restorer", side_effect=prepare_restorer) as spy:
         yield spy
 
 
@@ -50,10 +50,10 @@ def test_an_unsaved_edit_previews_as_its_saved_job_does(session):
     regions = [BLOT, {"strokes": [stroke((5, 50), (30, 55))], "spans": [[4, 4]]}]
     rendered = finished(begin(session, regions, 3, 3, fill=True, grow=1))
     session.save(edit_of(regions, QUICK | {"grow": 1}))
-    recipe = prepare_recipe(session.clip, read_job(session.document.paths.job).options, Observer())
-    for frame, glimpse in zip(rendered, glimpses(recipe, range(3, 6)), strict=True):
-        assert np.array_equal(decoded(frame.layers["mask"])[..., 3] > 0, glimpse.mask())
-        assert np.array_equal(decoded(frame.layers["after"], cv2.IMREAD_COLOR_RGB), glimpse.after())
+    restorer = prepare_restorer(session.clip, read_job(session.document.paths.job).options, Observer())
+    for frame, preview in zip(rendered, preview_frames(restorer, range(3, 6)), strict=True):
+        assert np.array_equal(decoded(frame.layers["mask"])[..., 3] > 0, preview.mask())
+        assert np.array_equal(decoded(frame.layers["after"], cv2.IMREAD_COLOR_RGB), preview.after())
     assert [bool(decoded(frame.layers["mask"])[50, 5, 3]) for frame in rendered] == [False, True, False]
 
 
@@ -99,7 +99,7 @@ def test_a_failed_analysis_is_reported_and_retried(session, prepared):
     failed = begin(session, [BLOT])
     assert failed.task.wait(60)
     assert "no room" in failed.task.status()["error"]
-    prepared.side_effect = prepare_recipe
+    prepared.side_effect = prepare_restorer
     assert finished(begin(session, [BLOT]))[0].layers
 
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path, PurePath
 
 from reelmend.execution.chunk import MASKS, PICTURE, write_mask
-from reelmend.execution.destination import Destination, check_distinct
+from reelmend.execution.publishing.destination import Destination, check_distinct
 from reelmend.media.clip import Clip, Output, Part
 from reelmend.report import Report
 from reelmend.storage import remove_tree

@@ -1,10 +1,10 @@
 import cv2
 import pytest
 
-from reelmend.execution.local import LocalRunner
 from reelmend.execution.observer import Observer
-from reelmend.execution.resources import count_workers
-from reelmend.execution.threads import single_threaded_libraries
+from reelmend.execution.runners.local import LocalRunner
+from reelmend.execution.runners.resources import count_workers
+from reelmend.execution.runners.threads import single_threaded_libraries
 
 GB = 10**9
 
@@ -17,7 +17,7 @@ def test_workers_fit_the_memory(asked, memory, workers, caplog):
 
 def test_one_worker_takes_the_items_in_order():
     seen = []
-    LocalRunner(1, Observer()).map("count", lambda item, seat: seen.append(item), {str(n): n for n in range(25)})
+    LocalRunner(1, Observer()).map("count", lambda item, context: seen.append(item), {str(n): n for n in range(25)})
     assert seen == list(range(25))
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import reelmend
-from reelmend.execution.cluster import ClusterRunner
 from reelmend.execution.observer import Observer
+from reelmend.execution.runners.cluster import ClusterRunner
 from tests.support.cluster import Cluster
 from tests.support.jobs import names_in, read_luma, receipts, start, wait_until
 
@@ -15,13 +15,13 @@ pytestmark = pytest.mark.xdist_group("cluster")
 FAILS_ON_FRAME_20 = """
 import pathlib
 from reelmend.execution import chunk
-def add(log, repair, damage, add=chunk._Log.add):
+def add(log, repair, damage, add=chunk._FrameLog.add):
     budget = pathlib.Path({budget!r})
     if repair.frame.number == 20 and budget.exists() and (left := int(budget.read_text())):
         budget.write_text(str(left - 1))
         raise OSError("the network share blinked")
     add(log, repair, damage)
-chunk._Log.add = add
+chunk._FrameLog.add = add
 """
 
 
@@ -116,7 +116,7 @@ def test_a_worker_is_killed_and_another_joins_and_then_the_scheduler_is_killed(r
 
 
 def test_an_absent_scheduler_is_bad_input(reel, tmp_path, monkeypatch):
-    monkeypatch.setattr("reelmend.execution.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("reelmend.execution.runners.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -1,7 +1,7 @@
 """How many local workers to run, and how many of them as threads of this process."""
 
 from reelmend.execution.observer import Observer
-from reelmend.execution.processes import can_start_processes
+from reelmend.execution.runners.processes import can_start_processes
 from reelmend.media.clip import Clip
 from reelmend.media.frame import Layout
 

@@ -12,11 +12,11 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-class Stopped(Exception):
+class Cancelled(Exception):
     """Ends a task whose result nobody is waiting for."""
 
 
-class Seat(Protocol):
+class TaskContext(Protocol):
     """A running task's link to its runner."""
 
     @property
@@ -30,15 +30,15 @@ class Seat(Protocol):
 
 
 class Runner(Protocol):
-    def map(self, name: str, task: Callable[[Item, Seat], Result], items: dict[str, Item]) -> list[Result]:
+    def map(self, name: str, task: Callable[[Item, TaskContext], Result], items: dict[str, Item]) -> list[Result]:
         """The results of `task` on `items`, in order. The keys name them in errors and on Dask's dashboard."""
 
 
-class WatchedClip:
+class CancellableClip:
     """A clip that counts the frames read from it, and stops its reader when the job is given up."""
 
-    def __init__(self, clip: Clip, seat: Seat) -> None:
-        self._clip, self._seat = clip, seat
+    def __init__(self, clip: Clip, context: TaskContext) -> None:
+        self._clip, self._context = clip, context
         self.frames_read = 0
 
     def __getattr__(self, name: str) -> Any:
@@ -46,7 +46,7 @@ class WatchedClip:
 
     def read(self, numbers: Iterable[int]) -> Iterator[Frame]:
         for frame in self._clip.read(numbers):
-            self._seat.check()
+            self._context.check()
             self.frames_read += 1
             yield frame
 
@@ -58,7 +58,7 @@ def is_disk_full(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def is_worth_retrying(error: BaseException) -> bool:
+def is_retryable(error: BaseException) -> bool:
     return not isinstance(error, InputError) and not is_disk_full(error)
 
 
@@ -68,7 +68,7 @@ def describe_error(error: BaseException) -> str:
 
 def task_failure(name: str, label: str, error: BaseException, tries: int = 1) -> BaseException:
     """`error` as the user should hear of it."""
-    if not is_worth_retrying(error):
+    if not is_retryable(error):
         return error
     failure = JobError(f"{name} {label} failed{f' {tries} times' if tries > 1 else ''}: {describe_error(error)}")
     failure.__cause__ = error

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from reelmend.execution.observer import Observer
-from reelmend.execution.runner import Runner, Seat, WatchedClip
+from reelmend.execution.runners.base import CancellableClip, Runner, TaskContext
 from reelmend.masks.source import Arrays, Item
 from reelmend.media.clip import Clip
 from reelmend.storage import write_whole
 from reelmend.version import __version__
 
 
-class SpreadSurvey:
+class ParallelSurvey:
     """With no `folder`, the runner must be local, and nothing is stored."""
 
     def __init__(self, clip: Clip, runner: Runner, observer: Observer, folder: Path | None = None) -> None:
@@ -35,9 +35,9 @@ class SpreadSurvey:
         # For one job and the same code, passes come in the same order with the same items.
         self._passes += 1
         stem = self._folder and self._folder / f"{_code_digest()}-{self._passes}"
-        study = _Study(self.clip, task, items, stem)
-        results = self._runner.map(name, study, {f"part {index + 1}": index for index in range(len(items))})
-        return [study.load(index) if result is None else result for index, result in enumerate(results)]
+        analysis = _AnalysisTask(self.clip, task, items, stem)
+        results = self._runner.map(name, analysis, {f"part {index + 1}": index for index in range(len(items))})
+        return [analysis.load(index) if result is None else result for index, result in enumerate(results)]
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
@@ -57,18 +57,18 @@ def _code_digest() -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class _Study:
+class _AnalysisTask:
     clip: Clip
     task: Callable[[Clip, Any], Arrays]
     items: Sequence[Any]
     stem: Path | None
 
-    def __call__(self, index: int, seat: Seat) -> Arrays | None:
+    def __call__(self, index: int, context: TaskContext) -> Arrays | None:
         if self._is_stored(index):
-            seat.advance(1, reused=True)
+            context.advance(1, reused=True)
             return None
-        arrays = self.task(WatchedClip(self.clip, seat).as_clip(), self.items[index])
-        seat.advance(1)
+        arrays = self.task(CancellableClip(self.clip, context).as_clip(), self.items[index])
+        context.advance(1)
         if self.stem is None:
             return arrays
         packed = io.BytesIO()

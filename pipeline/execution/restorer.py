@@ -22,7 +22,7 @@ _CHANNEL_NAMES = {"red": "r", "green": "g", "blue": "b", "luma": "y", "cb": "u",
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class Restorer:
     """How one clip is restored. With no `fill`, the damage is only found."""
 
     clip: Clip

@@ -18,15 +18,15 @@ from distributed import Client, Future, KilledWorker, get_worker
 
 from reelmend.errors import InputError, JobError
 from reelmend.execution.observer import Observer
-from reelmend.execution.runner import Item, Result, Seat, Stopped, is_worth_retrying, task_failure
-from reelmend.execution.threads import single_threaded_libraries
+from reelmend.execution.runners.base import Cancelled, Item, Result, TaskContext, is_retryable, task_failure
+from reelmend.execution.runners.threads import single_threaded_libraries
 from reelmend.storage import locate, write_whole
 from reelmend.version import __version__
 
 _CONNECT_SECONDS = 10
-_TRIES = 3
-_TASKS_A_THREAD = 2  # one running and one waiting, so that no worker idles for a round trip
-_PULSE_SECONDS = 1.0
+_MAX_TRIES = 3
+_TASKS_PER_THREAD = 2  # one running and one waiting, so that no worker idles for a round trip
+_POLL_SECONDS = 1.0
 
 
 @contextmanager
@@ -45,11 +45,11 @@ def connect(address: str | None, scheduler_file: str | None) -> Iterator[Client]
         yield client
     finally:
         with suppress(OSError):
-            client.close(timeout=_PULSE_SECONDS)
+            client.close(timeout=_POLL_SECONDS)
 
 
 @dataclass(frozen=True)
-class _Parcel:
+class _StoredTask:
     """A task stored in the work folder. The digest comes by way of the scheduler, so the folder need not be trusted."""
 
     path: str
@@ -58,20 +58,20 @@ class _Parcel:
 
 
 class ClusterRunner:
-    def __init__(self, client: Client, parcels: Path, observer: Observer) -> None:
-        self._client, self._parcels, self._observer = client, parcels, observer
+    def __init__(self, client: Client, folder: Path, observer: Observer) -> None:
+        self._client, self._folder, self._observer = client, folder, observer
 
     def check_workers(self, inputs: Sequence[Path]) -> None:
         """Refuse, naming each worker that runs another version or cannot reach `inputs` and the work folder."""
         if not self._threads():
             self._observer.inform("Waiting for a worker to join the scheduler.")
             while not self._threads():
-                time.sleep(_PULSE_SECONDS / 4)
-        parcel = self._pack(None)
+                time.sleep(_POLL_SECONDS / 4)
+        stored = self._store(None)
         paths = [str(path if path.exists() else path.parent) for path in inputs]
         # Asked through the standard library, since another release may not have this module.
         versions = self._client.run(resolve_name, "reelmend:__version__", on_error="return")
-        answers = self._client.run(_inspect_worker, parcel.path, paths, on_error="return")
+        answers = self._client.run(_inspect_worker, stored.path, paths, on_error="return")
         for worker, version in versions.items():
             if isinstance(version, str) and version != __version__:
                 answers[worker] = f"runs Reelmend {version}, not {__version__}"
@@ -86,20 +86,20 @@ class ClusterRunner:
                 "paths, or use s3:// URLs and --work-dir."
             )
 
-    def map(self, name: str, task: Callable[[Item, Seat], Result], items: dict[str, Item]) -> list[Result]:
-        batch = _Batch(self._client, name, self._pack(task), items, self._observer)
+    def map(self, name: str, task: Callable[[Item, TaskContext], Result], items: dict[str, Item]) -> list[Result]:
+        batch = _Batch(self._client, name, self._store(task), items, self._observer)
         try:
             while not batch.is_done:
-                batch.top_up(_TASKS_A_THREAD * max(self._threads(), 1))
+                batch.submit_up_to(_TASKS_PER_THREAD * max(self._threads(), 1))
                 batch.collect()
         finally:
             batch.close()
         return [batch.results[label] for label in items]
 
-    def _pack(self, task: object) -> _Parcel:
-        data, path = pickle.dumps(task), self._parcels / f"{os.urandom(6).hex()}.pickle"
+    def _store(self, task: object) -> _StoredTask:
+        data, path = pickle.dumps(task), self._folder / f"{os.urandom(6).hex()}.pickle"
         write_whole(path, data)
-        return _Parcel(str(path), sha256(data).hexdigest(), __version__)
+        return _StoredTask(str(path), sha256(data).hexdigest(), __version__)
 
     def _threads(self) -> int:
         """The workers' threads at this moment. This is also how a lost scheduler is noticed."""
@@ -114,118 +114,120 @@ class ClusterRunner:
 class _Batch:
     """The tasks of one `map`: a bounded number in flight, and those that fail tried again."""
 
-    def __init__(self, client: Client, name: str, parcel: _Parcel, items: dict[str, Any], observer: Observer) -> None:
-        self._client, self._name, self._parcel, self._items, self._observer = client, name, parcel, items, observer
-        self._topic = f"reelmend-{Path(parcel.path).stem}"
+    def __init__(
+        self, client: Client, name: str, stored: _StoredTask, items: dict[str, Any], observer: Observer
+    ) -> None:
+        self._client, self._name, self._stored, self._items, self._observer = client, name, stored, items, observer
+        self._topic = f"reelmend-{Path(stored.path).stem}"
         self._waiting = deque(items)
-        self._flying: dict[Future, str] = {}
-        self._landed: SimpleQueue[Future] = SimpleQueue()
+        self._running: dict[Future, str] = {}
+        self._finished: SimpleQueue[Future] = SimpleQueue()
         self._tries = dict.fromkeys(items, 0)
         self._steps = dict.fromkeys(items, 0)
         self.results: dict[str, Any] = {}
-        client.subscribe_topic(self._topic, self._hear)
+        client.subscribe_topic(self._topic, self._on_progress)
 
     @property
     def is_done(self) -> bool:
         return len(self.results) == len(self._items)
 
-    def top_up(self, most: int) -> None:
-        while self._waiting and len(self._flying) < most:
+    def submit_up_to(self, most: int) -> None:
+        while self._waiting and len(self._running) < most:
             label = self._waiting.popleft()
             self._tries[label] += 1
             # The dashboard groups tasks by the first part of the key, less a suffix that looks like a hash.
             key = (f"{self._name}-{sha256(self._topic.encode()).hexdigest()[:32]}", label, self._tries[label])
-            future = self._client.submit(_run, self._parcel, [label, self._items[label]], self._topic, key=key)
-            self._flying[future] = label
-            future.add_done_callback(self._landed.put)
+            future = self._client.submit(_run, self._stored, [label, self._items[label]], self._topic, key=key)
+            self._running[future] = label
+            future.add_done_callback(self._finished.put)
 
     def collect(self) -> None:
         """Wait a moment for a task to end, and deal with all that have."""
         with suppress(Empty):
-            self._settle(self._landed.get(timeout=_PULSE_SECONDS))
+            self._collect_one(self._finished.get(timeout=_POLL_SECONDS))
             while True:
-                self._settle(self._landed.get_nowait())
+                self._collect_one(self._finished.get_nowait())
 
     def close(self) -> None:
         if self._client.status == "running":
             self._client.unsubscribe_topic(self._topic)
-        for future in self._flying:
+        for future in self._running:
             future.release()
 
-    def _settle(self, future: Future) -> None:
-        label = self._flying.pop(future)
+    def _collect_one(self, future: Future) -> None:
+        label = self._running.pop(future)
         try:
             self.results[label] = future.result()
         except Exception as error:
             if isinstance(error, KilledWorker):  # Dask has already tried it on several workers
                 error = JobError("each worker that ran it died, perhaps for lack of memory")
-            elif is_worth_retrying(error) and self._tries[label] < _TRIES:
+            elif is_retryable(error) and self._tries[label] < _MAX_TRIES:
                 self._waiting.appendleft(label)
                 return
             raise task_failure(self._name, label, error, self._tries[label])  # noqa: B904  (it sets the cause itself)
         finally:
             future.release()
 
-    def _hear(self, event: tuple[float, Sequence[Any]]) -> None:
+    def _on_progress(self, event: tuple[float, Sequence[Any]]) -> None:
         label, steps, reused = event[1]
         if steps > self._steps[label]:  # a task that runs again counts from zero
             self._observer.advance(steps - self._steps[label], reused=reused)
             self._steps[label] = steps
 
 
-class _WorkerSeat:
+class _WorkerContext:
     threads = 1  # each of a worker's threads stands for one core
 
     def __init__(self, label: str, topic: str) -> None:
         self._worker = get_worker()
         self._key = self._worker.get_current_task()
         self._label, self._topic = label, topic
-        self._steps, self._reused, self._told = 0, False, time.monotonic()
+        self._steps, self._reused, self._last_sent = 0, False, time.monotonic()
 
     def check(self) -> None:
         # Dask cannot interrupt a thread; it only marks the task when its client lets go or dies.
         task = self._worker.state.tasks.get(self._key)
         if task is None or task.state == "cancelled":
-            raise Stopped
+            raise Cancelled
 
     def advance(self, steps: int, *, reused: bool = False) -> None:
         self._steps, self._reused = self._steps + steps, reused
-        if time.monotonic() - self._told > _PULSE_SECONDS:
-            self.tell()
+        if time.monotonic() - self._last_sent > _POLL_SECONDS:
+            self.send_progress()
 
-    def tell(self) -> None:
+    def send_progress(self) -> None:
         self._worker.log_event(self._topic, [self._label, self._steps, self._reused])
-        self._told = time.monotonic()
+        self._last_sent = time.monotonic()
 
 
-def _run(parcel: _Parcel, labelled: list[Any], topic: str) -> Any:
+def _run(stored: _StoredTask, labelled: list[Any], topic: str) -> Any:
     label, item = labelled
-    seat = _WorkerSeat(label, topic)
-    with single_threaded_libraries(), suppress(Stopped):
-        result = _unpack(parcel)(item, seat)
-        seat.tell()
+    context = _WorkerContext(label, topic)
+    with single_threaded_libraries(), suppress(Cancelled):
+        result = _load(stored)(item, context)
+        context.send_progress()
         return result
     return None
 
 
 @lru_cache(maxsize=1)
-def _unpack(parcel: _Parcel) -> Callable[[Any, Seat], Any]:
-    if parcel.version != __version__:  # it joined after the workers were checked
-        raise JobError(f"{get_worker().address} runs Reelmend {__version__}, not {parcel.version}")
-    data = locate(parcel.path, check=False).read_bytes()
-    if sha256(data).hexdigest() != parcel.digest:
-        raise JobError(f"{parcel.path} has changed since the job began")
+def _load(stored: _StoredTask) -> Callable[[Any, TaskContext], Any]:
+    if stored.version != __version__:  # it joined after the workers were checked
+        raise JobError(f"{get_worker().address} runs Reelmend {__version__}, not {stored.version}")
+    data = locate(stored.path, check=False).read_bytes()
+    if sha256(data).hexdigest() != stored.digest:
+        raise JobError(f"{stored.path} has changed since the job began")
     return pickle.loads(data)
 
 
-def _inspect_worker(parcel: str, inputs: list[str]) -> str | None:
+def _inspect_worker(stored: str, inputs: list[str]) -> str | None:
     """What keeps this worker from the job's files, if anything."""
     for path in inputs:
         if not locate(path).exists():
             return f"cannot see {path}"
-    folder = locate(parcel).parent
+    folder = locate(stored).parent
     try:
-        locate(parcel).read_bytes()
+        locate(stored).read_bytes()
         write_whole(folder / f"{os.urandom(6).hex()}.probe", b"")
     except OSError as error:
         return f"cannot use the work folder {folder.parent.parent} ({error.strerror or error})"

@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import Any
 
 from reelmend.errors import JobError
-from reelmend.execution.runner import Seat, describe_error, is_worth_retrying
-from reelmend.execution.threads import single_threaded_libraries
+from reelmend.execution.runners.base import TaskContext, describe_error, is_retryable
+from reelmend.execution.runners.threads import single_threaded_libraries
 
 _POLL_SECONDS = 0.1  # under the progress bar's refresh interval
 # A BLAS pool costs time just to start, and a file in the working folder must not shadow a module.
@@ -42,7 +42,7 @@ def can_start_processes() -> bool:
 
 
 class ProcessPool:
-    """Any number of threads may call `run` at once, with seats that report to one observer."""
+    """Any number of threads may call `run` at once, with contexts that report to one observer."""
 
     def __init__(self, size: int) -> None:
         from loky import ProcessPoolExecutor
@@ -54,15 +54,15 @@ class ProcessPool:
             size, initializer=_initialize_worker, initargs=(self._workers_end,), env=_ENVIRONMENT
         )
 
-    def run(self, pickled_task: bytes, item: Any, seat: Seat) -> Any:
+    def run(self, pickled_task: bytes, item: Any, context: TaskContext) -> Any:
         from loky import BrokenProcessPool
 
         try:
-            future, is_done = self._executor.submit(_run_task, pickled_task, item, seat.threads), False
+            future, is_done = self._executor.submit(_run_task, pickled_task, item, context.threads), False
             while not is_done:
                 is_done = bool(wait([future], _POLL_SECONDS).done)
-                seat.check()
-                self._relay_progress(seat)
+                context.check()
+                self._relay_progress(context)
             return future.result()
         except BrokenProcessPool as error:
             raise JobError("a worker process died, perhaps for lack of memory") from error
@@ -74,15 +74,15 @@ class ProcessPool:
             self._progress.close()
             self._workers_end.close()
 
-    def _relay_progress(self, seat: Seat) -> None:
+    def _relay_progress(self, context: TaskContext) -> None:
         with self._reading:
             while self._progress.poll():
                 steps, reused = self._progress.recv()
-                seat.advance(steps, reused=reused)
+                context.advance(steps, reused=reused)
 
 
 @dataclass(frozen=True)
-class _ProcessSeat:
+class _ProcessContext:
     threads: int
 
     def check(self) -> None:
@@ -109,8 +109,8 @@ def _exit_with_parent() -> None:
 def _run_task(pickled_task: bytes, item: Any, threads: int) -> Any:
     try:
         with single_threaded_libraries():
-            return pickle.loads(pickled_task)(item, _ProcessSeat(threads))
+            return pickle.loads(pickled_task)(item, _ProcessContext(threads))
     except Exception as error:
-        if not is_worth_retrying(error):
+        if not is_retryable(error):
             raise
         raise JobError(describe_error(error)) from error  # an exception that cannot be unpickled would break the pool

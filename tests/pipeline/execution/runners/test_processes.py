@@ -12,7 +12,7 @@ import pytest
 
 import reelmend
 from reelmend.errors import InputError, JobError
-from reelmend.execution.processes import ProcessPool, can_start_processes
+from reelmend.execution.runners.processes import ProcessPool, can_start_processes
 from tests.support import tasks
 from tests.support.jobs import BOX, blotted, panning_pictures, read_luma, receipts, start, wait_until, write_video
 
@@ -30,10 +30,10 @@ def long_reel(tmp_path_factory):
 
 
 def test_a_process_runs_task_after_task_and_reports_its_progress():
-    seat = Mock(threads=1)
+    context = Mock(threads=1)
     with closing(ProcessPool(1)) as pool:
-        (pid,) = {pool.run(pickle.dumps(tasks.count), steps, seat) for steps in (2, 3)}
-    assert seat.advance.call_count == 5
+        (pid,) = {pool.run(pickle.dumps(tasks.count), steps, context) for steps in (2, 3)}
+    assert context.advance.call_count == 5
     assert not psutil.pid_exists(pid)
 
 

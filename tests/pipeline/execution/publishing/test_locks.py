@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from reelmend.errors import InputError
-from reelmend.execution import locks
-from reelmend.execution.locks import exclusive
+from reelmend.execution.publishing import locks
+from reelmend.execution.publishing.locks import exclusive
 from tests.support.jobs import names_in
 
 

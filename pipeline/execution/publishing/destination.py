@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 from reelmend.errors import InputError
-from reelmend.execution.locks import exclusive
+from reelmend.execution.publishing.locks import exclusive
 from reelmend.storage import as_os_errors, copy_file, is_local, list_names, remove_tree
 
 _NUMBER_FIELD = re.compile(r"%[0-9]*d")

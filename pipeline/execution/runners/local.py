@@ -8,21 +8,21 @@ from dataclasses import dataclass
 from functools import partial
 
 from reelmend.execution.observer import Observer
-from reelmend.execution.processes import ProcessPool
-from reelmend.execution.runner import Item, Result, Seat, Stopped, task_failure
+from reelmend.execution.runners.base import Cancelled, Item, Result, TaskContext, task_failure
+from reelmend.execution.runners.processes import ProcessPool
 
 _STOP_SECONDS = 3  # the longest that Ctrl-C waits for running tasks
 
 
 @dataclass(frozen=True)
-class _LocalSeat:
+class _ThreadContext:
     threads: int
     stop: threading.Event
     observer: Observer
 
     def check(self) -> None:
         if self.stop.is_set():
-            raise Stopped
+            raise Cancelled
 
     def advance(self, steps: int, *, reused: bool = False) -> None:
         self.observer.advance(steps, reused=reused)
@@ -40,8 +40,8 @@ class LocalRunner:
             self._pool.close()
             self._pool = None
 
-    def map(self, name: str, task: Callable[[Item, Seat], Result], items: dict[str, Item]) -> list[Result]:
-        seat = _LocalSeat(max(self._workers // max(len(items), 1), 1), threading.Event(), self._observer)
+    def map(self, name: str, task: Callable[[Item, TaskContext], Result], items: dict[str, Item]) -> list[Result]:
+        context = _ThreadContext(max(self._workers // max(len(items), 1), 1), threading.Event(), self._observer)
         free_threads = threading.Semaphore(self._threads)
         processes = self._process_pool(min(self._workers, len(items)) - self._threads)
         pickled = pickle.dumps(task) if processes else b""
@@ -49,8 +49,8 @@ class LocalRunner:
         def run(label: str) -> Result:
             try:
                 if processes and not free_threads.acquire(blocking=False):
-                    return processes.run(pickled, items[label], seat)
-                result = task(items[label], seat)
+                    return processes.run(pickled, items[label], context)
+                result = task(items[label], context)
                 free_threads.release()
             except Exception as error:
                 raise task_failure(name, label, error)  # noqa: B904  (it sets the cause itself)
@@ -66,7 +66,7 @@ class LocalRunner:
         try:
             return list(get(graph, list(graph), pool=pool))
         finally:
-            seat.stop.set()
+            context.stop.set()
             # A thread deep in a compiler or a long seek hears of the stop late, and is not waited for.
             closer = threading.Thread(target=partial(pool.shutdown, cancel_futures=True), daemon=True)
             closer.start()
