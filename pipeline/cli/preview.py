@@ -9,8 +9,8 @@ from reelmend.execution.preview import prepare_restorer, preview_frames
 from reelmend.execution.publishing.destination import Destination
 from reelmend.geometry import Box
 from reelmend.masks.marking import frame_at, paths_read
+from reelmend.media.images.png8 import write_png
 from reelmend.media.probe import open_clip
-from reelmend.media.stills import write_png
 from reelmend.settings.options import Options
 from reelmend.settings.times import Moment
 from reelmend.storage import locate

@@ -19,8 +19,8 @@ from reelmend.execution.workfolder import Receipt, WorkFolder
 from reelmend.fill.stream import Tally
 from reelmend.media.clip import Clip, Output
 from reelmend.media.frame import Repair
-from reelmend.media.stills import write_png
-from reelmend.media.video import Video
+from reelmend.media.images.png8 import write_png
+from reelmend.media.read.video import Video
 from reelmend.settings.options import DETECTORS
 
 MOST_CHANGED = 100

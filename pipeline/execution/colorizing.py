@@ -12,12 +12,12 @@ from reelmend.execution.observer import Observer
 from reelmend.execution.publishing.results import picture_destination
 from reelmend.fill.colorize import colorize_frames
 from reelmend.media.clip import Clip, Part
-from reelmend.media.colour import in_colour
 from reelmend.media.display import luma_coefficients_of, to_rgb8
 from reelmend.media.frame import Frame, Repair
+from reelmend.media.grey_to_colour import grey_to_colour
 from reelmend.media.output import check_folder_name, plan_output
 from reelmend.media.probe import open_clip
-from reelmend.media.video import Video
+from reelmend.media.read.video import Video
 from reelmend.motion import Motion
 from reelmend.settings.options import Options
 from reelmend.storage import locate
@@ -27,7 +27,7 @@ _MIN_CHROMA = 16 / 255  # on a painted copy of the frame, anything greyer is the
 
 def colorize(source: str, hints: str, target: str, options: Options, observer: Observer) -> int:
     """Write the coloured clip, and return its number of frames."""
-    clip = in_colour(open_clip(locate(source), stream=options.stream, fps=options.fps))
+    clip = grey_to_colour(open_clip(locate(source), stream=options.stream, fps=options.fps))
     strokes = read_hints(locate(hints), clip)
     check_folder_name(target)
     output = plan_output(clip, locate(target), encoding(options))

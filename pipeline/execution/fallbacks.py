@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from reelmend.media.clip import Clip
-from reelmend.media.video import Video
+from reelmend.media.read.video import Video
 from reelmend.storage import as_os_errors, write_whole
 
 _FILE = "fallbacks.json"  # in the job's work folder, so that a stopped job goes on in the same way

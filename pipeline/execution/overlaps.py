@@ -15,7 +15,7 @@ import numpy as np
 
 from reelmend.errors import InputError
 from reelmend.media.frame import Frame
-from reelmend.media.video import Video
+from reelmend.media.read.video import Video
 
 _CHECKSUMS_PER_BORDER = 5  # spread over the overlap, in case some of its frames are blank
 

@@ -6,7 +6,7 @@ _PCM = ("pcm_s16le", "pcm_s24le")
 
 
 @dataclass(frozen=True)
-class Container:
+class OutputFormat:
     label: str
     format: str
     lossy: tuple[str, ...]  # encoders to fall back on, in order of preference
@@ -20,8 +20,8 @@ class Container:
     never: tuple[str, ...] = ()
     unusual: tuple[str, ...] = ()  # encoders that work there, and that few players expect
     options: dict[str, str] = field(default_factory=dict)
-    has_header: bool = True  # for the codec's parameters, which otherwise go before each key frame
-    has_times: bool = True  # else frames are simply counted
+    global_header: bool = True  # for the codec's parameters, which otherwise go before each key frame
+    has_timestamps: bool = True  # else frames are simply counted
     has_chapters: bool = False
     prefers_lossless: bool = False  # for frames that no codec has touched yet
 
@@ -41,10 +41,10 @@ class Container:
         return not codec.startswith(self.never) and (self.only is None or codec.startswith(self.only))
 
 
-_AS_STAMPED = {"avoid_negative_ts": "disabled"}
+_KEEP_TIMESTAMPS = {"avoid_negative_ts": "disabled"}
 _DELIVERY = ("libx264", "libx265", "libvpx-vp9")
 
-MP4 = Container(
+MP4 = OutputFormat(
     "MP4",
     "mp4",
     lossy=_DELIVERY,
@@ -67,7 +67,7 @@ MOV = replace(
     lossless_audio=("pcm_s24le",),
     never=("vorbis", "opus", "vp8", "pcm_bluray", "pcm_dvd"),
 )
-MATROSKA = Container(
+MATROSKA = OutputFormat(
     "MKV",
     "matroska",
     lossy=(*_DELIVERY, "ffv1"),
@@ -75,7 +75,7 @@ MATROSKA = Container(
     audio="flac",
     multichannel_audio="pcm_s24le",
     subtitles="subrip",
-    options=_AS_STAMPED | {"write_crc32": "0"},
+    options=_KEEP_TIMESTAMPS | {"write_crc32": "0"},
     has_chapters=True,
     prefers_lossless=True,
 )
@@ -89,58 +89,58 @@ WEBM = replace(
     multichannel_audio=None,
     subtitles="webvtt",
 )
-AVI = Container(
+AVI = OutputFormat(
     "AVI",
     "avi",
     lossy=("libx264", "mpeg4", "ffv1"),
     lossless=("ffv1",),
     audio="pcm_s16le",
     never=("vorbis", "opus", "flac", "alac", "hevc", "pcm_bluray", "pcm_dvd", "pcm_s16be", "pcm_s24be"),
-    has_header=False,
-    has_times=False,
+    global_header=False,
+    has_timestamps=False,
     prefers_lossless=True,
 )
-TS = Container(
+TS = OutputFormat(
     "MPEG-TS",
     "mpegts",
     lossy=("libx264", "libx265"),
     lossless=("libx264", "libx264rgb", "libx265"),
     audio="aac",
     only=("h264", "hevc", "mpeg", "aac", "mp2", "mp3", "ac3", "eac3", "dts", "truehd", "opus", "s302m", "dvb_", "klv"),
-    options=_AS_STAMPED | {"mpegts_copyts": "1"},
-    has_header=False,
+    options=_KEEP_TIMESTAMPS | {"mpegts_copyts": "1"},
+    global_header=False,
 )
 M2TS = replace(
     TS, only=(*(TS.only or ()), "pcm_bluray", "hdmv_"), audio="ac3", options=TS.options | {"mpegts_m2ts_mode": "1"}
 )
-PS = Container(
+PS = OutputFormat(
     "MPEG-PS",
     "vob",
     lossy=("mpeg2video",),
     lossless=(),
     audio="ac3",
     only=("mpeg1video", "mpeg2video", "mp2", "mp3", "ac3", "dts", "pcm_dvd", "dvd_subtitle"),
-    has_header=False,
+    global_header=False,
 )
-MXF = Container(
+MXF = OutputFormat(
     "MXF",
     "mxf",
     lossy=("dnxhd", "prores_aw", "mpeg2video"),
     lossless=("jpeg2000", "ffv1"),
     audio="pcm_s24le",
     only=("dnxhd", "prores", "mpeg2video", "h264", "dvvideo", "ffv1", "jpeg2000", "smpte_436m", *_PCM),
-    has_header=False,
-    has_times=False,
+    global_header=False,
+    has_timestamps=False,
 )
-RAW_H264 = Container(
+RAW_H264 = OutputFormat(
     "raw H.264",
     "h264",
     ("libx264",),
     ("libx264", "libx264rgb"),
     None,
     only=("h264",),
-    has_header=False,
-    has_times=False,
+    global_header=False,
+    has_timestamps=False,
 )
 RAW_HEVC = replace(RAW_H264, label="raw HEVC", format="hevc", lossy=("libx265",), lossless=("libx265",), only=("hevc",))
 

@@ -6,8 +6,8 @@ import numpy as np
 from reelmend.imaging.colour import BT601, LumaCoefficients, luma_coefficients
 from reelmend.media.clip import Clip
 from reelmend.media.frame import Frame, Layout
+from reelmend.media.properties import MATRIX_601
 from reelmend.media.source import Source
-from reelmend.media.traits import MATRIX_601
 
 _DISPLAY_GAMMA = 2.2
 
@@ -17,7 +17,7 @@ def to_rgb8(clip: Clip, frame: Frame) -> np.ndarray:
     layout = frame.layout
     if layout.model != "yuv" and layout.depth == 8 and layout.full_range:
         return np.stack(frame.planes * (3 // len(frame.planes)), axis=-1)
-    values = full_scale(frame, clip.traits.matrix if isinstance(clip, Source) else MATRIX_601)
+    values = full_scale(frame, clip.properties.matrix if isinstance(clip, Source) else MATRIX_601)
     if layout.is_float:
         values = np.clip(np.nan_to_num(values), 0, 1) ** np.float32(1 / _DISPLAY_GAMMA)
     codes = np.clip(values * 255 + 0.5, 0, 255).astype(np.uint8)
@@ -26,7 +26,9 @@ def to_rgb8(clip: Clip, frame: Frame) -> np.ndarray:
 
 def luma_coefficients_of(clip: Clip) -> LumaCoefficients:
     """Those of the clip's YUV matrix, and for RGB those of `Frame.luma`."""
-    return luma_coefficients(clip.traits.matrix) if clip.layout.model == "yuv" and isinstance(clip, Source) else BT601
+    return (
+        luma_coefficients(clip.properties.matrix) if clip.layout.model == "yuv" and isinstance(clip, Source) else BT601
+    )
 
 
 def full_scale(frame: Frame, matrix: int) -> np.ndarray:

@@ -10,7 +10,7 @@ _LOCK = threading.RLock()  # the log's level belongs to the whole process
 
 
 @contextmanager
-def listening(level: int) -> Iterator[list[tuple[int, str, str]]]:
+def capture_log(level: int) -> Iterator[list[tuple[int, str, str]]]:
     """Collects the severity, sender and text of each message, from all threads so that none reaches the terminal."""
     with _LOCK, av.logging.Capture(local=False) as log:
         old_level, skips = av.logging.get_level(), av.logging.get_skip_repeated()

@@ -6,11 +6,11 @@ from pathlib import Path
 from reelmend.errors import InputError
 from reelmend.media.clip import Clip, Encoding, Output
 from reelmend.media.containers import BY_SUFFIX, UNWRITABLE_SUFFIXES
-from reelmend.media.image_output import ImageOutput
-from reelmend.media.naming import IMAGE_CODECS
+from reelmend.media.encode.encoder_options import ENCODERS
+from reelmend.media.images.naming import IMAGE_CODECS
+from reelmend.media.images.output import ImageOutput
 from reelmend.media.source import as_source
-from reelmend.media.tuning import ENCODERS
-from reelmend.media.video_output import VideoOutput
+from reelmend.media.write.video_output import VideoOutput
 from reelmend.storage import locate
 
 _CODEC_NAMES = {

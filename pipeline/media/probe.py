@@ -5,10 +5,10 @@ from pathlib import Path
 
 from reelmend.errors import InputError
 from reelmend.media.clip import Clip
-from reelmend.media.demux import unreadable
-from reelmend.media.naming import Pattern, codec_of, list_folder, list_pattern
-from reelmend.media.sequence import open_sequence
-from reelmend.media.video import open_video
+from reelmend.media.images.naming import FilePattern, codec_of, list_folder, list_pattern
+from reelmend.media.images.sequence import open_sequence
+from reelmend.media.read.demux import read_error
+from reelmend.media.read.video import open_video
 from reelmend.storage import is_local
 
 
@@ -23,7 +23,7 @@ def open_clip(path: Path, *, stream: int | None = None, fps: Fraction | None = N
         is_empty = is_file and not path.stat().st_size
         is_folder = not is_file and path.is_dir()
     except OSError as error:
-        raise unreadable(path, error) from None
+        raise read_error(path, error) from None
     if is_empty:
         raise InputError(f"{path}: the file is empty. Copy it again.")
     if is_file and not codec_of(path.name):
@@ -33,12 +33,12 @@ def open_clip(path: Path, *, stream: int | None = None, fps: Fraction | None = N
         names = [path.name]
     elif is_folder:
         names, warnings = list_folder(path, one_format=uniform)
-    elif pattern := Pattern.parse(path.name):
+    elif pattern := FilePattern.parse(path.name):
         names = list_pattern(path.parent, pattern, path)
     elif is_local(path) and path.exists():
         raise InputError(f"{path}: this is a pipe or a device, which can be read only once. Save it to a file first.")
     else:
-        raise unreadable(path, FileNotFoundError())
+        raise read_error(path, FileNotFoundError())
     if stream:
         raise InputError(f"{path}: images have no stream {stream}. Leave out --stream.")
     sequence = open_sequence(path, path if is_folder else path.parent, names, fps, uniform)

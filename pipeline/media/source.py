@@ -11,12 +11,12 @@ import numpy as np
 
 from reelmend.errors import InputError
 from reelmend.media.frame import Frame
-from reelmend.media.pixels import new_picture, pixel_format, planar_name, viewable, views
+from reelmend.media.pixel_formats import picture_from_planes, pixel_format, planar_name, plane_views, viewable
+from reelmend.media.properties import StreamProperties, basic_properties
 from reelmend.media.timing import Timing
-from reelmend.media.traits import Traits, plain_traits
 
 
-class Origin(NamedTuple):
+class FrameOrigin(NamedTuple):
     """A Frame's `origin`: the picture that its planes view, and perhaps the packet or file that it came from."""
 
     picture: av.VideoFrame
@@ -28,7 +28,7 @@ class Source(ABC):
     """The Clip that `open_clip` returns, with all that an output needs to know of it."""
 
     path: Path
-    traits: Traits
+    properties: StreamProperties
     timing: Timing
     codec: str
     key_frames: np.ndarray
@@ -39,9 +39,9 @@ class Source(ABC):
     is_recoloured: bool = False  # grey on disk, and presented in colour
 
     def __post_init__(self) -> None:
-        self.layout = self.traits.layout
-        self.orientation = self.traits.orientation
-        self.frame_count = len(self.timing.stamps) - 1
+        self.layout = self.properties.layout
+        self.orientation = self.properties.orientation
+        self.frame_count = len(self.timing.timestamps) - 1
         self.rate = self.timing.rate
         self.seconds = self.timing.seconds
 
@@ -63,24 +63,24 @@ class Source(ABC):
         picture = viewable(picture)
         layout = self.layout
         if not self.uniform:
-            layout = plain_traits(picture).layout
+            layout = basic_properties(picture).layout
         elif (picture.width, picture.height) != (layout.width, layout.height):
             raise InputError(
                 f"{self.describe(number)} is {picture.width}x{picture.height}, and the first frame is "
                 f"{layout.width}x{layout.height}. Restore the parts of each size separately."
             )
-        elif picture.format.name != self.traits.pixels.name:
+        elif picture.format.name != self.properties.pix_fmt.name:
             picture = self._conformed(number, picture)
-        planes = [view.astype(layout.dtype, copy=False) for view in views(picture)]
+        planes = [view.astype(layout.dtype, copy=False) for view in plane_views(picture)]
         for plane in planes:
             plane.flags.writeable = False
         count = len(layout.channels)
         alpha = planes[count] if len(planes) > count else None
-        return Frame(number, layout, tuple(planes[:count]), alpha, Origin(picture, coded))
+        return Frame(number, layout, tuple(planes[:count]), alpha, FrameOrigin(picture, coded))
 
     def _conformed(self, number: int, picture: av.VideoFrame) -> av.VideoFrame:
         """Grey among colour is widened, since PNG optimisers store a frame without colour so."""
-        found, wanted = pixel_format(picture.format.name), self.traits.pixels
+        found, wanted = pixel_format(picture.format.name), self.properties.pix_fmt
         if found.samples[:-1] == wanted.samples[:-1]:
             return picture
         is_same_scale = found.is_float == wanted.is_float and (found.is_float or found.depth == wanted.depth)
@@ -89,13 +89,13 @@ class Source(ABC):
                 f"{self.describe(number)} has {found.name} pixels, and the first frame has {wanted.name}. "
                 "Convert all frames to one format, or restore the parts separately."
             )
-        grey, *alpha = views(picture)
+        grey, *alpha = plane_views(picture)
         others = grey
         if wanted.model == "yuv":
             others = np.full(self.layout.plane_box(1, self.layout.box).shape, 1 << (wanted.depth - 1), grey.dtype)
         depth = 32 if wanted.is_float else wanted.depth
         name = planar_name(wanted.model, depth, wanted.chroma_shift, alpha=found.has_alpha)
-        return new_picture(name, [grey, others, others, *alpha])
+        return picture_from_planes(name, [grey, others, others, *alpha])
 
 
 def as_source(clip: object) -> Source:

@@ -10,9 +10,9 @@ import tomlkit
 from reelmend.errors import InputError
 from reelmend.execution.job import encoding
 from reelmend.execution.restorer import fill_settings
+from reelmend.media.images.png8 import encode_png
 from reelmend.media.output import plan_output
 from reelmend.media.probe import open_clip
-from reelmend.media.stills import encode_png
 from reelmend.settings.jobfile import JOB_VERSION, Job, parse_job, read_document
 from reelmend.settings.options import Options
 from reelmend.settings.textfile import read_text

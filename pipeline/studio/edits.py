@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from reelmend.geometry import Box
-from reelmend.media.traits import MAX_SIDE
+from reelmend.media.properties import MAX_SIDE
 from reelmend.settings.options import Options
 from reelmend.settings.table import Table, entry, read_table
 from reelmend.settings.values import rectangle, several, switch, whole_number

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from reelmend.media.clip import Clip
-from reelmend.media.demux import open_container
+from reelmend.media.read.demux import open_container
 from reelmend.media.source import as_source
 from reelmend.settings.options import DETECTORS
 from reelmend.solvers.registry import describe, method_names
@@ -31,7 +31,7 @@ def _describe_solver(name: str) -> dict[str, Any]:
 def _describe_clip(clip: Clip) -> dict[str, Any]:
     source = as_source(clip)
     height, width = clip.orientation.shown_shape(clip.layout)
-    aspect = float(source.traits.aspect or 1)
+    aspect = float(source.properties.aspect or 1)
     return {
         "name": clip.path.name,
         "width": width,
@@ -41,7 +41,7 @@ def _describe_clip(clip: Clip) -> dict[str, Any]:
         "rate": float(clip.rate),
         "seconds": clip.seconds.round(3).tolist(),
         "loopLength": loop_length(clip),
-        "format": f"{source.codec} {source.traits.pixels.name}",
+        "format": f"{source.codec} {source.properties.pix_fmt.name}",
         "tags": {} if clip.names else _read_tags(clip),
         "warnings": clip.warnings,
     }

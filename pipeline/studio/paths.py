@@ -6,7 +6,7 @@ from pathlib import Path
 
 from reelmend.errors import InputError
 from reelmend.media.containers import BY_SUFFIX
-from reelmend.media.naming import Pattern, codec_of
+from reelmend.media.images.naming import FilePattern, codec_of
 from reelmend.settings.jobfile import read_job
 from reelmend.storage import is_local, locate
 
@@ -59,7 +59,7 @@ def is_same_path(one: Path, other: Path) -> bool:
 
 
 def _is_pattern(source: Path) -> bool:
-    return not source.exists() and Pattern.parse(source.name) is not None
+    return not source.exists() and FilePattern.parse(source.name) is not None
 
 
 def _beside(source: Path, ending: str) -> Path:

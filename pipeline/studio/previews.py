@@ -8,7 +8,7 @@ from reelmend.execution.preview import preview_frames, shown
 from reelmend.execution.restorer import Restorer, fill_settings
 from reelmend.execution.runners.base import CancellableClip
 from reelmend.media.clip import Clip
-from reelmend.media.stills import encode_png
+from reelmend.media.images.png8 import encode_png
 from reelmend.settings.options import Options
 from reelmend.studio.analysis import AnalysisCache
 from reelmend.studio.frames import CachedClip

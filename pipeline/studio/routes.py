@@ -8,7 +8,7 @@ from werkzeug.exceptions import HTTPException
 
 from reelmend.errors import InputError, JobError
 from reelmend.execution.preview import shown
-from reelmend.media.stills import encode_png
+from reelmend.media.images.png8 import encode_png
 from reelmend.settings.table import Table, read_table
 from reelmend.studio.edits import Edit, PreviewRequest
 from reelmend.studio.facts import describe_studio

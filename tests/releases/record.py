@@ -22,7 +22,7 @@ from reelmend.settings.jobfile import read_job
 from reelmend.studio.paths import resolve_paths
 from reelmend.studio.routes import create_app
 from reelmend.studio.session import Session
-from tests.pipeline.media import workshop
+from tests.pipeline.media import synthetic
 from tests.releases import interface, stored
 from tests.support.jobs import StopsAfter, panning_pictures, write_folder, write_video
 
@@ -56,7 +56,7 @@ def write_inputs():
         cv2.circle(mask, (6 + 17 * number % 36, 6 + 11 * number % 20), 2, 255, -1)
     write_folder(Path("masks"), masks)
     write_folder(Path("scans"), np.maximum(pictures[:FRAMES], masks))
-    workshop.make_frames(Path("dpx"), [f"{n}.dpx" for n in range(10, 10 + FRAMES)], "dpx", "gbrp10be", (24, 16))
+    synthetic.make_frames(Path("dpx"), [f"{n}.dpx" for n in range(10, 10 + FRAMES)], "dpx", "gbrp10be", (24, 16))
     for name, text in JOBS.items():
         Path(f"{name}.toml").write_text(f"version = 1\n{text}\nchunk_frames = {CHUNK}\nworkers = 1\n")
 

@@ -10,9 +10,9 @@ import av
 
 from reelmend.errors import InputError
 from reelmend.media.images import FORMATS, identify
-from reelmend.media.images.format import Header, UnsupportedImage, decode_picture
-from reelmend.media.naming import codec_of
-from reelmend.media.traits import Traits, check_size, read_traits
+from reelmend.media.images.format import ImageHeader, UnsupportedImage, decode_picture
+from reelmend.media.images.naming import codec_of
+from reelmend.media.properties import StreamProperties, check_size, decoded_properties
 
 # For each Exif orientation but the upright one, (a, b, c, d): a stored (x, y) is shown at (ax + cy, bx + dy).
 _ORIENTATIONS = {
@@ -26,19 +26,19 @@ _ORIENTATIONS = {
 }
 
 
-class Image(NamedTuple):
+class DecodedImage(NamedTuple):
     data: bytes
     picture: av.VideoFrame
     decoder: av.VideoCodecContext
 
     @property
-    def traits(self) -> Traits:
-        traits, header = read_traits(self.picture, self.decoder), self._header
+    def properties(self) -> StreamProperties:
+        properties, header = decoded_properties(self.picture, self.decoder), self._header
         return replace(
-            traits,
-            aspect=traits.aspect or header.aspect,
-            display_matrix=traits.display_matrix or _display_matrix(header.orientation),
-            icc_profile=traits.icc_profile or header.icc_profile,
+            properties,
+            aspect=properties.aspect or header.aspect,
+            display_matrix=properties.display_matrix or _display_matrix(header.orientation),
+            icc_profile=properties.icc_profile or header.icc_profile,
         )
 
     @property
@@ -48,12 +48,12 @@ class Image(NamedTuple):
         return stated if stated > 1 else None
 
     @property
-    def _header(self) -> Header:
+    def _header(self) -> ImageHeader:
         codec = identify(self.data)
-        return FORMATS[codec].header(self.data) if codec else Header()
+        return FORMATS[codec].header(self.data) if codec else ImageHeader()
 
 
-def decode_image(path: Path, data: bytes, *, is_mask: bool = False) -> Image:
+def decode_image(path: Path, data: bytes, *, is_mask: bool = False) -> DecodedImage:
     """Unless it `is_mask`, which is only looked at, an image is refused if its samples could not be kept."""
     if not data:
         raise InputError(f"{path}: the file is empty. Copy it again, or remove it.")
@@ -65,8 +65,8 @@ def decode_image(path: Path, data: bytes, *, is_mask: bool = False) -> Image:
             if not is_mask:
                 FORMATS[codec].check_samples(data)
         picture = (FORMATS[codec].decode if codec else decode_picture)(data, decoder)
-    except UnsupportedImage as refusal:
-        raise InputError(f"{path}: {refusal}") from None
+    except UnsupportedImage as error:
+        raise InputError(f"{path}: {error}") from None
     except InputError:
         raise
     except (struct.error, ValueError, LookupError):
@@ -74,7 +74,7 @@ def decode_image(path: Path, data: bytes, *, is_mask: bool = False) -> Image:
     if picture is None:
         raise InputError(f"{path}: this image is cut short, damaged or of an unknown kind. Copy or save it again.")
     check_size(path, picture.width, picture.height)
-    return Image(data, picture, decoder)
+    return DecodedImage(data, picture, decoder)
 
 
 def _display_matrix(orientation: int | None) -> tuple[int, ...] | None:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import av
 import numpy as np
 
-from reelmend.media.images.format import Header, ImageFormat, Still, UnsupportedImage, decode_picture
+from reelmend.media.images.format import ImageFormat, ImageHeader, ImageToWrite, UnsupportedImage, decode_picture
 
 # Byte offsets of header fields
 _IMAGE_OFFSET, _FILE_SIZE, _CREATOR, _ENCRYPTION_KEY, _ORIENTATION, _ELEMENTS, _WIDTH = 4, 16, 160, 660, 768, 770, 772
@@ -42,8 +42,8 @@ def _number(data: bytes | bytearray, at: int, kind: str = "I") -> int:
     return struct.unpack_from(_order(data) + kind, data, at)[0]
 
 
-def _header(data: bytes) -> Header:
-    return Header(orientation=_EXIF_ORIENTATIONS.get(_number(data, _ORIENTATION, "H")))
+def _header(data: bytes) -> ImageHeader:
+    return ImageHeader(orientation=_EXIF_ORIENTATIONS.get(_number(data, _ORIENTATION, "H")))
 
 
 def _row_bytes(data: bytes) -> int:
@@ -88,17 +88,17 @@ def _passed_through(data: bytes) -> Iterator[str]:
         yield f"all but the first of {len(further) + 1} image elements"
 
 
-def _encode(still: Still) -> bytes:
+def _encode(still: ImageToWrite) -> bytes:
     if still.options:
         raise ValueError("it has no options")
-    planes, depth = still.planes, still.traits.pixels.depth
+    planes, depth = still.planes, still.properties.pix_fmt.depth
     if len(planes) == 2:  # there is no descriptor for grey with alpha
         planes = [planes[0], planes[0], *planes]
     header = _kept_header(still.template) if still.template else _new_header(still)
     order = _order(header)
     body = _packed(np.stack(planes, axis=-1), depth, order, _runs_rows_together(header))
     if header[_DESCRIPTOR] in _YCBCR:
-        _declare_full_range(header, still.traits.layout.peak)
+        _declare_full_range(header, still.properties.layout.peak)
     if len(planes) > 1 or header[_DESCRIPTOR] not in _SINGLE_CHANNELS:
         header[_DESCRIPTOR] = _DESCRIPTORS[len(planes)]
     packing = _FILLED if depth in (10, 12) else 0
@@ -131,13 +131,13 @@ def _declare_full_range(header: bytearray, peak: int) -> None:
             struct.pack_into(_order(header) + kind, header, at, code)
 
 
-def _new_header(still: Still) -> bytearray:
+def _new_header(still: ImageToWrite) -> bytearray:
     header = bytearray(_GENERIC_HEADER)
     struct.pack_into(">4sI8sIIIII", header, 0, b"SDPX", len(header), b"V2.0", 0, 1, len(header), 0, 0)
     struct.pack_into(">8s", header, _CREATOR, b"Reelmend")
     struct.pack_into(">I", header, _ENCRYPTION_KEY, _UNDEFINED)
-    struct.pack_into(">I", header, _HIGH_CODE, still.traits.layout.peak)
-    if aspect := still.traits.aspect:
+    struct.pack_into(">I", header, _HIGH_CODE, still.properties.layout.peak)
+    if aspect := still.properties.aspect:
         struct.pack_into(">II", header, _ASPECT, aspect.numerator, aspect.denominator)
     return header
 

@@ -14,14 +14,14 @@ import av
 import numpy as np
 
 from reelmend.geometry import Box
-from reelmend.media.images.format import Header, ImageFormat, Still, UnsupportedImage, encode_picture
-from reelmend.media.pixels import new_picture
+from reelmend.media.images.format import ImageFormat, ImageHeader, ImageToWrite, UnsupportedImage, encode_picture
+from reelmend.media.pixel_formats import picture_from_planes
 
 _SIGNATURE = b"v/1\x01"
 _LONG_NAMES, _DEEP, _MULTIPART = 0x04, 0x08, 0x10  # in the first byte of flags
 _PIXEL_FORMATS = {1: "gray", 2: "ya", 3: "gbrp", 4: "gbrap"}  # by the number of channels
-_ABOUT_OLD_PIXELS = {b"channels", b"compression", b"dataWindow", b"lineOrder", b"tiles", b"type"}
-_ABOUT_OLD_PIXELS |= {b"chunkCount", b"preview", b"multiView", b"dwaCompressionLevel"}
+_STALE = {b"channels", b"compression", b"dataWindow", b"lineOrder", b"tiles", b"type"}
+_STALE |= {b"chunkCount", b"preview", b"multiView", b"dwaCompressionLevel"}
 _COMPRESSIONS = {0: "none", 1: "rle", 2: "zip1"}  # FFmpeg writes these and zip16, which stands in for the others
 _CHANNEL_RECORD = 16  # bytes after a channel's name
 _UINT = 0  # a channel's type
@@ -54,7 +54,7 @@ def _size(data: bytes) -> tuple[int, int]:
     return max(window.width for window in windows), max(window.height for window in windows)
 
 
-def _header(data: bytes) -> Header:
+def _header(data: bytes) -> ImageHeader:
     values = {name: value for name, (_, value) in _attributes(data)[0].items()}
     rate = aspect = None
     if len(stated := values.get(b"framesPerSecond", b"")) == 8 and any(stated[4:]):
@@ -65,7 +65,7 @@ def _header(data: bytes) -> Header:
     ):
         narrow = Fraction(min(ratio, 1 / ratio)).limit_denominator(_LARGEST_ASPECT_TERM)
         aspect = 1 / narrow if narrow and ratio > 1 else narrow
-    return Header(aspect=aspect or None, rate=rate)
+    return ImageHeader(aspect=aspect or None, rate=rate)
 
 
 def _channels(data: bytes) -> dict[str, int]:
@@ -111,7 +111,7 @@ def _decode(data: bytes, _: av.VideoCodecContext) -> av.VideoFrame | None:
     stored, shown = _window(data, b"dataWindow"), _window(data, b"displayWindow")
     planes = [_reframed(plane, stored, shown) for plane in _read_data_window(data)]
     depth = 8 * max(plane.itemsize for plane in planes)
-    picture = new_picture(f"{_PIXEL_FORMATS[len(planes)]}f{depth}le", planes)
+    picture = picture_from_planes(f"{_PIXEL_FORMATS[len(planes)]}f{depth}le", planes)
     picture.color_trc = _LINEAR
     return picture
 
@@ -169,7 +169,7 @@ def _over_data_window(planes: list[np.ndarray], template: bytes) -> tuple[list[n
     return old, window
 
 
-def _encode(still: Still) -> bytes:
+def _encode(still: ImageToWrite) -> bytes:
     planes, window, old = still.planes, Box(0, 0, *still.planes[0].shape), {}
     if still.template:
         old = _attributes(still.template)[0]
@@ -177,12 +177,12 @@ def _encode(still: Still) -> bytes:
     if len(planes) == 2:  # FFmpeg cannot write grey with alpha
         planes = [planes[0], planes[0], *planes]
     compression = _COMPRESSIONS.get(old[b"compression"][1][0], "zip16") if old else "zip16"
-    options = {"format": "half" if still.traits.pixels.depth == 16 else "float", "compression": compression}
-    picture = new_picture(f"{_PIXEL_FORMATS[len(planes)]}f32le", planes)
-    fresh = encode_picture("exr", picture, options | still.options, still.traits.aspect)
+    options = {"format": "half" if still.properties.pix_fmt.depth == 16 else "float", "compression": compression}
+    picture = picture_from_planes(f"{_PIXEL_FORMATS[len(planes)]}f32le", planes)
+    fresh = encode_picture("exr", picture, options | still.options, still.properties.aspect)
     attributes, end = _attributes(fresh)
     attributes.pop(b"framesPerSecond", None)
-    attributes |= {name: value for name, value in old.items() if name not in _ABOUT_OLD_PIXELS}
+    attributes |= {name: value for name, value in old.items() if name not in _STALE}
     attributes[b"dataWindow"] = (
         b"box2i",
         struct.pack("<4i", window.left, window.top, window.right - 1, window.bottom - 1),

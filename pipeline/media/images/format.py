@@ -7,15 +7,15 @@ from typing import NamedTuple, cast
 import av
 import numpy as np
 
-from reelmend.media.demux import DECODER_LIMITS
-from reelmend.media.traits import Traits
+from reelmend.media.properties import StreamProperties
+from reelmend.media.read.demux import DECODER_LIMITS
 
 
 class UnsupportedImage(Exception):
     """A sound file whose samples would be misread. The message gives the cause and the remedy."""
 
 
-class Header(NamedTuple):
+class ImageHeader(NamedTuple):
     """What a file's header says, and FFmpeg's decoder does not pass on."""
 
     orientation: int | None = None  # as Exif and TIFF number it, from 1 to 8
@@ -24,11 +24,11 @@ class Header(NamedTuple):
     icc_profile: bytes | None = None
 
 
-class Still(NamedTuple):
+class ImageToWrite(NamedTuple):
     """A picture to write. `planes` holds colour and then alpha, at the depth that the format's `depth_for` chose."""
 
     planes: list[np.ndarray]
-    traits: Traits
+    properties: StreamProperties
     template: bytes | None  # the file that the picture came from, if it is of the same format
     options: dict[str, str]
 
@@ -41,9 +41,9 @@ class ImageFormat(NamedTuple):
     signatures: tuple[bytes, ...]
     depths: tuple[int, ...]  # ascending; 32 is float
     size: Callable[[bytes], tuple[int, int]]
-    encode: Callable[[Still], bytes]
+    encode: Callable[[ImageToWrite], bytes]
     decode: Callable[[bytes, av.VideoCodecContext], av.VideoFrame | None]  # None if the pixels are damaged
-    header: Callable[[bytes], Header] = lambda data: Header()
+    header: Callable[[bytes], ImageHeader] = lambda data: ImageHeader()
     # Raises UnsupportedImage for samples that decode well enough for a mask, and could not be written back.
     check_samples: Callable[[bytes], None] = lambda data: None
     # These name what a file holds besides the picture that is read: what is always lost, and what this format keeps.

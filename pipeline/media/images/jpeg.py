@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reelmend.media.images.format import ImageFormat, Still, UnsupportedImage, decode_picture, encode_picture
-from reelmend.media.pixels import new_picture
-from reelmend.media.traits import RANGE_FULL
+from reelmend.media.images.format import ImageFormat, ImageToWrite, UnsupportedImage, decode_picture, encode_picture
+from reelmend.media.pixel_formats import picture_from_planes
+from reelmend.media.properties import RANGE_FULL
 
 NATIVE_FORMATS = ("yuvj420p", "yuvj422p", "yuvj444p")
 
@@ -47,15 +47,15 @@ def _check_samples(data: bytes) -> None:
         raise UnsupportedImage("its colours are CMYK, which cannot be restored. Convert it to RGB.")
 
 
-def _encode(still: Still) -> bytes:
-    planes, name = still.planes, still.traits.pixels.name
+def _encode(still: ImageToWrite) -> bytes:
+    planes, name = still.planes, still.properties.pix_fmt.name
     if len(planes) == 1:
         return _with_header(_encode_grey(planes[0], still.options), still)
-    picture = new_picture(name if name in NATIVE_FORMATS else "rgb24", planes)
+    picture = picture_from_planes(name if name in NATIVE_FORMATS else "rgb24", planes)
     if name not in NATIVE_FORMATS:
         picture = picture.reformat(format="yuvj444p", dst_colorspace="ITU601", dst_color_range="JPEG", threads=1)
     picture.color_range = RANGE_FULL
-    return _with_header(encode_picture("mjpeg", picture, _FINEST | still.options, still.traits.aspect), still)
+    return _with_header(encode_picture("mjpeg", picture, _FINEST | still.options, still.properties.aspect), still)
 
 
 def _encode_grey(plane: np.ndarray, options: dict[str, str]) -> bytes:
@@ -67,14 +67,14 @@ def _encode_grey(plane: np.ndarray, options: dict[str, str]) -> bytes:
     return cv2.imencode(".jpg", plane, [cv2.IMWRITE_JPEG_QUALITY, 98])[1].tobytes()
 
 
-def _with_header(fresh: bytes, still: Still) -> bytes:
+def _with_header(fresh: bytes, still: ImageToWrite) -> bytes:
     own_end = max((end for marker, _, end in _segments(fresh) if marker in _DESCRIPTIVE), default=len(_START))
     if old := still.template:
         spans = ((start, end) for marker, start, end in _segments(old) if marker in _DESCRIPTIVE)
         # An MPF segment points at further pictures behind the old one
         kept = b"".join(old[start:end] for start, end in spans if not old.startswith(b"MPF\0", start + 4))
         return _START + kept + fresh[own_end:]
-    profile = still.traits.icc_profile or b""
+    profile = still.properties.icc_profile or b""
     pieces = [profile[at : at + _PROFILE_PIECE] for at in range(0, len(profile), _PROFILE_PIECE)]
     segments = (
         struct.pack(">BBH12sBB", 0xFF, _PROFILE, len(piece) + 16, b"ICC_PROFILE", count, len(pieces)) + piece

@@ -13,9 +13,9 @@ from typing import Any
 import av
 import numpy as np
 
-from reelmend.media.images.format import Header, ImageFormat, Still, UnsupportedImage, decode_picture
-from reelmend.media.pixels import new_picture, planar_name, viewable, views
-from reelmend.media.traits import MATRIX_601, RANGE_FULL, RANGE_LIMITED
+from reelmend.media.images.format import ImageFormat, ImageHeader, ImageToWrite, UnsupportedImage, decode_picture
+from reelmend.media.pixel_formats import picture_from_planes, planar_name, plane_views, viewable
+from reelmend.media.properties import MATRIX_601, RANGE_FULL, RANGE_LIMITED
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # or it prints each oddity of a file
 
@@ -55,10 +55,10 @@ def _size(data: bytes) -> tuple[int, int]:
         return int(file.pages.first.imagewidth), int(file.pages.first.imagelength)
 
 
-def _header(data: bytes) -> Header:
+def _header(data: bytes) -> ImageHeader:
     with _opened(data) as file:
         page = file.pages.first
-        return Header(orientation=page.tags.valueof("Orientation"), icc_profile=page.iccprofile)
+        return ImageHeader(orientation=page.tags.valueof("Orientation"), icc_profile=page.iccprofile)
 
 
 def _check_samples(data: bytes) -> None:
@@ -79,7 +79,7 @@ def _decode(data: bytes, decoder: av.VideoCodecContext) -> av.VideoFrame | None:
             return _by_tifffile(page)
         picture = decode_picture(data, decoder)
         if picture and _is_half(page):  # FFmpeg has taken the bits for integers
-            return _picture([plane.view(np.float16) for plane in views(viewable(picture))])
+            return _picture([plane.view(np.float16) for plane in plane_views(viewable(picture))])
         if picture and page.photometric == _YCBCR:  # which FFmpeg leaves untagged, and so as video
             black = _ratios(page, "ReferenceBlackWhite", (0,))[0]
             picture.color_range, picture.colorspace = RANGE_LIMITED if black else RANGE_FULL, MATRIX_601
@@ -150,7 +150,9 @@ def _by_tifffile(page: Any) -> av.VideoFrame | None:
 
 def _picture(planes: list[np.ndarray]) -> av.VideoFrame:
     depth = 32 if planes[0].dtype.kind == "f" else 8 * planes[0].itemsize
-    return new_picture(planar_name("rgb" if len(planes) > 2 else "grey", depth, alpha=len(planes) % 2 == 0), planes)
+    return picture_from_planes(
+        planar_name("rgb" if len(planes) > 2 else "grey", depth, alpha=len(planes) % 2 == 0), planes
+    )
 
 
 def _is_half(page: Any) -> bool:
@@ -181,27 +183,27 @@ def _dropped(data: bytes) -> Iterator[str]:
                 yield "8 of the 16 bits of its palette"
 
 
-def _encode(still: Still) -> bytes:
+def _encode(still: ImageToWrite) -> bytes:
     import tifffile
 
-    pixels = still.traits.pixels
-    settings: dict[str, Any] = {"compression": "zlib", "software": False, "iccprofile": still.traits.icc_profile}
-    settings["extrasamples"] = ["unassalpha"] if pixels.has_alpha else None
-    settings["photometric"] = _RGB if pixels.model == "rgb" else _MIN_IS_BLACK
+    pix_fmt = still.properties.pix_fmt
+    settings: dict[str, Any] = {"compression": "zlib", "software": False, "iccprofile": still.properties.icc_profile}
+    settings["extrasamples"] = ["unassalpha"] if pix_fmt.has_alpha else None
+    settings["photometric"] = _RGB if pix_fmt.model == "rgb" else _MIN_IS_BLACK
     planes = still.planes
     if still.template:
         with _opened(still.template) as source:
             page = source.pages.first
-            settings |= _inherited(source, pixels.has_alpha)
+            settings |= _inherited(source, pix_fmt.has_alpha)
             if _is_half(page):
                 planes = [_as_half(plane) for plane in planes]
-            if page.photometric == _MIN_IS_WHITE and page.bitspersample >= 8 and pixels.model == "grey":
+            if page.photometric == _MIN_IS_WHITE and page.bitspersample >= 8 and pix_fmt.model == "grey":
                 settings["photometric"], planes = _MIN_IS_WHITE, [~planes[0], *planes[1:]]
     if unknown := set(still.options) - {"compression"}:
         raise ValueError(f"it has no option {', '.join(unknown)}, only compression=none or compression=zlib")
     settings |= still.options
     if settings["compression"] == "zlib":
-        settings |= {"compressionargs": {"level": 2}, "predictor": not pixels.is_float}
+        settings |= {"compressionargs": {"level": 2}, "predictor": not pix_fmt.is_float}
     samples = np.stack(planes, axis=-1) if len(planes) > 1 else planes[0]
     file = io.BytesIO()
     tifffile.imwrite(

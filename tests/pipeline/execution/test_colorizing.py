@@ -5,10 +5,10 @@ import pytest
 from reelmend.execution.colorizing import colorize
 from reelmend.execution.observer import Observer
 from reelmend.media.display import to_rgb8
+from reelmend.media.images.png8 import write_png
 from reelmend.media.probe import open_clip
-from reelmend.media.stills import write_png
 from reelmend.settings.options import Options
-from tests.pipeline.media import workshop as shop
+from tests.pipeline.media import synthetic
 
 
 @pytest.mark.parametrize(("size", "colorspace"), [((1280, 32), 2), ((64, 32), 9), ((64, 32), 1), ((32, 720), 6)])
@@ -18,7 +18,7 @@ def test_colorize_uses_the_matrix_that_the_output_is_shown_by(size, colorspace, 
     planes = np.full((size[1] * 3 // 2, size[0]), 128, np.uint8)
     planes[: size[1]] = round(16 + 219 / 255 * (paint[0, 0] @ (red, 1 - red - blue, blue)))
     grey = av.VideoFrame.from_ndarray(planes, "yuv420p")
-    source = shop.make_video(
+    source = synthetic.make_video(
         tmp_path / "in.mkv", "ffv1", 1, size=size, draw=lambda *_: grey, context={"colorspace": colorspace}
     )
     write_png(tmp_path / "hints.png", paint)

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 
 import reelmend
 from reelmend.media.probe import open_clip
-from reelmend.media.traits import BOTTOM_FIRST, TOP_FIRST, field_order_of
-from tests.pipeline.media import awkward
-from tests.pipeline.media import workshop as shop
+from reelmend.media.properties import BOTTOM_FIRST, TOP_FIRST, field_order_of
+from tests.pipeline.media import stateful_streams, synthetic
 from tests.support.jobs import names_in, run_part
 
 BOX, CLEAR_ROWS = "8,4,12,8", np.s_[32:]
@@ -25,12 +24,12 @@ def restore(source, target, span="", **options):
 def errors(source, target):
     """Each frame's mean difference in luma, well away from the box, in 8-bit codes."""
     scale = 255 / open_clip(source).layout.peak
-    pairs = zip(shop.decode(source), shop.decode(target), strict=True)
+    pairs = zip(synthetic.decode(source), synthetic.decode(target), strict=True)
     return np.array([scale * abs(a.planes[0].astype(int) - b.planes[0])[CLEAR_ROWS].mean() for a, b in pairs])
 
 
 def test_mjpeg_without_huffman_tables_is_still_copied(tmp_path):
-    source = awkward.mjpeg_without_huffman_tables(tmp_path)
+    source = stateful_streams.mjpeg_without_huffman_tables(tmp_path)
     report = restore(source, tmp_path / "out.avi", "@10-14")
     found = errors(source, tmp_path / "out.avi")
     assert (report.frames_copied, report.warnings) == (25, [])
@@ -41,9 +40,9 @@ def test_mjpeg_without_huffman_tables_is_still_copied(tmp_path):
 @pytest.mark.parametrize(
     "make",
     [
-        awkward.mjpeg_with_two_fields,
-        awkward.mjpeg_with_tables_sent_once,
-        lambda folder: awkward.mjpeg_without_huffman_tables(folder, start=1),
+        stateful_streams.mjpeg_with_two_fields,
+        stateful_streams.mjpeg_with_tables_sent_once,
+        lambda folder: stateful_streams.mjpeg_without_huffman_tables(folder, start=1),
     ],
     ids=["two fields", "tables sent once", "tables left out later"],
 )
@@ -59,7 +58,7 @@ def test_a_splice_that_decodes_wrongly_is_not_published(make, span, tmp_path):
 
 
 def test_one_bad_join_is_found_among_many_good_ones(tmp_path):
-    source = awkward.mjpeg_without_huffman_tables(tmp_path, start=27)
+    source = stateful_streams.mjpeg_without_huffman_tables(tmp_path, start=27)
     boxes = [f"{BOX}@{number}-{number}" for number in range(0, 30, 2)]
     report = reelmend.restore(source, tmp_path / "out.avi", box=boxes, **QUICK)
     assert "frame 27 decoded differently" in report.warnings[0]
@@ -68,8 +67,8 @@ def test_one_bad_join_is_found_among_many_good_ones(tmp_path):
 
 def test_copies_in_segments_that_do_not_list_them_are_checked(tmp_path, monkeypatch):
     dumps = json.dumps
-    source = awkward.mjpeg_without_huffman_tables(tmp_path, start=1)
-    monkeypatch.setattr("reelmend.media.segment.json.dumps", lambda v, **k: dumps(unlisted(v), **k))
+    source = stateful_streams.mjpeg_without_huffman_tables(tmp_path, start=1)
+    monkeypatch.setattr("reelmend.media.encode.segment.json.dumps", lambda v, **k: dumps(unlisted(v), **k))
     report = restore(source, tmp_path / "out.avi", "@0-28")  # so short a run is copied by the chunk
     assert "frame 29 decoded differently" in report.warnings[0]
 
@@ -79,28 +78,28 @@ def unlisted(record):
 
 
 def test_a_second_sample_description_is_not_spliced(tmp_path):
-    source = awkward.two_sample_descriptions(tmp_path)
+    source = stateful_streams.two_sample_descriptions(tmp_path)
     assert "more than one sample description" in restore(source, tmp_path / "out.mp4", "@0-5").warnings[0]
     assert errors(source, tmp_path / "out.mp4").max() < 2
 
 
 def test_lost_state_deep_in_a_copied_run_is_found_without_a_rule_for_it(tmp_path, monkeypatch):
-    monkeypatch.setattr("reelmend.media.splice._check_one_sample_description", lambda _: None)
-    source = awkward.two_sample_descriptions(tmp_path)
+    monkeypatch.setattr("reelmend.media.write.splice._check_one_sample_description", lambda _: None)
+    source = stateful_streams.two_sample_descriptions(tmp_path)
     assert "after splicing" in restore(source, tmp_path / "out.mp4", "@0-5").warnings[0]
     assert errors(source, tmp_path / "out.mp4").max() < 2
 
 
 @pytest.mark.parametrize("warm_start", [True, False])
 def test_chunks_that_disagree_are_decoded_from_the_start(warm_start, tmp_path):
-    source = awkward.mjpeg_with_tables_sent_once(tmp_path, (3, 9))
+    source = stateful_streams.mjpeg_with_tables_sent_once(tmp_path, (3, 9))
     report = restore(source, tmp_path / "out.mkv", lossless=True, chunk_frames=7, warm_start=warm_start)
     assert "decodes differently after a seek" in report.warnings[0]
     assert not errors(source, tmp_path / "out.mkv").any()
 
 
 def test_a_job_that_has_fallen_back_goes_on_in_the_same_way(tmp_path):
-    source = awkward.mjpeg_with_tables_sent_once(tmp_path, (3, 9))
+    source = stateful_streams.mjpeg_with_tables_sent_once(tmp_path, (3, 9))
     options = QUICK | {"box": BOX, "lossless": True, "chunk_frames": 8}
     run_part(source, tmp_path / "out.mkv", 32 + 18, **options)
     report = reelmend.restore(source, tmp_path / "out.mkv", **options)
@@ -113,10 +112,10 @@ def test_a_job_that_has_fallen_back_goes_on_in_the_same_way(tmp_path):
 @pytest.mark.parametrize("tail", ["prog", "bff"], ids=["found by a chunk", "found by the probe"])
 def test_interlaced_frames_among_progressive_ones_keep_their_field_order(tail, name, codec, tmp_path):
     orders = ["prog"] * 8 + ["tff"] * 8 + ["bff"] * 8 + [tail] * 8
-    source = awkward.with_fields(tmp_path / "in.mkv", orders)
+    source = stateful_streams.with_fields(tmp_path / "in.mkv", orders)
     report = restore(source, tmp_path / name, chunk_frames=12, codec=codec)
     assert sum("partly interlaced" in warning for warning in report.warnings) == 1
-    found = [field_order_of(frame.picture) for frame in shop.decode(tmp_path / name)]
+    found = [field_order_of(frame.picture) for frame in synthetic.decode(tmp_path / name)]
     assert found[8:24] == [TOP_FIRST[0]] * 8 + [BOTTOM_FIRST[0]] * 8
     assert errors(source, tmp_path / name).max() < 3
 
@@ -155,10 +154,10 @@ def test_no_frame_differs_outside_the_masks(tmp_path_factory, job):
     if codec == "libx264" and suffix in (".ts", ".avi"):  # which have no header for the parameter sets
         options["x264-params"] += ":repeat-headers=1"
     folder, span = tmp_path_factory.mktemp("job"), f"@{damaged[0]}-{damaged[-1]}"
-    source = shop.make_video(folder / f"in{suffix}", codec, 28, pixels=CODECS[codec][0], options=options)
+    source = synthetic.make_video(folder / f"in{suffix}", codec, 28, pixels=CODECS[codec][0], options=options)
 
     exact = restore(source, folder / "exact.mkv", span, chunk_frames=chunk_frames, lossless=True)
-    for number, (old, new) in enumerate(zip(shop.decode(source), shop.decode(exact.output), strict=True)):
+    for number, (old, new) in enumerate(zip(synthetic.decode(source), synthetic.decode(exact.output), strict=True)):
         for before, after in zip(old.planes, new.planes, strict=True):
             rows = np.s_[len(before) // 4 :] if number in damaged else np.s_[:]
             np.testing.assert_array_equal(after[rows], before[rows])

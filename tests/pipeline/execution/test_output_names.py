@@ -1,7 +1,7 @@
 import pytest
 
 import reelmend
-from tests.pipeline.media import workshop as shop
+from tests.pipeline.media import synthetic
 from tests.support.jobs import names_in
 
 
@@ -11,7 +11,7 @@ def restore(source, target, **options):
 
 @pytest.mark.parametrize("name", ["out.mp", "out.prores", "out.mpeg4", "out.MP44", "out.mvk", "out.pgn", "out.np4"])
 def test_a_mistyped_suffix_is_refused_unless_a_folder_is_meant(name, tmp_path):
-    source = shop.make_video(tmp_path / "in.mp4", count=2)
+    source = synthetic.make_video(tmp_path / "in.mp4", count=2)
     with pytest.raises(reelmend.InputError, match="end the name with a slash"):
         restore(source, tmp_path / name)
     assert names_in(tmp_path) == ["in.mp4"]
@@ -24,5 +24,5 @@ def test_a_mistyped_suffix_is_refused_unless_a_folder_is_meant(name, tmp_path):
     "name", ["reel.restored", "take.2", "take.265", "a.v2", "a.tmp", "a.new", "a.4k", "a.diff", "a"]
 )
 def test_other_names_are_folders(name, tmp_path):
-    restore(shop.make_video(tmp_path / "in.mp4", count=1), tmp_path / name)
+    restore(synthetic.make_video(tmp_path / "in.mp4", count=1), tmp_path / name)
     assert names_in(tmp_path / name) == ["000000.png"]

@@ -14,19 +14,19 @@ from reelmend.media.clip import Encoding, Part
 from reelmend.media.frame import Repair
 from reelmend.media.output import plan_output
 from reelmend.media.probe import open_clip
-from tests.pipeline.media import workshop as shop
+from tests.pipeline.media import synthetic
 
-PNG = shop.image_bytes("png", shop.picture(0, pixels="rgb24"))
-JPEG = shop.image_bytes("mjpeg", shop.picture(0, pixels="yuvj420p"))
-DPX = shop.image_bytes("dpx", shop.picture(0, pixels="gbrp10be"))
-TIFF = shop.image_bytes("tiff", shop.picture(0, pixels="rgb24"))
-EXR = shop.image_bytes("exr", shop.picture(0, pixels="gbrpf32le"))
+PNG = synthetic.image_bytes("png", synthetic.picture(0, pixels="rgb24"))
+JPEG = synthetic.image_bytes("mjpeg", synthetic.picture(0, pixels="yuvj420p"))
+DPX = synthetic.image_bytes("dpx", synthetic.picture(0, pixels="gbrp10be"))
+TIFF = synthetic.image_bytes("tiff", synthetic.picture(0, pixels="rgb24"))
+EXR = synthetic.image_bytes("exr", synthetic.picture(0, pixels="gbrpf32le"))
 HUGE = struct.pack(">II", 60000, 50000)
 
 
 @pytest.fixture(scope="module")
 def video(tmp_path_factory):
-    return shop.make_video(tmp_path_factory.mktemp("bad") / "in.mp4", count=10)
+    return synthetic.make_video(tmp_path_factory.mktemp("bad") / "in.mp4", count=10)
 
 
 def assert_refused(path, cause):
@@ -70,7 +70,7 @@ def test_names_that_lead_nowhere(tmp_path):
     assert_refused(tmp_path, "holds no PNG")
     os.mkfifo(tmp_path / "pipe")
     assert_refused(tmp_path / "pipe", "pipe or a device")
-    assert_refused(shop.make_frames(tmp_path, ["1.png", "1.jpg"]), "Name the frames by a pattern")
+    assert_refused(synthetic.make_frames(tmp_path, ["1.png", "1.jpg"]), "Name the frames by a pattern")
 
 
 def test_an_mp4_that_lost_its_index(video, tmp_path):
@@ -80,24 +80,24 @@ def test_an_mp4_that_lost_its_index(video, tmp_path):
 
 def test_audio_only(tmp_path):
     with av.open(tmp_path / "a.mka", "w") as container:
-        stream = container.add_stream("flac", shop.SAMPLE_RATE)
+        stream = container.add_stream("flac", synthetic.SAMPLE_RATE)
         container.add_attachment("cover.png", "image/png", PNG)
-        container.mux(shop.tone(stream, 0, 0.1))
+        container.mux(synthetic.tone(stream, 0, 0.1))
     assert_refused(tmp_path / "a.mka", "no video, only audio and cover art")
 
 
 @pytest.mark.parametrize(("name", "codec"), [("a.ts", "libx264"), ("a.h264", "libx264"), ("a.ts", "mpeg2video")])
 def test_a_size_that_changes_is_found_by_the_probe(name, codec, tmp_path):
-    first = shop.make_video(tmp_path / name, codec, 20).read_bytes()
-    second = shop.make_video(tmp_path / name, codec, stamps=range(25, 30), size=(64, 48)).read_bytes()
+    first = synthetic.make_video(tmp_path / name, codec, 20).read_bytes()
+    second = synthetic.make_video(tmp_path / name, codec, stamps=range(25, 30), size=(64, 48)).read_bytes()
     (tmp_path / name).write_bytes(first + second)
     assert_refused(tmp_path / name, r"frame \d+ is 64x48, and the first frame is 96x64")
 
 
 def test_odd_frames_in_a_folder_are_named(tmp_path):
-    shop.make_frames(tmp_path, ["1.png", "2.png", "3.png", "4.png"])
-    shop.make_frames(tmp_path, ["2.png"], size=(64, 48))
-    shop.make_frames(tmp_path, ["3.png"], pixels="rgb48be")
+    synthetic.make_frames(tmp_path, ["1.png", "2.png", "3.png", "4.png"])
+    synthetic.make_frames(tmp_path, ["2.png"], size=(64, 48))
+    synthetic.make_frames(tmp_path, ["3.png"], pixels="rgb48be")
     clip = open_clip(tmp_path)
     for number, cause in [(1, r"2\.png: frame 1 is 64x48"), (2, r"3\.png: frame 2 has rgb48"), (4, "no frame 4")]:
         with pytest.raises(InputError, match=cause):
@@ -108,8 +108,8 @@ def test_odd_frames_in_a_folder_are_named(tmp_path):
 
 @pytest.mark.parametrize("recipe", [{"options": {"bf": "0"}}, {"codec": "prores", "pixels": "yuv422p10le"}], ids=str)
 def test_a_frame_that_does_not_decode_is_named(recipe, tmp_path):
-    path = shop.make_video(tmp_path / "a.mov", **recipe)
-    packet = shop.packets(path)[13]
+    path = synthetic.make_video(tmp_path / "a.mov", **recipe)
+    packet = synthetic.packets(path)[13]
     path.write_bytes(path.read_bytes().replace(packet, b"\xff" * len(packet)))
     frames = open_clip(path).read(range(30))
     assert [next(frames).number for _ in range(13)] == list(range(13))
@@ -118,9 +118,11 @@ def test_a_frame_that_does_not_decode_is_named(recipe, tmp_path):
 
 
 def test_a_part_that_the_demuxer_skips_draws_a_warning(tmp_path):
-    path = shop.make_video(tmp_path / "a.mkv", "ffv1", 200, options={"g": "1"}, muxer={"cluster_time_limit": "200"})
+    path = synthetic.make_video(
+        tmp_path / "a.mkv", "ffv1", 200, options={"g": "1"}, muxer={"cluster_time_limit": "200"}
+    )
     data = path.read_bytes()
-    at = data.index(shop.packets(path)[150]) - 20
+    at = data.index(synthetic.packets(path)[150]) - 20
     path.write_bytes(data[:at] + bytes(40) + data[at + 40 :])
     clip = open_clip(path)
     assert clip.frame_count < 200
@@ -128,10 +130,10 @@ def test_a_part_that_the_demuxer_skips_draws_a_warning(tmp_path):
 
 
 def test_a_file_that_changes_is_noticed(tmp_path):
-    clip = open_clip(shop.make_video(tmp_path / "a.mp4"))
+    clip = open_clip(synthetic.make_video(tmp_path / "a.mp4"))
     before = clip.fingerprint()
     assert open_clip(clip.path).fingerprint() == before
-    shop.make_video(clip.path, options={"crf": "35"})
+    synthetic.make_video(clip.path, options={"crf": "35"})
     assert open_clip(clip.path).fingerprint() != before
     with pytest.raises(InputError, match="changed while it was being read"):
         list(clip.read([20]))

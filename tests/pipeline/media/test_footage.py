@@ -2,10 +2,10 @@
 
 import pytest
 
-from reelmend.media import hdr
+from reelmend.media.bitstream import hdr10
 from reelmend.media.clip import Orientation
 from reelmend.media.probe import open_clip
-from tests.pipeline.media import workshop as shop
+from tests.pipeline.media import synthetic
 from tests.support.footage import FOOTAGE, needs_footage
 
 pytestmark = needs_footage
@@ -30,35 +30,35 @@ def test_the_probe(name, count, depth, orientation, interlaced):
 
 def test_mastering_data_is_found_in_the_container_and_in_the_stream():
     for name in ("sample_with_colr_mdcv_and_clli.mp4", "hdr10-video-with-sdr-container.mp4"):
-        assert hdr.mastering_of(open_clip(FORMATS / name).traits).chromaticities[6:] == pytest.approx(
+        assert hdr10.mastering_of(open_clip(FORMATS / name).properties).chromaticities[6:] == pytest.approx(
             (15635, 16450), abs=1
         )
 
 
 @pytest.mark.parametrize("name", ["apple-prores-422-hq.mov", "dv-pal-interlaced.mov"])
 def test_editing_formats_keep_their_traits_and_undamaged_packets(name, tmp_path):
-    result = shop.rewrite(FORMATS / name, tmp_path / name, chunk=2, damaged=[5, 6, 7])
-    assert open_clip(result.path).traits == open_clip(FORMATS / name).traits
-    pairs = zip(shop.packets(FORMATS / name), shop.packets(result.path), strict=True)
+    result = synthetic.rewrite(FORMATS / name, tmp_path / name, chunk=2, damaged=[5, 6, 7])
+    assert open_clip(result.path).properties == open_clip(FORMATS / name).properties
+    pairs = zip(synthetic.packets(FORMATS / name), synthetic.packets(result.path), strict=True)
     assert [number for number, (old, new) in enumerate(pairs) if old != new] == [5, 6, 7]
-    shop.assert_close(FORMATS / name, result.path)
+    synthetic.assert_close(FORMATS / name, result.path)
     assert not result.warnings
 
 
 def test_six_tracks_stay_six(tmp_path):
     source = FORMATS / "nasa_13013.mp4"
-    result = shop.rewrite(
+    result = synthetic.rewrite(
         open_clip(source, stream=0), tmp_path / "out.mp4", chunk=50, damaged=[320], preset="ultrafast"
     )
     assert result.copies
     for kind, index in [("video", 1), ("audio", 0), ("audio", 1), ("subtitles", 0), ("subtitles", 1)]:
-        assert shop.packets(result.path, kind, index) == shop.packets(source, kind, index)
-    shop.assert_same_times(source, result.path)
+        assert synthetic.packets(result.path, kind, index) == synthetic.packets(source, kind, index)
+    synthetic.assert_same_times(source, result.path)
 
 
 @pytest.mark.parametrize("name", ["10bit.dpx", "16bit.dpx", "flower-rgb-contig-16.tif"])
 def test_stills_are_exact(name, tmp_path):
-    result = shop.rewrite(FORMATS / name, tmp_path / name, lossless=True)
-    shop.assert_exact(FORMATS / name, result.path)
+    result = synthetic.rewrite(FORMATS / name, tmp_path / name, lossless=True)
+    synthetic.assert_exact(FORMATS / name, result.path)
     if name.endswith("dpx"):
         assert result.path.read_bytes()[20:800] == (FORMATS / name).read_bytes()[20:800]

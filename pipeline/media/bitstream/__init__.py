@@ -1,0 +1,1 @@
+"""The syntax of codecs and containers, where PyAV does not reach it."""

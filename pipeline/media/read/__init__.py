@@ -1,0 +1,1 @@
+"""Demuxing and decoding video, frame-accurately and from any point."""

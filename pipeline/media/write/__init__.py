@@ -1,0 +1,1 @@
+"""Muxing a video output: stream copy, splicing and its verification."""
