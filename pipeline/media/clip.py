@@ -1,4 +1,4 @@
-"""What the rest of the pipeline knows about an input, and about an output."""
+"""The interfaces of an input (`Clip`) and an output (`Output`), as the rest of the pipeline sees them."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -54,7 +54,7 @@ class Clip(Protocol):
 
 @dataclass(frozen=True)
 class Encoding:
-    """The user's wishes for the output. What is left open follows the source."""
+    """The user's encoder settings. Those left unset follow the source."""
 
     codec: str | None = None
     crf: float | None = None

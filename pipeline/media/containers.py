@@ -1,4 +1,4 @@
-"""The containers that can be written, and what goes into each by default."""
+"""The output formats (FFmpeg's muxers), with the codecs and muxer options that each gets by default."""
 
 from dataclasses import dataclass, field, replace
 
@@ -7,6 +7,8 @@ _PCM = ("pcm_s16le", "pcm_s24le")
 
 @dataclass(frozen=True)
 class OutputFormat:
+    """One container format. `format` is FFmpeg's name for its muxer, and `label` the one in messages."""
+
     label: str
     format: str
     lossy: tuple[str, ...]  # encoders to fall back on, in order of preference

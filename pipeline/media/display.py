@@ -1,4 +1,4 @@
-"""Frames as RGB: for the eye, and for image formats that know no YUV."""
+"""Y′CbCr to RGB conversion (ITU-T H.273), with bilinear chroma upsampling, for previews, masks and image output."""
 
 import cv2
 import numpy as np
@@ -9,7 +9,7 @@ from reelmend.media.frame import Frame, Layout
 from reelmend.media.properties import MATRIX_601
 from reelmend.media.source import Source
 
-_DISPLAY_GAMMA = 2.2
+_DISPLAY_GAMMA = 2.2  # a pure power law that approximates sRGB's curve
 
 
 def to_rgb8(clip: Clip, frame: Frame) -> np.ndarray:

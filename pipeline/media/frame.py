@@ -1,4 +1,7 @@
-"""Pictures in their own planes and depth. Depth, range and subsampling are converted here and nowhere else."""
+"""Decoded frames in their native planes and bit depth, and the patches that change them.
+
+Planes are (rows, columns) arrays of code values. `Layout` converts them to and from float32 unit values.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple

@@ -1,4 +1,4 @@
-"""A grey clip, presented so that it can take colour."""
+"""Presenting a grey clip in a colour pixel format with neutral chroma, for colorization."""
 
 from dataclasses import replace
 

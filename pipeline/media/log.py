@@ -1,4 +1,4 @@
-"""Listening to FFmpeg's log, which PyAV keeps silent. Some facts are told nowhere else."""
+"""Capturing FFmpeg's log (`av_log`), which alone gives the causes of errors and some properties of frames."""
 
 import threading
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""From a clip, a name and the user's wishes to a checked Output."""
+"""Planning an output: choose video or images from its name, and check that it can be written."""
 
 import os
 from pathlib import Path

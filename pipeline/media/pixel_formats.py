@@ -1,4 +1,4 @@
-"""FFmpeg's pixel formats as numpy views. Planar and packed pictures are viewed where they lie."""
+"""Pixel format descriptors, and zero-copy numpy views of an `av.VideoFrame`'s planar or packed samples."""
 
 import re
 from functools import cache
@@ -82,7 +82,7 @@ def viewable(picture: av.VideoFrame) -> av.VideoFrame:
 
 
 def plane_views(picture: av.VideoFrame) -> list[np.ndarray]:
-    """The samples where they lie: the colour planes in the order RGB, YUV or Y, then alpha if there is any."""
+    """Views of the samples: the colour planes in the order RGB, YUV or Y, then alpha if there is any."""
     stored = pixel_format(picture.format.name)
     if stored.is_packed:
         step = len(stored.order)
@@ -110,7 +110,7 @@ def apply_patches(picture: av.VideoFrame, patches: tuple[Patch, ...]) -> None:
 
 
 def picture_from_planes(name: str, planes: list[np.ndarray]) -> av.VideoFrame:
-    """A picture with no side data, from planes in the order of `views`."""
+    """A picture with no side data, from planes in the order of `plane_views`."""
     picture = av.VideoFrame(planes[0].shape[1], planes[0].shape[0], name)
     for target, plane in zip(plane_views(picture), planes, strict=True):
         target[...] = plane

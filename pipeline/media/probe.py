@@ -1,4 +1,4 @@
-"""From a name to a Clip."""
+"""Probing: open a video, an image or an image sequence as a `Clip`."""
 
 from fractions import Fraction
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What describes a clip's pictures besides their samples, and has to reach the output."""
+"""Stream properties that must reach the output: pixel format, colour tags, field order, aspect ratio, side data."""
 
 import re
 import struct
@@ -17,7 +17,7 @@ from reelmend.media.frame import Layout
 from reelmend.media.log import capture_log
 from reelmend.media.pixel_formats import PixelFormat, pixel_format, viewable
 
-MAX_SIDE = 16384
+MAX_SIDE = 16384  # pixels: the width of a 16K scan
 MAX_PIXELS = 16384 * 12288  # a full-aperture 16K scan
 
 # FFmpeg's numbers, which for colour are those of ITU-T H.273
@@ -26,7 +26,7 @@ MATRIX_RGB, MATRIX_709, UNSPECIFIED, MATRIX_601, MATRIX_2020 = 0, 1, 2, 6, 9
 PROGRESSIVE, TOP_FIRST, BOTTOM_FIRST = 1, (4, 2), (5, 3)  # of each pair, FFmpeg itself writes the first
 
 _MATRIX_601_PAL = 5
-_TALLEST_SD = 576
+_TALLEST_SD, _NARROWEST_HD = 576, 1280  # pixels: PAL's height and 720p's width
 _DROPPED_SIDE_DATA = {"DOVI_RPU_BUFFER": "Dolby Vision", "DYNAMIC_HDR_PLUS": "HDR10+", "SPHERICAL": "360° video"}
 
 
@@ -50,7 +50,7 @@ class StreamProperties:
     height: int
     colour: ColourTags
     field_order: int = PROGRESSIVE
-    aspect: Fraction | None = None
+    aspect: Fraction | None = None  # the sample aspect ratio
     display_matrix: tuple[int, ...] | None = None
     mastering_display: bytes | None = None  # an AVMasteringDisplayMetadata
     content_light_level: bytes | None = None  # an AVContentLightMetadata
@@ -79,7 +79,7 @@ class StreamProperties:
             return MATRIX_601 if self.colour.colorspace == _MATRIX_601_PAL else self.colour.colorspace
         if self.colour.color_primaries == MATRIX_2020:
             return MATRIX_2020
-        return MATRIX_709 if self.height > _TALLEST_SD or self.width >= 1280 else MATRIX_601
+        return MATRIX_709 if self.height > _TALLEST_SD or self.width >= _NARROWEST_HD else MATRIX_601
 
     @property
     def orientation(self) -> Orientation:
@@ -118,6 +118,7 @@ def basic_properties(picture: av.VideoFrame) -> StreamProperties:
 
 
 def decoded_properties(picture: av.VideoFrame, decoder: av.VideoCodecContext) -> StreamProperties:
+    """Those of a decoded picture and its decoder, side data included."""
     side_data = _side_data(picture, decoder.name)
     matrix = side_data.get("DISPLAYMATRIX")
     return replace(
@@ -133,6 +134,7 @@ def decoded_properties(picture: av.VideoFrame, decoder: av.VideoCodecContext) ->
 
 
 def stream_properties(first: av.VideoFrame, stream: av.VideoStream) -> StreamProperties:
+    """Those of a video's first picture, with the container's sample aspect ratio and the chroma location."""
     properties = decoded_properties(first, stream.codec_context)
     site = _chroma_location(first) if any(properties.pix_fmt.chroma_shift) else None
     return replace(properties, aspect=stream.sample_aspect_ratio or None, chroma_location=site)
@@ -164,6 +166,7 @@ def _side_data(picture: av.VideoFrame, codec: str) -> dict[str, bytes]:
 
 
 def _chroma_location(picture: av.VideoFrame) -> str | None:
+    """PyAV does not expose it, so it is read from the log of the showinfo filter."""
     graph = filter_chain(picture, ("showinfo", "checksum=0"))
     with capture_log(av.logging.INFO) as log:
         graph.push(picture)
@@ -173,7 +176,7 @@ def _chroma_location(picture: av.VideoFrame) -> str | None:
 
 
 def field_order_of(picture: av.VideoFrame, declared: int = PROGRESSIVE) -> int:
-    """The picture's own flags outrank the container's, which many codecs have nothing to add to."""
+    """An AVFieldOrder: from the picture's flags if it is interlaced, and otherwise as the container `declared`."""
     if not picture.interlaced_frame:
         return declared
     graph = filter_chain(picture, ("select", "eq(interlace_type,TOPFIRST)"))

@@ -1,4 +1,4 @@
-"""What videos and image sequences share: traits, times, and the step from a decoded picture to a Frame."""
+"""The base class of video and image-sequence clips: stream properties, timing, and `av.VideoFrame` to `Frame`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -79,7 +79,7 @@ class Source(ABC):
         return Frame(number, layout, tuple(planes[:count]), alpha, FrameOrigin(picture, coded))
 
     def _conformed(self, number: int, picture: av.VideoFrame) -> av.VideoFrame:
-        """Grey among colour is widened, since PNG optimisers store a frame without colour so."""
+        """`picture` in the clip's pixel format. Only grey is converted, which PNG optimisers leave among colour."""
         found, wanted = pixel_format(picture.format.name), self.properties.pix_fmt
         if found.samples[:-1] == wanted.samples[:-1]:
             return picture

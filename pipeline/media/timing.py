@@ -1,18 +1,18 @@
-"""When frames are shown: as the source says, and as a container can hold it."""
+"""A clip's presentation timestamps and time base, and their rescaling for a container."""
 
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-DEFAULT_RATE = Fraction(24)
+DEFAULT_RATE = Fraction(24)  # frames a second, as in sound film
 
-_FINEST_AVI_TICK = Fraction(1, 240)
+_FINEST_AVI_TICK = Fraction(1, 240)  # seconds: a chosen limit on AVI's empty packets, which fits 24, 30 and 60 fps
 
 
 class Timing(NamedTuple):
     time_base: Fraction
-    timestamps: np.ndarray  # when each frame is shown and, last, when the final one ends
+    timestamps: np.ndarray  # each frame's PTS and, last, the end of the final frame
     rate: Fraction
 
     @classmethod
@@ -32,7 +32,7 @@ class Timing(NamedTuple):
         return self._replace(timestamps=self.timestamps - round(seconds / self.time_base))
 
     def rescaled(self, time_base: Fraction) -> "Timing":
-        """Rounded to the nearest tick, and at least a tick apart."""
+        """In another time base: rounded to the nearest tick, and at least a tick apart."""
         factor = self.time_base / time_base
         ticks = (2 * self.timestamps.astype(object) * factor.numerator + factor.denominator) // (2 * factor.denominator)
         return Timing(time_base, strictly_increasing(ticks.astype(np.int64)), self.rate)
@@ -45,5 +45,6 @@ class Timing(NamedTuple):
 
 
 def strictly_increasing(timestamps: np.ndarray) -> np.ndarray:
+    """Each timestamp, raised if need be to one tick after the one before it."""
     count = np.arange(len(timestamps))
     return np.maximum.accumulate(timestamps - count) + count

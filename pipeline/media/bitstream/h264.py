@@ -1,4 +1,4 @@
-"""The little of H.264's syntax that probing and splicing need (ITU-T H.264, 7.3 and Annex B; ISO 14496-15)."""
+"""H.264 syntax for probing and splicing: NAL unit types, SPS, avcC (ITU-T H.264, 7.3; ISO 14496-15)."""
 
 import re
 import struct
@@ -15,6 +15,7 @@ SLICE_HEADERS = {byte for byte in range(256) if byte & 0x1F in (SLICE, IDR_SLICE
 
 _I_SLICE = 2
 _X264_BUILD = re.compile(rb"x264 - core (\d+)")
+# The values of profile_idc whose SPS states chroma_format_idc and the bit depths
 _PROFILES_WITH_FORMAT = (100, 110, 122, 244, 44, 83, 86, 118, 128, 138, 139, 134, 135)
 
 
@@ -23,7 +24,7 @@ def unit_type(unit: bytes | memoryview) -> int:
 
 
 def with_parameter_sets(packet: bytes, sets: Iterable[bytes], length_size: int) -> bytes:
-    """`packet`, with `sets` in front unless it has its own."""
+    """`packet`, with the parameter `sets` in band unless it has its own."""
     parts = list(split_units(packet, length_size))
     if SPS in map(unit_type, parts):
         return packet
@@ -99,7 +100,7 @@ def state_key(unit: bytes | memoryview) -> tuple[int, int] | None:
 
 
 def set_id(unit: bytes) -> int:
-    """The number by which slices find a parameter set of either kind."""
+    """The seq_parameter_set_id of an SPS, or the pic_parameter_set_id of a PPS."""
     return SequenceParameterSet.parse(unit).set_id if unit_type(unit) == SPS else BitReader(unit[1:]).read_ue()
 
 
@@ -117,7 +118,7 @@ def x264_build(unit: bytes | memoryview) -> int | None:
 
 @dataclass
 class AvcStreamInfo:
-    """What a pass over all packets tells of a stream."""
+    """What a pass over all packets finds: IDR pictures, in-band parameter sets and x264's version."""
 
     header: Extradata
     idr_packets: list[int] = field(default_factory=list)

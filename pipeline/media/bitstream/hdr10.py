@@ -1,14 +1,14 @@
-"""HDR10's static metadata, as encoders take it and as an MP4 sample entry holds it."""
+"""HDR10 static metadata (SMPTE ST 2086, MaxCLL and MaxFALL), as encoder parameters and as MP4 mdcv and clli boxes."""
 
 import struct
 from typing import NamedTuple
 
 from reelmend.media.properties import StreamProperties
 
-_CHROMATICITY_UNITS, _LUMINANCE_UNITS = 50000, 10000
+_CHROMATICITY_UNITS, _LUMINANCE_UNITS = 50000, 10000  # steps in 1, and in 1 cd/m²
 # Each box on the way to the first sample entry, and the bytes between its header and its first child
 _PATH_TO_SAMPLE_ENTRY = ((b"moov", 0), (b"trak", 0), (b"mdia", 0), (b"minf", 0), (b"stbl", 0), (b"stsd", 8))
-_SAMPLE_ENTRY_FIELDS = 86
+_SAMPLE_ENTRY_FIELDS = 86  # bytes of a VisualSampleEntry before its child boxes
 
 
 class MasteringDisplay(NamedTuple):

@@ -1,4 +1,4 @@
-"""Putting a display size into a finished Matroska file, since PyAV cannot hand a pixel aspect to that muxer.
+"""EBML editing: DisplayWidth and DisplayHeight in a finished Matroska file, which PyAV cannot pass to the muxer.
 
 The video track is written with a padded title. The padding then makes room for the size, so nothing else moves.
 """
@@ -57,7 +57,7 @@ def _children(file: BinaryIO, start: int, end: int) -> Iterator[tuple[bytes, int
 
 
 def _number(file: BinaryIO) -> bytes:
-    """The zeros that lead the first byte count the bytes that follow."""
+    """An EBML variable-length integer, undecoded. The first byte's leading zeros count the bytes that follow."""
     first = file.read(1)
     return first + file.read(8 - first[0].bit_length())
 

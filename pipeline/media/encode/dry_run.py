@@ -1,4 +1,4 @@
-"""Small trial runs, since only FFmpeg knows for sure what an encoder or a container will take."""
+"""Dry runs on one frame, since only FFmpeg knows for sure what an encoder or a muxer supports."""
 
 import io
 from collections.abc import Iterator
@@ -17,11 +17,11 @@ from reelmend.media.pixel_formats import plane_views, viewable
 from reelmend.media.properties import StreamProperties
 from reelmend.media.read.demux import first_picture
 
-_SMALL_SIDE = 96
+_SMALL_SIDE = 96  # pixels: six macroblocks
 
 
 class Unsupported(Exception):
-    """A trial failed. The message is the cause, fit to go in brackets."""
+    """A dry run or a check failed. The message is the cause, fit to go in brackets."""
 
 
 class DryRunFrame(NamedTuple):
@@ -34,7 +34,7 @@ class DryRunFrame(NamedTuple):
 
 @contextmanager
 def catch_unsupported() -> Iterator[list[tuple[int, str, str]]]:
-    """Turns FFmpeg's errors into a Unsupported. Their cause is only in its log."""
+    """Raise FFmpeg's errors as Unsupported, with the cause from its log."""
     with capture_log(av.logging.WARNING) as log:
         try:
             yield log
@@ -63,7 +63,7 @@ def encode_test_frame(config: EncoderConfig) -> DryRunFrame:
 
 
 def _shrunk(properties: StreamProperties) -> StreamProperties:
-    """A picture that costs nothing, and is as odd in size."""
+    """A small picture whose size has the same remainders by 16, and so the same partial macroblocks."""
     width, height = (min(side, _SMALL_SIDE + side % 16) for side in (properties.width, properties.height))
     return replace(properties, width=width, height=height)
 

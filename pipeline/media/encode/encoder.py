@@ -1,4 +1,4 @@
-"""An encoder's complete settings, and the step from a picture and its patches to packets."""
+"""Encoder configuration, and encoding: apply a frame's patches, convert it with swscale if need be, return packets."""
 
 import os
 from dataclasses import dataclass
@@ -32,6 +32,8 @@ _SCALER_MATRICES = {1: 1, 4: 4, 6: 5, 7: 7, 9: 9, 10: 9}  # from the numbers of 
 
 @dataclass(frozen=True)
 class EncoderConfig:
+    """All that decides an encoder's output. `source` describes the frames given, and `target` those encoded."""
+
     encoder: str
     source: StreamProperties
     target: StreamProperties
@@ -106,7 +108,7 @@ class Encoder:
         return flushed
 
     def _reference(self, picture: av.VideoFrame, *, copy: bool) -> av.VideoFrame:
-        """A second handle on `picture` and its side data, or a copy from a pool, made without the interpreter lock."""
+        """A new reference to `picture` with its field flags set, or a pooled copy. Neither holds the GIL."""
         key = picture.format.name, copy, self._fields
         if key not in self._graphs:
             self._graphs[key] = filter_chain(picture, ("copy" if copy else "null", None), ("setfield", self._fields))

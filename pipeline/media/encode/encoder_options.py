@@ -1,4 +1,4 @@
-"""Each encoder's options: visually lossless by default, and as the source had them where that can be known."""
+"""Each encoder's options: visually lossless by default, and with the source's profile where that is known."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -40,11 +40,12 @@ _FIXED_QUANTISER = {"mpeg1video", "mpeg2video", "mpeg4", "mjpeg", "msmpeg4", "ms
 _INTERLACING_FLAGS = dict.fromkeys(("libx264", "libx264rgb", "mpeg2video", "mpeg4"), "+ildct+ilme")
 _INTERLACING_FLAGS |= dict.fromkeys(("prores", "prores_aw", "prores_ks", "dvvideo"), "+ildct")
 _OWN_RATE_CONTROL = {"b", "qp", "crf"}
-_SVT_PRESETS = (12, 11, 10, 9, 8, 7, 5, 4, 2, 0)
-_VPX_PRESETS = (8, 6, 5, 4, 4, 3, 2, 1, 0, 0)
+_SVT_PRESETS = (12, 11, 10, 9, 8, 7, 5, 4, 2, 0)  # for each of PRESETS
+_VPX_PRESETS = (8, 6, 5, 4, 4, 3, 2, 1, 0, 0)  # cpu-used, for each of PRESETS
 _PRORES_PROFILES = ("Proxy", "LT", "Standard", "HQ", "4444", "XQ")
-_DNXHD_RATES = {188416: 36, 212992: 42, 303104: 60, 458752: 90, 606208: 120, 917504: 185, 1835008: 350}  # by frame size
-_SMALLEST_SLICED_SIDE = 16
+# Mbit/s, by the bytes in a frame
+_DNXHD_RATES = {188416: 36, 212992: 42, 303104: 60, 458752: 90, 606208: 120, 917504: 185, 1835008: 350}
+_SMALLEST_SLICED_SIDE = 16  # pixels: a chosen limit, below which FFV1 is written as version 1, without slices
 _DNXHR_PROFILES = {"yuv422p": "dnxhr_hq", "yuv422p10le": "dnxhr_hqx"}
 
 

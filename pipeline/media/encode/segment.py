@@ -1,4 +1,4 @@
-"""A segment of video on disk: the encoder's packets end to end in one file, and a list of them in another."""
+"""A chunk's encoded video on disk: its packets end to end in one file, and a JSON index of them in another."""
 
 import json
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,4 @@
-"""Which encoder and pixel format a clip gets: the source's own where the container takes it, or else the nearest."""
+"""Encoder and pixel format selection, by dry run: the source's own if the container takes it, or else the nearest."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -31,7 +31,7 @@ _KEPT_SOURCE_ENCODERS = {
 } - {"rawvideo"}
 _QUICK_WHEN_LOSSLESS = encoder_options.ALWAYS_LOSSLESS | {"libx264", "libx264rgb"}
 _NEED_EVEN_SIZE = {"libx264", "libx265"}
-_FORMATS_TO_TRY = 3
+_FORMATS_TO_TRY = 3  # a chosen limit on the dry runs for one encoder
 
 
 class EncoderSelection(NamedTuple):
@@ -54,7 +54,7 @@ class EncoderSelector:
     ) -> None:
         self._clip, self._path, self._container, self._encoding = clip, path, container, encoding
         self._dry_run_mux = dry_run_mux
-        self._source_encoder = _encoder_of_source(clip)
+        self._native = _encoder_of_source(clip)  # the encoder for the source's own codec
         self._failures: dict[tuple[str, str], str] = {}
 
     def choose(self) -> EncoderSelection:
@@ -70,11 +70,7 @@ class EncoderSelector:
         encoding, container = self._encoding, self._container
         if encoding.codec:
             return self._named_encoders(encoding.codec)
-        own = (
-            [self._source_encoder]
-            if self._source_encoder in _KEPT_SOURCE_ENCODERS and self._source_encoder not in container.unusual
-            else []
-        )
+        own = [self._native] if self._native in _KEPT_SOURCE_ENCODERS and self._native not in container.unusual else []
         if encoding.lossless:
             found = [*(name for name in own if name in _QUICK_WHEN_LOSSLESS), *container.lossless]
         else:
@@ -97,18 +93,13 @@ class EncoderSelector:
             )
         if self._encoding.lossless and name not in _CAN_BE_LOSSLESS:
             raise InputError(f"{self._path}: {codec} cannot be lossless. Leave out --codec or --lossless.")
-        keeps_rgb = self._encoding.lossless or self._source_encoder == "libx264rgb"
+        keeps_rgb = self._encoding.lossless or self._native == "libx264rgb"
         return [name, "libx264rgb"] if name == "libx264" and keeps_rgb else [name]
 
     def _is_lossless(self, encoder: str) -> bool:
         """A lossless video stays so in its own codec, unless the user says how to compress it."""
         encoding = self._encoding
-        stays = (
-            encoder == self._source_encoder
-            and not self._clip.is_lossy
-            and encoding.crf is None
-            and not encoding.options
-        )
+        stays = encoder == self._native and not self._clip.is_lossy and encoding.crf is None and not encoding.options
         return encoding.lossless or (encoder in encoder_options.OPTIONALLY_LOSSLESS and stays)
 
     def _formats(self, encoder: str, must_be_exact: bool) -> list[PixelFormat]:
@@ -119,7 +110,7 @@ class EncoderSelector:
         formats = [pix_fmt for pix_fmt in formats if self._is_usable(encoder, pix_fmt)]
         if (
             encoder in _DELIVERY_ENCODERS
-            and encoder != self._source_encoder
+            and encoder != self._native
             and stored.model != "yuv"
             and not self._encoding.lossless
         ):
@@ -127,7 +118,7 @@ class EncoderSelector:
                 return []
             stored = stored._replace(model="yuv", chroma_shift=(1, 1), depth=min(stored.depth, 10))
         # ProRes 4444 is decoded to 12 bits, and FFmpeg encodes it from 10
-        if must_be_exact and not (encoder == self._source_encoder == "prores_aw"):
+        if must_be_exact and not (encoder == self._native == "prores_aw"):
             formats = [pix_fmt for pix_fmt in formats if pix_fmt.samples == stored.samples]
         return sorted(formats, key=lambda pix_fmt: _conversion_cost(stored, pix_fmt))
 
@@ -160,7 +151,7 @@ class EncoderSelector:
 
     def _dry_run(self, encoder: str, pix_fmt: PixelFormat, encoding: Encoding) -> EncoderSelection:
         clip, container, is_lossless = self._clip, self._container, self._is_lossless(encoder)
-        is_free = encoder == self._source_encoder or clip.properties.matrix == MATRIX_2020
+        is_free = encoder == self._native or clip.properties.matrix == MATRIX_2020
         target = clip.properties.stored_as(
             pix_fmt.name, None if is_free else encoder_options.IMPLIED_MATRIX.get(encoder)
         )
@@ -187,7 +178,7 @@ class EncoderSelector:
         if properties.pix_fmt.is_float and is_lossless:
             remedy = "Write EXR or TIFF frames instead."
         for (encoder, _), cause in self._failures.items():
-            if encoder == self._source_encoder and len(encoders) > 1:  # which was only a guess
+            if encoder == self._native and len(encoders) > 1:  # which was only a guess
                 continue
             return InputError(f"{self._path}: {encoder} cannot write {what} there ({cause}). {remedy}")
         who = encoders[0] if self._encoding.codec else self._container.label
@@ -202,7 +193,7 @@ def _encoder_of_source(clip: Source) -> str | None:
 
 
 def _conversion_cost(stored: PixelFormat, pix_fmt: PixelFormat) -> tuple:
-    """Sorts formats by what they lose, and then by what they waste."""
+    """A sort key for pixel formats: first by what converting to them loses, and then by what it wastes."""
     coarser = sum(max(theirs - ours, 0) for ours, theirs in zip(stored.chroma_shift, pix_fmt.chroma_shift, strict=True))
     return (
         pix_fmt.model == "grey" and stored.model != "grey",

@@ -1,4 +1,4 @@
-"""Encoding anew the sound and the text subtitles that a container cannot hold as they are."""
+"""Transcoding the audio and text subtitles that the output's container cannot take by stream copy."""
 
 from fractions import Fraction
 from typing import cast
@@ -20,8 +20,8 @@ from reelmend.media.encode.channel_layouts import (
 from reelmend.media.encode.dry_run import Unsupported
 from reelmend.media.read.demux import codec_name
 
-_BITS_PER_CHANNEL = 96_000
-_USUAL_SAMPLE_RATE = 48_000
+_BITS_PER_CHANNEL = 96_000  # a second, for lossy codecs: 192 kbit/s in stereo
+_USUAL_SAMPLE_RATE = 48_000  # hertz: the standard for video, which all these encoders take
 _TEXT_SUBTITLES = ("subrip", "ass", "mov_text", "webvtt", "text")
 
 
@@ -76,16 +76,14 @@ class AudioTranscoder:
         return [encoded for frame in resampled for encoded in self.target.encode(frame)]
 
     def _resampled(self, frame: av.AudioFrame) -> list[av.AudioFrame]:
-        """A broadcast switches between stereo and surround, and a resampler takes only one kind of sound."""
+        """In the encoder's sample format and rate. A broadcast changes its layout, and then needs a new resampler."""
         frame_format, rest = (frame.format.name, frame.layout.name, frame.sample_rate), []
         if frame_format != self._frame_format:
             rest, context = self._resampler.resample(None), self.target.codec_context
             self.is_downmixed |= frame.layout.nb_channels > context.channels
             layout = native_layout(frame.layout) if frame.layout.nb_channels == context.channels else self._layout
-            self._frame_format, self._resampler = (
-                frame_format,
-                av.AudioResampler(context.format.packed, layout, context.sample_rate),
-            )
+            self._frame_format = frame_format
+            self._resampler = av.AudioResampler(context.format.packed, layout, context.sample_rate)
         return self._finished(rest + self._resampler.resample(frame))
 
     def _finished(self, parts: list[av.AudioFrame]) -> list[av.AudioFrame]:

@@ -1,4 +1,4 @@
-"""Image formats, one a module: each reads its size from a header, and writes a picture under the source's header."""
+"""Still images and image sequences. Each format has a module, which keeps the source's header on a restored frame."""
 
 from reelmend.media.images import dpx, exr, jpeg, png, tiff
 from reelmend.media.images.format import ImageFormat

@@ -1,4 +1,4 @@
-"""From the bytes of an image file to a picture, whatever the file is called."""
+"""Decoding an image file's bytes, with its format identified by signature and not by name."""
 
 import struct
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""What the image formats have in common."""
+"""The interface that each image format implements, and single-picture encoding and decoding through FFmpeg."""
 
 from collections.abc import Callable, Iterable
 from fractions import Fraction

@@ -16,7 +16,7 @@ _SCAN, _PROFILE, _ADOBE, _COMMENT = 0xDA, 0xE2, 0xEE, 0xFE
 _FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _DESCRIPTIVE = {*range(0xE0, 0xF0), _COMMENT} - {_ADOBE}  # Adobe's segment names the old pixels' colour model
 _FINEST = {"qmin": "1", "qmax": "1"}
-_PROFILE_PIECE = 65000
+_PROFILE_PIECE = 65000  # bytes of an ICC profile in one APP2 segment, which holds under 64 KiB
 
 
 def _segments(data: bytes) -> Iterator[tuple[int, int, int]]:

@@ -1,4 +1,4 @@
-"""The file names of frame sequences: which files are frames, in what order, and what the output's are called."""
+"""File names in image sequences: printf-style patterns, natural sort order, and which files count as frames."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""Writing a clip as an image or as a sequence of them. A segment is a folder of the finished files."""
+"""An image or an image sequence as an `Output`. A segment is a folder of the finished files."""
 
 import errno
 import hashlib
@@ -30,8 +30,8 @@ from reelmend.storage import copy_file
 
 VERSION = 1
 
-_FLOAT = 32
-_DRY_RUN_SIDE = 16
+_FLOAT = 32  # the depth that stands for float
+_DRY_RUN_SIDE = 16  # pixels: one 4:2:0 JPEG block
 
 
 class ImageOutput:

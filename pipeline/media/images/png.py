@@ -12,10 +12,10 @@ _PIXEL_FORMATS = {8: ("gray", "ya8", "rgb24", "rgba"), 16: ("gray16be", "ya16be"
 _QUICK = {"compression_level": "2", "pred": "up"}
 _STALE = {b"IHDR", b"PLTE", b"IDAT", b"IEND", b"tRNS", b"hIST", b"acTL", b"fcTL", b"fdAT", b"iDOT"}
 _TIED_TO_COLOUR_TYPE = {b"bKGD", b"sBIT"}
-_DEPTH_AND_TYPE = slice(24, 26)
+_DEPTH_AND_TYPE = slice(24, 26)  # IHDR's bit depth and colour type, as file offsets
 _HAS_COLOUR = 2
-_LARGEST_PROFILE = 2**24
-_HDR_TRANSFERS = (16, 18)
+_LARGEST_PROFILE = 2**24  # bytes: a chosen limit on inflating iCCP
+_HDR_TRANSFERS = (16, 18)  # PQ and HLG, in ITU-T H.273
 
 
 def _size(data: bytes) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""An image, or a run of image files, as a Clip."""
+"""An image or an image sequence as a `Clip`."""
 
 import hashlib
 from collections.abc import Iterable, Iterator

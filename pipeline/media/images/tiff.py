@@ -13,6 +13,7 @@ from typing import Any
 import av
 import numpy as np
 
+from reelmend.imaging.colour import BT601
 from reelmend.media.images.format import ImageFormat, ImageHeader, ImageToWrite, UnsupportedImage, decode_picture
 from reelmend.media.pixel_formats import picture_from_planes, planar_name, plane_views, viewable
 from reelmend.media.properties import MATRIX_601, RANGE_FULL, RANGE_LIMITED
@@ -28,7 +29,6 @@ _UNCOMPRESSED, _SEPARATE_PLANES = 1, 2
 _FFMPEG_COMPRESSIONS = {1, 2, 3, 4, 5, 8, 32773, 32946}  # none, three fax codes, LZW, Deflate, PackBits, old Deflate
 _PHOTOSHOP_LAYERS = 37724
 _CHANNEL_COUNTS = {_MIN_IS_WHITE: (1, 2), _MIN_IS_BLACK: (1, 2), _RGB: (3, 4), _PALETTE: (1,), _YCBCR: (3,)}
-_LUMA_601 = (0.299, 0.587, 0.114)
 _RESAVE = "Save it as RGB or grey, with unsigned integers of 8 or 16 bits or floats of 16 or 32."
 # Names, make and model, orientation, position, page, date, people, colorimetry, XMP, copyright, IPTC, Photoshop,
 # and CinemaDNG's timecode, rate and reel. The other tags describe the old pixels or point into the old file.
@@ -95,9 +95,7 @@ def _unreadable(page: Any) -> str | None:
         return f"it has {page.samplesperpixel} channels"
     if page.imagedepth > 1:
         return f"it is a volume of {page.imagedepth} slices"
-    if page.photometric == _YCBCR and not np.allclose(
-        _ratios(page, "YCbCrCoefficients", _LUMA_601), _LUMA_601, atol=1e-3
-    ):
+    if page.photometric == _YCBCR and not np.allclose(_ratios(page, "YCbCrCoefficients", BT601), BT601, atol=1e-3):
         return "its Y′CbCr is not that of BT.601"
     if page.sampleformat == _FLOAT:
         if page.photometric not in (_MIN_IS_BLACK, _RGB):

@@ -1,4 +1,4 @@
-"""Decoding chosen frames of a video, by the shortest way and without ever skipping one unnoticed."""
+"""Frame-accurate decoding: seek to the key frame before a wanted frame, decode forward, and notice any that is lost."""
 
 from collections import deque
 from typing import NamedTuple
@@ -11,11 +11,11 @@ from reelmend.media.read.frame_order import tag_with_position
 from reelmend.media.read.packet_table import PacketCursor, PacketTable
 
 _SKIPS_UNREFERENCED = {"h264", "mpeg2video"}  # in HEVC, a higher layer may refer to an "unreferenced" picture
-_EARLIER_KEYS_TO_TRY = 1
+_EARLIER_KEYS_TO_TRY = 1  # an open GOP refers no further back than the one before it
 
 
 class FrameIndex(NamedTuple):
-    """Frames and packets, each found from the other."""
+    """The map between frame numbers and packet positions, and the key frames at which decoding can start."""
 
     table: PacketTable
     packet_of_frame: np.ndarray  # the position of each frame's packet
@@ -32,10 +32,8 @@ class FrameIndex(NamedTuple):
         keys = np.flatnonzero(table.is_key & may_seek)
         # A key packet that is not shown leads to the earliest frame after it
         upcoming = _suffix_minimum(np.where(frame_of_packet < 0, len(packet_of_frame), frame_of_packet))
-        frames, keys = (
-            np.r_[0, np.where(frame_of_packet[keys] < 0, upcoming[keys], frame_of_packet[keys])],
-            np.r_[0, keys],
-        )
+        frames = np.r_[0, np.where(frame_of_packet[keys] < 0, upcoming[keys], frame_of_packet[keys])]
+        keys = np.r_[0, keys]
         is_useful = frames < _suffix_minimum(np.r_[frames[1:], len(packet_of_frame)])
         return cls(table, packet_of_frame, frame_of_packet, frames[is_useful], keys[is_useful], is_predicted, may_seek)
 
@@ -103,7 +101,7 @@ class FrameDecoder:
         self._is_drained, self._has_jumped = False, True
 
     def _decode_until(self, number: int, *, at_once: bool = False) -> av.VideoFrame | None:
-        """With `at_once`, the decoder is drained after one packet, and not fed more until it lets the picture go."""
+        """The picture of frame `number`. With `at_once`, the decoder is drained after one packet to skip its delay."""
         frame_of_packet = self._index.frame_of_packet
         while True:
             while self._ready:

@@ -1,4 +1,4 @@
-"""Opening a container for reading, so that FFmpeg takes a name for a file and for nothing else."""
+"""Opening a demuxer safely (no playlists, no other protocols), choosing its video stream, and opening a decoder."""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ from reelmend.storage import is_local
 TAG_ERRORS = "surrogateescape"  # tags that are not UTF-8 pass through as they are
 DECODER_LIMITS = {"max_pixels": str(MAX_PIXELS)}
 
-_REMOTE_BUFFER = 2**20
+_REMOTE_BUFFER = 2**20  # bytes in each read from an object store
 # FFmpeg renders text files as pictures, and follows playlists to other files
 _NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf", "hls", "dash", "concat", "imf", "sdp"}
 # The probed packets are not buffered, and FFmpeg goes back to the start of these formats afterwards
@@ -56,10 +56,8 @@ def choose_stream(path: Path, container: InputContainer, wanted: int | None) -> 
     """The stream numbered `wanted` in the file, or else the one that a player would show."""
     videos = [stream for stream in container.streams.video if not is_attached_pic(stream)]
     if not videos:
-        kinds = (
-            " and ".join(sorted({"cover art" if is_attached_pic(s) else s.type for s in container.streams}))
-            or "nothing"
-        )
+        types = {"cover art" if is_attached_pic(stream) else stream.type for stream in container.streams}
+        kinds = " and ".join(sorted(types)) or "nothing"
         raise InputError(f"{path}: it has no video, only {kinds}. Give a video, an image or a folder of frames.")
     if wanted is not None:
         listed = ", ".join(f"{stream.index} ({_size(stream)})" for stream in videos)

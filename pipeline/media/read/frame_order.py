@@ -1,7 +1,7 @@
-"""Which packets become frames, and in what order.
+"""Presentation order: which packets become frames, and in what order.
 
-Timestamps usually tell. Their story is checked by decoding the first frames, and the last ones if the file may be
-cut short. Where they are missing or wrong, the whole stream is decoded once.
+It is predicted by sorting the PTS, and confirmed by decoding the first frames, and the last if the file may be
+truncated. Where the PTS are missing or wrong, the whole stream is decoded once.
 """
 
 from collections.abc import Generator
@@ -16,9 +16,9 @@ from reelmend.errors import InputError
 from reelmend.media.read.demux import open_decoder
 from reelmend.media.read.packet_table import NOPTS, PacketCursor, PacketTable
 
-_FRAMES_TO_CONFIRM = 12
-_MAX_REORDER_FRAMES = 32
-_MAX_NVOP_BYTES = 19  # bytes of an MPEG-4 packet that stands for no picture, or for one packed elsewhere
+_FRAMES_TO_CONFIRM = 12  # chosen to span several runs of B-frames
+_MAX_REORDER_FRAMES = 32  # twice the largest decoded picture buffer of H.264 and HEVC
+_MAX_NVOP_BYTES = 19  # an MPEG-4 N-VOP stands for no picture, or for a packed B-frame; FFmpeg's MAX_NVOP_SIZE
 
 
 class FrameOrder(NamedTuple):
@@ -48,12 +48,13 @@ def find_frame_order(table: PacketTable, context: av.VideoCodecContext) -> Frame
 
 
 def tag_with_position(packet: av.Packet, position: int) -> av.Packet:
-    """Decoders hand a packet's timestamp on to its picture, so a position put there tells which picture is which."""
+    """Replace the packet's timestamps with its position, which the decoder then hands on to its picture."""
     packet.pts = packet.dts = position
     return packet
 
 
 def _predict(table: PacketTable, context: av.VideoCodecContext) -> np.ndarray | None:
+    """The packets' positions in presentation order, or None if the timestamps cannot give it."""
     visible = np.flatnonzero(~table.is_discard)
     pts = table.pts[visible]
     if context.name == "mpeg4" and table.size.min() <= _MAX_NVOP_BYTES:
@@ -98,7 +99,7 @@ def _decode_all(table: PacketTable) -> np.ndarray:
 def _decode(
     table: PacketTable, start: int, *, skip_pixels: bool = False
 ) -> Generator[tuple[int, av.VideoFrame], None, None]:
-    """Each picture from the packet `start` on, with the position of its packet. Haste spoils the pixels."""
+    """Each picture from the packet `start` on, with its packet's position. `skip_pixels` leaves them unusable."""
     with closing(PacketCursor(table)) as cursor:
         cursor.move_to(start)
         decoder = open_decoder(cursor.stream)

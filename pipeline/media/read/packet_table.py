@@ -1,4 +1,4 @@
-"""A table of one video stream's packets, and a cursor that reaches any of them whatever the container."""
+"""An index of a video stream's packets (PTS, DTS, offset, size, flags), and packet-exact seeking in any container."""
 
 from array import array
 from collections.abc import Iterator
@@ -26,12 +26,12 @@ _FORMATS_WITHOUT_PTS = {"avi", "asf", *_RAW_FORMATS}
 _KEY, _DISCARD, _CORRUPT = 1, 2, 4
 _VP8_SHOW_FRAME = 0x10  # in a packet's first byte
 _COLUMNS = 6
-_PACKETS_TO_FIND_PLACE = 64
+_PACKETS_TO_FIND_PLACE = 64  # a chosen limit on reading after a seek, before an earlier key frame is tried
 
 
 @dataclass(frozen=True, eq=False)
 class PacketTable:
-    """One row a packet, in the order stored. A row's number is the packet's *position*."""
+    """One row a packet, in decoding order. A row's number is the packet's *position*."""
 
     path: Path
     format: str
@@ -132,7 +132,7 @@ def _or_nopts(value: int | None) -> int:
 
 
 class PacketCursor:
-    """Reads packets by position. After a seek it trusts nothing but a packet that it knows from the table."""
+    """Reads packets by position. Demuxers seek inexactly, so after a seek it looks its packet up in the table."""
 
     def __init__(self, table: PacketTable) -> None:
         self._table = table

@@ -1,4 +1,4 @@
-"""Timestamps."""
+"""Each frame's PTS and the frame rate, from the packet table: missing, repeated and reset timestamps are repaired."""
 
 from fractions import Fraction
 
@@ -10,13 +10,14 @@ from reelmend.media.timing import DEFAULT_RATE, Timing, strictly_increasing
 
 _STANDARD_RATES = [Fraction(rate) for rate in (24, 25, 30, 48, 50, 60, 100, 120)]
 _STANDARD_RATES += [Fraction(1000 * rate, 1001) for rate in (24, 30, 48, 60, 120)]
-_STANDARD_RATE_TOLERANCE = 0.0006
-_STATED_RATE_TOLERANCE = 0.1
-_MAX_SHUFFLE_FRAMES = 8
+_STANDARD_RATE_TOLERANCE = 0.0006  # relative: under the 0.1% between 30 and 29.97
+_STATED_RATE_TOLERANCE = 0.1  # relative: chosen to allow jitter, and to reject a field rate or a time base
+_MAX_SHUFFLE_FRAMES = 8  # a chosen limit: timestamps further out of order are a clock reset, and not B-frames
+_GAP_RATIO = 1.75  # times the median duration: between 3:2 pulldown's 1.5 and a dropped frame's 2
 
 
 def find_timing(table: PacketTable, packet_of_frame: np.ndarray, stream: av.VideoStream) -> tuple[Timing, bool]:
-    """The times of the packets `shown`, and whether some had to be moved to keep them in order."""
+    """The frames' timing, and whether some timestamps had to be moved to keep them in order."""
     stated = [rate for rate in (stream.guessed_rate, stream.average_rate) if rate] or [DEFAULT_RATE]
     timestamps, time_base = _stored_stamps(table, packet_of_frame), stream.time_base
     if timestamps is None or time_base is None:
@@ -48,12 +49,13 @@ def _stored_stamps(table: PacketTable, packet_of_frame: np.ndarray) -> np.ndarra
 
 
 def _mean_frame_duration(steps: np.ndarray) -> Fraction:
-    """The mean, which evens out rounding and 3:2 pulldown, of the steps that are no gaps."""
-    kept = steps[steps < 1.75 * np.median(steps)]
+    """In ticks, leaving out gaps. The mean evens out rounding and 3:2 pulldown."""
+    kept = steps[steps < _GAP_RATIO * np.median(steps)]
     return Fraction(int(kept.sum()), len(kept))
 
 
 def _rate(measured: Fraction, stated: list[Fraction]) -> Fraction:
+    """The stated rate if it fits the `measured` one, snapped to a standard rate if one is near."""
     fitting = (rate for rate in stated if abs(rate / measured - 1) < _STATED_RATE_TOLERANCE)
     rate = next(fitting, measured.limit_denominator(1001) or measured)
     standard = min(_STANDARD_RATES, key=lambda known: abs(known - rate))

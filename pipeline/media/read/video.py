@@ -1,4 +1,4 @@
-"""A video file as a Clip."""
+"""A video file as a `Clip`: the probe of its packets, frame order, timing and properties, and its warnings."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
@@ -24,7 +24,7 @@ from reelmend.media.source import FrameOrigin, Source
 from reelmend.media.timing import Timing
 
 _UNCOMPRESSED = {"rawvideo", "v210", "v410", "r210", "r10k", "gif"}  # which FFmpeg does not all call lossless
-_CHANGES_TO_CHECK = 8
+_CHANGES_TO_CHECK = 8  # a chosen limit on the probe's decoding; a later change is met by its chunk
 _LONGEST_AUDIO_LEAD = 30  # seconds, well over a broadcast's longest GOP. Earlier sound is on another program's clock.
 
 
@@ -77,7 +77,7 @@ class Video(Source):
         return field_order_of(picture) if picture.interlaced_frame and not self.properties.interlaced else None
 
     def as_interlaced(self, field_order: int) -> "Video":
-        """Encoders code a whole stream one way, and a progressive frame comes to no harm among interlaced ones."""
+        """The same video, taken as interlaced throughout, since an encoder codes a whole stream one way."""
         warning = f"{self.path}: it is partly interlaced, so all frames are restored and encoded as interlaced."
         return replace(
             self, properties=replace(self.properties, field_order=field_order), warnings=[*self.warnings, warning]

@@ -1,4 +1,4 @@
-"""Warnings of what a video output will change, though the user did not ask for it."""
+"""Warnings of what a video output loses or converts unasked, found partly by reading the dry run's file back."""
 
 import io
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ from reelmend.media.read.demux import TAG_ERRORS, first_picture
 from reelmend.media.read.video import Video
 from reelmend.media.write.mux import Muxer
 
-_TIME_TOLERANCE = 0.002
-_ASPECT_TOLERANCE = 0.005
+_TIME_TOLERANCE = 0.002  # seconds: twice Matroska's tick, so that its rounding draws no warning
+_ASPECT_TOLERANCE = 0.005  # relative: chosen to allow for a display width rounded to whole pixels
 
 
 def describe_losses(muxer: Muxer, selection: EncoderSelection, encoding: Encoding) -> Iterator[str]:
@@ -46,6 +46,7 @@ def _read_back(file: bytes) -> StreamProperties | None:
 
 
 def _unrecorded(meant: StreamProperties, found: StreamProperties) -> Iterator[str]:
+    """The names of the properties that did not survive encoder and muxer."""
     if meant.orientation != found.orientation:
         yield "rotation"
     if abs(float(found.aspect or 1) / float(meant.aspect or 1) - 1) > _ASPECT_TOLERANCE:

@@ -1,4 +1,4 @@
-"""Writing the output's container: the video's packets at the source's times, among the other streams."""
+"""Muxing: the video's packets at the source's timestamps, interleaved with the streams that are passed through."""
 
 import heapq
 import io
@@ -28,10 +28,11 @@ from reelmend.media.source import Source
 from reelmend.media.timing import Timing
 from reelmend.media.write import passthrough
 
-_DRY_RUN_PACKETS, _PACKETS_TO_SEARCH = 12, 200
+_DRY_RUN_PACKETS, _PACKETS_TO_SEARCH = 12, 200  # chosen limits: packets written, and read to find them
+# Ticks a second. FFmpeg's default; the finest at which 32 bits hold a chapter of six hours; and a chosen ceiling
 _USUAL_TIMESCALE, _FINEST_FOR_CHAPTERS, _FINEST_TIMESCALE = 1000, 180_000, 30_000_000
 _HAVE_SAMPLE_ENTRIES = {"h264", "hevc", "av1", "vp9", "prores", "dnxhd", "ffv1"}
-_PS_PRELOAD, _PS_REORDER_ROOM = 0.5, 0.1  # seconds
+_PS_PRELOAD, _PS_REORDER_ROOM = 0.5, 0.1  # seconds: FFmpeg's default, and room for a first DTS before the first PTS
 _MPEG_CLOCK_PERIOD = Fraction(2**33, 90_000)  # seconds
 _LONGEST_MUX_DELAY = 2  # seconds. FFmpeg starts its transport streams at 1.4; a later start is a running clock.
 # What QuickTime's classic tag list holds. The other kind of list takes any key, and fewer players read it.
@@ -96,7 +97,7 @@ class Muxer:
         return written
 
     def dry_run(self) -> bytes:
-        """Write the sample frame and the start of the other streams to memory, or raise Unsupported."""
+        """Write the test frame and the start of the other streams to memory, or raise Unsupported."""
         file = io.BytesIO()
         with catch_unsupported():
             track = VideoTrack(np.zeros(1, int), [self.test_frame.coded], self.test_frame.extradata)
@@ -131,11 +132,9 @@ class Muxer:
                 video.metadata["title"] = video.metadata.get("title", "") + matroska.TITLE_PADDING
             output.container_options.update(self._options(timing, output))
             output.start_encoding()
-            others = (
-                islice(_passthrough_packets(source, stream_copies, bool(limit)), limit)
-                if source and stream_copies
-                else ()
-            )
+            others: Iterable[passthrough.TimedPacket] = ()
+            if source and stream_copies:
+                others = islice(_passthrough_packets(source, stream_copies, bool(limit)), limit)
             for _, packet in heapq.merge(_video_packets(track, timing, video), others, key=attrgetter("seconds")):
                 output.mux_one(packet)
             covers = sum(map(is_attached_pic, list(output.streams)[: video.index]))  # which are read back last
@@ -180,7 +179,7 @@ class Muxer:
             passthrough.attach_cover(stream, bytes(next(packets_of(source, source.streams[stream.index]))), output)
 
     def _add_video(self, output: OutputContainer, extradata: bytes) -> av.VideoStream:
-        """A stream described by an encoder that encodes nothing, which is how PyAV sets a stream's parameters."""
+        """Add the video stream. PyAV sets codec parameters only from an encoder, so one is opened and never fed."""
         config, container = self.config, self.container
         if hdr10.boxes(config.target) and container.global_header and config.codec in _HAVE_SAMPLE_ENTRIES:
             stream = self._add_hdr_video(output)
@@ -232,7 +231,7 @@ def _quicktime_options(output: OutputContainer, timescale: int) -> dict[str, str
 
 
 def _video_packets(track: VideoTrack, timing: Timing, stream: av.VideoStream) -> Iterator[passthrough.TimedPacket]:
-    """Decoding times are the show times in order, held back as far as the deepest reordering in any segment needs."""
+    """The packets with their timestamps. The DTS are the sorted PTS, delayed by the deepest reordering."""
     time_base = cast(Fraction, stream.time_base)
     timestamps = timing.rescaled(time_base).timestamps
     delay = int((np.arange(len(track.numbers)) - track.numbers).max())
@@ -248,9 +247,8 @@ def _passthrough_packets(
     source: InputContainer, stream_copies: dict[int, passthrough.StreamPassthrough], is_dry_run: bool
 ) -> Iterator[passthrough.TimedPacket]:
     for stream in source.streams:
-        if (
-            stream.index not in stream_copies and not is_dry_run
-        ):  # a trial must not search the whole file for a subtitle
+        # A dry run discards nothing, or it might search the whole file for a subtitle
+        if stream.index not in stream_copies and not is_dry_run:
             stream.discard = Discard.all
     for packet in islice(demux(source), _PACKETS_TO_SEARCH if is_dry_run else None):
         if stream_copy := stream_copies.get(packet.stream.index):

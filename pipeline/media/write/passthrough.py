@@ -1,4 +1,4 @@
-"""The source's other streams, chapters and tags on their way into the output."""
+"""Stream passthrough: the source's other streams (copied, transcoded or attached), its chapters and its metadata."""
 
 from collections.abc import Iterator
 from enum import Enum, auto
@@ -16,7 +16,7 @@ from reelmend.media.read.demux import codec_name, is_attached_pic
 
 _STALE_TAGS = ("encoder", "major_brand", "minor_version", "compatible_brands")
 _STALE_STREAM_TAGS = ("encoder", "vendor_id", "duration", "bps", "number_of_", "_statistics", "alpha_mode")
-_CLOCK_RESET_SECONDS = 0.25
+_CLOCK_RESET_SECONDS = 0.25  # a chosen limit: a longer step back is a new clock, and not jitter
 
 
 class TimedPacket(NamedTuple):
@@ -39,7 +39,7 @@ def is_regenerated(stream: Stream, source: InputContainer) -> bool:
 
 
 def passthrough_modes(stream: Stream, container: OutputFormat, source: InputContainer) -> list[PassthroughMode]:
-    """The ways worth trying, the best first."""
+    """The modes worth a dry run, the best first."""
     if stream.type == "attachment" or is_attached_pic(stream):
         if container.format == "matroska":
             return [PassthroughMode.ATTACH]
@@ -78,7 +78,7 @@ def attach_cover(stream: Stream, picture: bytes, output: OutputContainer) -> Non
 
 
 def _describe_copy(stream: av.VideoStream, context: av.VideoCodecContext, container: OutputFormat) -> None:
-    """What a stream made from a template does not inherit."""
+    """Set the codec parameters that `add_stream_from_template` leaves out."""
     if stream.sample_aspect_ratio:
         context.sample_aspect_ratio = stream.sample_aspect_ratio
     if container.is_quicktime and "mp4" in stream.container.format.name and not is_attached_pic(stream):
@@ -86,7 +86,7 @@ def _describe_copy(stream: av.VideoStream, context: av.VideoCodecContext, contai
 
 
 class StreamPassthrough:
-    """Takes one stream's packets to the output, `shift` seconds earlier."""
+    """Remuxes or transcodes one stream's packets into the output, `shift` seconds earlier."""
 
     def __init__(
         self, stream: Stream, mode: PassthroughMode, output: OutputContainer, container: OutputFormat, shift: Fraction
@@ -108,7 +108,7 @@ class StreamPassthrough:
         return isinstance(self._transcoder, AudioTranscoder) and self._transcoder.is_downmixed
 
     def remux(self, packet: av.Packet) -> Iterator[TimedPacket]:
-        """What to write for `packet`. An empty one marks the stream's end."""
+        """The packets to write for `packet`. An empty one marks the stream's end."""
         if packet.size:
             self._retime(packet)
         for outgoing in self._transcoder.convert(packet) if self._transcoder else [packet]:
@@ -117,6 +117,7 @@ class StreamPassthrough:
                 yield self._with_monotonic_dts(outgoing)
 
     def _retime(self, packet: av.Packet) -> None:
+        """Shift the timestamps, fill in missing ones, and run on across a reset of the clock."""
         start, end = self._previous or (None, 0)
         time = packet.dts if packet.dts is not None else packet.pts
         if packet.dts is None and packet.pts is not None and self._type == "video":
@@ -132,7 +133,7 @@ class StreamPassthrough:
         self._previous = time + self._offset, time + self._offset + (packet.duration or 0)
 
     def _is_before_start(self, packet: av.Packet) -> bool:
-        """Sound from before the first frame would be heard, or push the rest late, where nothing can hide it."""
+        """Whether this is audio from before the first frame, in a container that has no edit list to hide it."""
         if self._type != "audio" or self._container.is_quicktime:
             return False
         start, length = packet.pts or 0, packet.duration or 0
@@ -141,7 +142,7 @@ class StreamPassthrough:
         return start + length / 2 < 0
 
     def _with_monotonic_dts(self, packet: av.Packet) -> TimedPacket:
-        """Rounding to a coarser clock may make two times equal, which muxers refuse."""
+        """Rescale to the output's time base. Rounding may make two DTS equal, which muxers refuse."""
         packet.rescale_ts(self._clock[0])
         if packet.dts is not None and packet.pts is not None:
             if self._written is not None:

@@ -1,4 +1,4 @@
-"""Taking undamaged frames from the source's packets, where newly encoded ones can safely lie between them."""
+"""Smart rendering: stream copy of undamaged closed GOPs and intra frames, with an encoder matched to the source."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
@@ -28,14 +28,14 @@ _FIXED_FRAME_SIZE = {"dnxhd", "dvvideo", "v210"}
 _X264_PROFILES = {66: "baseline", 77: "main", 100: "high", 110: "high10", 122: "high422", 244: "high444"}
 # Decoders imitate the faults of earlier builds, provided that they meet the build's number in the first frame
 _FIRST_CORRECT_X264, _FIRST_CORRECT_X264_444 = 44, 151
-_PARAMETER_SET_NUMBERS = 31
-_FFV1_GOP, _FFV1_HEADER_START = 12, 16
-_FFV1_SLICES = (0, 4, 16, 24, 6, 9, 12, 20, 30, 1)
+_PARAMETER_SET_NUMBERS = 31  # avcC counts its SPS in five bits
+_FFV1_GOP, _FFV1_HEADER_START = 12, 16  # frames, as FFmpeg's default; bytes compared of an in-band header
+_FFV1_SLICES = (0, 4, 16, 24, 6, 9, 12, 20, 30, 1)  # the counts to try; 0 is the encoder's choice
 
 
 @dataclass(frozen=True)
 class Splice:
-    """How to copy. `choice` is the encoder, adjusted so that its frames fit among the source's."""
+    """A plan for copying. `selection` is the encoder, adjusted so that its frames fit among the source's."""
 
     index: FrameIndex
     selection: EncoderSelection
@@ -71,10 +71,10 @@ class Splice:
         return avc.header.with_sets(self._new_sets()) if avc else self.selection.test_frame.extradata
 
     def reframed(self, coded: FramePacket) -> FramePacket:
-        """A new packet in the source's framing.
+        """A newly encoded packet in the source's NAL framing.
 
-        Either all key frames state their parameter sets or none does: once a remuxer has met one in the stream,
-        it forgets those in the header.
+        Either all key frames have in-band parameter sets or none does: once a remuxer has met one in the stream,
+        it forgets those in the extradata.
         """
         avc = self.index.table.avc
         if not avc:
@@ -96,7 +96,7 @@ def wants_copies(video: Video, selection: EncoderSelection, encoding: Encoding) 
 
 
 def undamaged_runs(index: FrameIndex, damaged: np.ndarray, cuts: np.ndarray) -> list[range]:
-    """The undamaged stretches between the packets `cuts`, in which every packet is one frame of the stretch."""
+    """The runs of undamaged frames between the positions `cuts`, in which every packet is one of the run's frames."""
     numbers, runs = index.frame_of_packet.tolist(), [range(0)]
     damaged_before = np.r_[0, np.cumsum(damaged)].tolist()
     for start, stop in pairwise([*cuts.tolist(), len(numbers)]):
@@ -107,7 +107,7 @@ def undamaged_runs(index: FrameIndex, damaged: np.ndarray, cuts: np.ndarray) -> 
 
 
 def closed_gop_starts(index: FrameIndex) -> np.ndarray:
-    """The packets that nothing refers across. In H.264 a key frame that is no IDR picture opens its group."""
+    """The positions that no reference crosses. In H.264 these are the IDR pictures, and not every key frame."""
     table = index.table
     return np.array(table.avc.idr_packets, int) if table.avc else np.flatnonzero(table.is_key)
 
@@ -142,7 +142,7 @@ def _check_one_sample_description(video: Video) -> None:
 def _matching_h264(
     video: Video, avc: h264.AvcStreamInfo, config: EncoderConfig, container: OutputFormat
 ) -> EncoderConfig:
-    """New frames get parameter sets under a number that the source does not use, so neither disturbs the other."""
+    """Match profile and reorder depth, and use an SPS and PPS id that the source does not."""
     if not container.global_header and container.format != "mpegts":
         raise Unsupported(f"H.264 is not spliced in {container.label}")
     if not avc.sequences or avc.new_sets:
@@ -160,14 +160,14 @@ def _matching_h264(
 
 
 def _matching_mjpeg(video: Video, config: EncoderConfig) -> EncoderConfig:
-    """Frames without Huffman tables mean the standard ones, but decoders give them those of the frame before."""
+    """If the source omits its Huffman tables, use the standard ones, since decoders keep the last that they saw."""
     with closing(PacketCursor(video.table)) as cursor:
         has_tables = jpeg_structure(bytes(cursor.take())).huffman_tables
     return config if has_tables else replace(config, options=config.options | {"huffman": "default"})
 
 
 def _matching_ffv1(video: Video, config: EncoderConfig) -> EncoderConfig:
-    """FFV1's header is range coded, so the quickest way to the source's settings is to try the usual ones."""
+    """Find the options that reproduce the source's header, by trying the usual ones, as the header is range coded."""
     common = {"g": (1 if video.table.is_key.all() else _FFV1_GOP,), "coder": (0, 1, -2), "context": (0, 1)}
     grid = (
         {"level": (3,), "slicecrc": (1, 0), "slices": _FFV1_SLICES} if video.extradata else {"level": (0, 1)}

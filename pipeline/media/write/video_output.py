@@ -1,4 +1,4 @@
-"""Writing a clip as a video file."""
+"""A video file as an `Output`: encoder selection, segment encoding, and the join with its splice verification."""
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -78,13 +78,8 @@ class VideoOutput:
         return self._splice.selection if self._splice else self._selection
 
     def fingerprint(self) -> str:
-        facts = (
-            segment.VERSION,
-            av.__version__,
-            av.library_versions,
-            self._selection.config,
-            self._selection.test_frame.extradata,
-        )
+        selection = self._selection
+        facts = segment.VERSION, av.__version__, av.library_versions, selection.config, selection.test_frame.extradata
         return hashlib.sha256(stable_repr((facts, self._muxer.container.format)).encode()).hexdigest()
 
     def write_segment(self, folder: Path, repairs: Iterable[Repair], threads: int) -> None:
@@ -166,7 +161,7 @@ class VideoOutput:
 
 
 def _add_other_streams(muxer: Muxer, clip: Video, path: Path, notes: list[str]) -> Muxer:
-    """Add each other stream in the best way that passes a trial, and note what is converted or left out."""
+    """Add each other stream in the best mode that passes a dry run, and note what is transcoded or left out."""
     container = muxer.container
     with open_container(clip.path, whole=clip.has_findable_streams) as source:
         streams = [

@@ -1,4 +1,4 @@
-"""Small files made to order, a whole pass through the media stage, and a plain decoder to judge the result by."""
+"""Synthetic test files, a whole pass through media/, and a plain sequential decoder as the reference."""
 
 import pickle
 import shutil
@@ -136,10 +136,10 @@ class Result(NamedTuple):
     copies: list
 
 
-def rewrite(source, path, *, chunk=7, damaged=None, suspected=None, threads=1, **wishes):
+def rewrite(source, path, *, chunk=7, damaged=None, suspected=None, threads=1, **settings):
     """Paint the hole in the frames `damaged` (default all), as a job would: in segments, and through pickle."""
     clip = open_clip(source) if isinstance(source, Path) else source
-    output = plan_output(clip, path, Encoding(**wishes))
+    output = plan_output(clip, path, Encoding(**settings))
     numbers = np.arange(clip.frame_count)
     is_damaged = np.isin(numbers, numbers if damaged is None else damaged)
     copies = output.copyable(is_damaged if suspected is None else np.isin(numbers, suspected))

@@ -59,12 +59,12 @@ def assert_refused(path, cause):
     ],
     ids=lambda value: value if isinstance(value, str) else len(value),
 )
-def test_files_that_are_no_pictures(name, content, cause, tmp_path):
+def test_files_that_are_not_video_or_images_are_refused(name, content, cause, tmp_path):
     (tmp_path / name).write_bytes(content)
     assert_refused(tmp_path / name, cause)
 
 
-def test_names_that_lead_nowhere(tmp_path):
+def test_missing_paths_are_refused(tmp_path):
     assert_refused(tmp_path / "a.mp4", "no such file")
     assert_refused(tmp_path / "a_%04d.dpx", "for example a_0001.dpx")
     assert_refused(tmp_path, "holds no PNG")
@@ -140,7 +140,7 @@ def test_a_file_that_changes_is_noticed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "wishes", "cause"),
+    ("name", "settings", "cause"),
     [
         ("a.mp4", {"codec": "h246"}, "no video encoder called 'h246'"),
         ("a.mp4", {"codec": "aac"}, "no video encoder"),
@@ -165,9 +165,9 @@ def test_a_file_that_changes_is_noticed(tmp_path):
         ("a", {"options": {"speed": "9"}}, "no option speed"),
     ],
 )
-def test_outputs_that_cannot_be_written(video, name, wishes, cause, tmp_path, capfd):
+def test_outputs_that_cannot_be_written(video, name, settings, cause, tmp_path, capfd):
     with pytest.raises(InputError, match=cause):
-        plan_output(open_clip(video), tmp_path / name, Encoding(**wishes))
+        plan_output(open_clip(video), tmp_path / name, Encoding(**settings))
     assert not list(tmp_path.iterdir())
     assert capfd.readouterr() == ("", "")
 
@@ -205,6 +205,6 @@ def test_a_full_disk_is_an_os_error(video, name, tmp_path):
 def test_the_fingerprint_follows_the_settings(video):
     clip = open_clip(video)
     plans = [("a.mp4", {}), ("b.mp4", {}), ("a.mp4", {"crf": 20}), ("a.ts", {}), ("a", {}), ("a", {"codec": "dpx"})]
-    prints = [plan_output(clip, Path(name), Encoding(**wishes)).fingerprint() for name, wishes in plans]
+    prints = [plan_output(clip, Path(name), Encoding(**settings)).fingerprint() for name, settings in plans]
     assert prints[0] == prints[1]
     assert len(set(prints)) == 5

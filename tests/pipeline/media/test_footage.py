@@ -22,7 +22,7 @@ FORMATS = FOOTAGE / "formats"
         ("xdcam-hd-1080i50.mov", 25, 8, Orientation(), True),
     ],
 )
-def test_the_probe(name, count, depth, orientation, interlaced):
+def test_real_files_are_probed_rightly(name, count, depth, orientation, interlaced):
     clip = open_clip(FORMATS / name)
     assert (clip.frame_count, clip.layout.depth, clip.orientation) == (count, depth, orientation)
     assert clip.layout.interlaced == interlaced
@@ -36,7 +36,7 @@ def test_mastering_data_is_found_in_the_container_and_in_the_stream():
 
 
 @pytest.mark.parametrize("name", ["apple-prores-422-hq.mov", "dv-pal-interlaced.mov"])
-def test_editing_formats_keep_their_traits_and_undamaged_packets(name, tmp_path):
+def test_editing_formats_keep_their_properties_and_undamaged_packets(name, tmp_path):
     result = synthetic.rewrite(FORMATS / name, tmp_path / name, chunk=2, damaged=[5, 6, 7])
     assert open_clip(result.path).properties == open_clip(FORMATS / name).properties
     pairs = zip(synthetic.packets(FORMATS / name), synthetic.packets(result.path), strict=True)
@@ -45,7 +45,7 @@ def test_editing_formats_keep_their_traits_and_undamaged_packets(name, tmp_path)
     assert not result.warnings
 
 
-def test_six_tracks_stay_six(tmp_path):
+def test_every_track_is_kept(tmp_path):
     source = FORMATS / "nasa_13013.mp4"
     result = synthetic.rewrite(
         open_clip(source, stream=0), tmp_path / "out.mp4", chunk=50, damaged=[320], preset="ultrafast"
@@ -57,7 +57,7 @@ def test_six_tracks_stay_six(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["10bit.dpx", "16bit.dpx", "flower-rgb-contig-16.tif"])
-def test_stills_are_exact(name, tmp_path):
+def test_still_images_are_exact(name, tmp_path):
     result = synthetic.rewrite(FORMATS / name, tmp_path / name, lossless=True)
     synthetic.assert_exact(FORMATS / name, result.path)
     if name.endswith("dpx"):

@@ -1,4 +1,4 @@
-"""Audio, subtitles, chapters, attachments, timecode and tags are copied, converted or missed aloud."""
+"""Audio, subtitles, chapters, attachments, timecode and tags are copied, converted or dropped with a warning."""
 
 from fractions import Fraction
 
@@ -23,7 +23,7 @@ CUES = [(100, 300, "First line"), (600, 500, "Zweite Zeile, süß")]
 COVER = synthetic.image_bytes("png", synthetic.picture(0, (200, 200), "rgb24"))
 
 
-def furnish(container, video):
+def add_metadata_and_attachments(container, video):
     container.metadata.update(title="Reel 1", archive_id="X-17")
     container.set_chapters(CHAPTERS)
     container.add_attachment("font.ttf", "font/ttf", b"glyphs")
@@ -33,7 +33,7 @@ def furnish(container, video):
 def subtitled(container, video):
     stream = container.add_mux_stream("subrip", time_base=MILLISECOND)
     stream.metadata["language"], stream.disposition = "deu", Disposition.forced
-    furnish(container, video)
+    add_metadata_and_attachments(container, video)
     return [cue_packet(stream, *cue) for cue in CUES]
 
 
@@ -54,7 +54,7 @@ def chapters(path):
         return [(entry["start"] * entry["time_base"], entry["metadata"]["title"]) for entry in container.chapters()]
 
 
-def sound_delay(source, path):
+def audio_delay(source, path):
     """How much later the sound comes in `path` than in `source`, measured against each one's first frame."""
     (before, start), (after, other_start) = synthetic.listen(source), synthetic.listen(path)
     excerpt = slice(len(before) - 20000, len(before) - 16000)
@@ -83,7 +83,7 @@ def test_matroska_keeps_everything(full, tmp_path):
     synthetic.assert_plays(result.path, 30)
 
 
-def test_mp4_takes_what_it_can_and_gives_it_back(full, tmp_path):
+def test_streams_survive_a_round_trip_through_mp4(full, tmp_path):
     result = synthetic.rewrite(full, tmp_path / "out.mp4")
     assert "cannot hold stream 2 (subrip subtitle), so it is converted to mov_text" in result.warnings
     assert "cannot hold stream 3 (attachment), so it is left out" in result.warnings
@@ -121,18 +121,18 @@ def test_what_will_be_lost_is_known_when_planning(full, tmp_path):
         ("in.webm", {"audio": "libopus", "codec": "libvpx", "count": 20}),
     ],
 )
-def test_sound_stays_in_step(source, recipe, name, tmp_path):
+def test_audio_stays_in_sync(source, recipe, name, tmp_path):
     source = synthetic.make_video(tmp_path / source, size=(256, 128) if "mxf" in name else (32, 32), **recipe)
     result = synthetic.rewrite(source, tmp_path / name, chunk=11)
     # Without timestamps, sound can start only on a whole packet
-    assert abs(sound_delay(source, result.path)) < (0.025 if name in ("out.avi", "out.mxf") else 0.002)
+    assert abs(audio_delay(source, result.path)) < (0.025 if name in ("out.avi", "out.mxf") else 0.002)
     if source.suffix == result.path.suffix:
         assert b"".join(synthetic.packets(result.path, "audio")) == b"".join(synthetic.packets(source, "audio"))
         np.testing.assert_array_equal(synthetic.listen(result.path)[0], synthetic.listen(source)[0])
         assert not result.warnings
 
 
-def test_sound_that_changes_its_layout_is_converted(tmp_path):
+def test_audio_whose_layout_changes_is_transcoded(tmp_path):
     def surround(container, _):
         container.streams.audio[0].codec_context.layout = "5.1"
 
@@ -146,7 +146,7 @@ def test_sound_that_changes_its_layout_is_converted(tmp_path):
     assert abs(sound[-10000:-5000]).max() > 0.05
 
 
-def test_uncompressed_sound_is_converted_without_loss(tmp_path):
+def test_pcm_is_transcoded_without_loss(tmp_path):
     source = synthetic.make_video(tmp_path / "in.mov", audio="pcm_s24le", count=8)
     result = synthetic.rewrite(source, tmp_path / "out.mp4")
     assert "converted to alac" in result.warnings
@@ -167,7 +167,7 @@ def test_timecode_is_kept(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["out.mov", "out.mp4", "out.mxf", "out.mkv"])
-def test_a_timecodes_reel_name_is_kept_or_missed_aloud(name, tmp_path):
+def test_a_timecodes_reel_name_is_kept_or_dropped_with_a_warning(name, tmp_path):
     tags = {"timecode": "10:00:07:12", "reel_name": "A007"}
     source = synthetic.make_video(tmp_path / "in.mov", count=8, prepare=lambda _, video: video.metadata.update(tags))
     result = synthetic.rewrite(source, tmp_path / name)

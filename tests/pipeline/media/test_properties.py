@@ -108,10 +108,10 @@ def test_joined_segments_play_in_every_codec_and_container(name, codec, tmp_path
     assert name == "a.avi" or "does not record" not in result.warnings
 
 
-@pytest.mark.parametrize(("name", "wishes"), [("a.mp4", {}), ("a.mkv", {"codec": "ffv1"}), ("a.webm", {})])
-def test_full_range_is_kept(name, wishes, tmp_path):
+@pytest.mark.parametrize(("name", "settings"), [("a.mp4", {}), ("a.mkv", {"codec": "ffv1"}), ("a.webm", {})])
+def test_full_range_is_kept(name, settings, tmp_path):
     source = synthetic.make_video(tmp_path / "in.mp4", count=4, pixels="yuvj420p")
-    result = synthetic.rewrite(source, tmp_path / name, **wishes)
+    result = synthetic.rewrite(source, tmp_path / name, **settings)
     assert open_clip(result.path).layout.full_range
     synthetic.assert_close(source, result.path)
 
@@ -175,7 +175,7 @@ def test_rotation_and_mirroring_are_read_and_kept(degrees, mirrored, tmp_path):
     np.testing.assert_allclose(np.dstack(synthetic.decode(frames / "000000.png")[0].planes), shown, atol=1)
 
 
-def test_a_container_without_rotation_says_so(tmp_path):
+def test_a_container_without_rotation_draws_a_warning(tmp_path):
     assert (
         "does not record the rotation"
         in synthetic.rewrite(turned(tmp_path / "in.mp4", 90, False), tmp_path / "a.ts").warnings
@@ -205,7 +205,7 @@ def test_field_order_is_kept(order, name, codec, tmp_path):
     synthetic.assert_close(source, result.path)
 
 
-def test_alpha_is_kept_by_prores_and_vp9_and_missed_aloud_elsewhere(tmp_path):
+def test_alpha_is_kept_by_prores_and_vp9_and_dropped_with_a_warning_elsewhere(tmp_path):
     for name, codec, pixels in [("a.mov", "prores_ks", "yuva444p10le"), ("a.webm", "libvpx-vp9", "yuva420p")]:
         clip = open_clip(synthetic.make_video(tmp_path / name, codec, 6, pixels=pixels))
         restored = open_clip(synthetic.rewrite(clip, tmp_path / f"out-{name}", chunk=4).path)
@@ -322,7 +322,7 @@ def test_the_encoder_chooses_its_own_picture_types(tmp_path):
 
 
 @pytest.mark.parametrize("array", [synthetic.scene(0), synthetic.scene(0)[..., 0]])
-def test_stills(array, tmp_path):
+def test_png8_round_trip(array, tmp_path):
     write_png(tmp_path / "a.png", array)
     assert struct.unpack_from(">II", (tmp_path / "a.png").read_bytes(), 16) == synthetic.SIZE
     np.testing.assert_array_equal(np.dstack(synthetic.decode(tmp_path / "a.png")[0].planes).squeeze(), array)

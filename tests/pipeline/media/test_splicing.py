@@ -73,7 +73,7 @@ def test_intra_frames_are_copied_byte_for_byte(name, tmp_path):
         ("in.mkv", "out.mkv", {"codec": "ffv1"}),
     ],
 )
-def test_closed_groups_are_spliced(name, out, recipe, tmp_path):
+def test_closed_gops_are_spliced(name, out, recipe, tmp_path):
     source = synthetic.make_video(tmp_path / name, **recipe)
     result = synthetic.rewrite(source, tmp_path / out, chunk=3, damaged=[2, 20])
     assert result.copies == [range(8, 16), range(24, 30)]
@@ -108,7 +108,7 @@ def test_a_spliced_file_survives_remuxing(options, tmp_path):
         synthetic.assert_same_planes(next(clip.read([number])).planes, truth[number].planes)
 
 
-def test_a_group_that_an_edit_list_cuts_is_encoded(tmp_path):
+def test_a_gop_that_an_edit_list_cuts_is_encoded(tmp_path):
     source = synthetic.make_video(tmp_path / "in.mp4", stamps=range(-3, 27), options=CLOSED)
     result = synthetic.rewrite(source, tmp_path / "out.mp4", damaged=[])
     assert result.copies == [range(5, 27)]
@@ -123,11 +123,11 @@ def test_nothing_damaged_is_a_plain_copy(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "wishes", [{"codec": "hevc"}, {"crf": 30}, {"options": {"b": "50k"}}, {"lossless": True}], ids=str
+    "settings", [{"codec": "hevc"}, {"crf": 30}, {"options": {"b": "50k"}}, {"lossless": True}], ids=str
 )
-def test_wishes_that_copies_would_contradict_are_followed(wishes, tmp_path):
+def test_nothing_is_copied_against_the_encoder_settings(settings, tmp_path):
     source = synthetic.make_video(tmp_path / "in.mp4", count=16)
-    assert synthetic.rewrite(source, tmp_path / "out.mp4", damaged=[2], **wishes).copies == []
+    assert synthetic.rewrite(source, tmp_path / "out.mp4", damaged=[2], **settings).copies == []
 
 
 def changing_parameters(path):
@@ -163,6 +163,6 @@ def test_an_unsafe_splice_is_explained(make, reason, tmp_path):
 
 
 @pytest.mark.parametrize("length_size", [0, 2, 4])
-def test_units_survive_framing(length_size):
+def test_nal_units_survive_framing(length_size):
     units = [b"\x67\x64\x00\x00\x03\x01", b"\x68\xee", b"\x65" + bytes(range(1, 200))]
     assert list(map(bytes, nal.split_units(nal.join_units(units, length_size), length_size))) == units

@@ -67,7 +67,7 @@ def test_times_survive_in_the_same_codec_and_container(made, name, tmp_path):
 
 
 @pytest.mark.parametrize("name", UNSTAMPED)
-def test_frames_without_show_times_come_in_order_at_the_stated_rate(made, name, tmp_path):
+def test_frames_without_pts_come_in_order_at_the_stated_rate(made, name, tmp_path):
     result = synthetic.rewrite(made[name], tmp_path / "out.mkv", lossless=True)
     synthetic.assert_exact(made[name], result.path)
     np.testing.assert_allclose(np.diff([frame.time for frame in synthetic.decode(result.path)]), 0.04)
@@ -86,7 +86,7 @@ def test_any_ascending_frames_can_be_read(made, name):
             synthetic.assert_same_planes(frame.planes, truth[number].planes)
 
 
-def test_b_frames_stamped_in_stored_order_are_shown_in_the_right_one(made, tmp_path):
+def test_b_frames_with_pts_in_decoding_order_are_reordered(made, tmp_path):
     with av.open(made["raw.h264"]) as raw, av.open(tmp_path / "in.mp4", "w") as remuxed:
         stream = remuxed.add_stream_from_template(raw.streams[0])
         stream.time_base = Fraction(1, 25)
@@ -99,7 +99,7 @@ def test_b_frames_stamped_in_stored_order_are_shown_in_the_right_one(made, tmp_p
     assert [frame.time for frame in synthetic.decode(result.path)] == pytest.approx(np.arange(30) / 25)
 
 
-def test_a_recording_that_starts_inside_a_group_keeps_what_decodes(made, tmp_path):
+def test_a_recording_that_starts_inside_a_gop_keeps_what_decodes(made, tmp_path):
     data = made["open-gop.ts"].read_bytes()
     (tmp_path / "in.ts").write_bytes(data[: 3 * 188] + data[len(data) // 188 // 4 * 188 :])
     result = synthetic.rewrite(tmp_path / "in.ts", tmp_path / "out.ts", lossless=True)
@@ -108,12 +108,12 @@ def test_a_recording_that_starts_inside_a_group_keeps_what_decodes(made, tmp_pat
     assert "give no picture, the first of them near frame 0" in result.warnings
 
 
-def test_a_last_frame_that_refers_to_the_group_before_is_kept(tmp_path):
+def test_a_last_frame_that_refers_to_the_gop_before_is_kept(tmp_path):
     source = synthetic.make_video(tmp_path / "in.ts", "libx265", 28, options={"g": "3"})
     assert (open_clip(source).frame_count, open_clip(source).warnings) == (28, [])
 
 
-def test_a_clock_that_starts_again_is_carried_on(tmp_path):
+def test_timestamps_run_on_across_a_clock_reset(tmp_path):
     data = synthetic.make_video(tmp_path / "part.ts", audio="mp2").read_bytes()
     (tmp_path / "in.ts").write_bytes(2 * data)
     result = synthetic.rewrite(tmp_path / "in.ts", tmp_path / "out.mkv", lossless=True)
@@ -141,7 +141,7 @@ def test_a_transport_streams_clock_is_kept_only_in_a_transport_stream(start, nam
 
 
 @pytest.mark.parametrize("name", ["in.mp4", "in.mkv", "in.avi", "prores.mov"])
-def test_a_header_that_promises_too_much_draws_a_warning(name, tmp_path):
+def test_a_truncated_file_draws_a_warning(name, tmp_path):
     recipe = {"codec": "prores", "pixels": "yuv422p10le"} if "prores" in name else {"options": {"bf": "0"}}
     whole = synthetic.make_video(tmp_path / name, muxer={"movflags": "faststart"}, **recipe)
     truth, data = synthetic.decode(whole), whole.read_bytes()
@@ -155,11 +155,11 @@ def test_a_header_that_promises_too_much_draws_a_warning(name, tmp_path):
     assert f"the {len(found)} frames that decode" in result.warnings
 
 
-def test_a_container_without_times_says_that_frames_move(made, tmp_path):
+def test_a_constant_rate_container_warns_that_frames_move(made, tmp_path):
     assert "constant frame rate" in synthetic.rewrite(made["gaps.mkv"], tmp_path / "out.mxf").warnings
 
 
-def test_fps_times_a_raw_stream_and_no_other(made):
+def test_fps_applies_only_to_a_raw_stream(made):
     assert open_clip(made["raw.h264"], fps=Fraction(10)).seconds[5] == 0.5
     stamped = open_clip(made["b-frames.mp4"], fps=Fraction(10))
     assert stamped.seconds[5] == 0.2

@@ -174,7 +174,7 @@ def test_ycbcr_dpx_that_becomes_rgb_no_longer_claims_limited_range(tmp_path):
     assert (written[800], *struct.unpack_from(">f8xf", written, 1952)) == (50, 0, 255)
 
 
-def test_further_dpx_elements_pass_through_or_are_missed_aloud(tmp_path):
+def test_further_dpx_elements_pass_through_or_are_dropped_with_a_warning(tmp_path):
     infrared, depth = noise("u1").tobytes(), noise("u1")[::-1].tobytes()
     source = write_dpx(tmp_path / "in.dpx", (50, noise("u1", 3).tobytes() + bytes(64)), (4, infrared), (8, depth))
     result = synthetic.rewrite(source, tmp_path / "out.dpx", lossless=True)
@@ -249,7 +249,7 @@ def test_exr_keeps_its_windows_and_its_overscan(tmp_path_factory, x, y, stored):
     assert windows == [stored if hole & stored == hole else Box.around([stored, shown]), shown]
 
 
-def test_exr_overscan_is_missed_aloud_in_another_format(tmp_path):
+def test_exr_overscan_is_dropped_with_a_warning_in_another_format(tmp_path):
     source = write_exr(tmp_path / "in.exr", {"Y": noise("f2")}, Box(-2, -2, 18, 34), Box(0, 0, 16, 32))
     assert "outside its display window" in synthetic.rewrite(source, tmp_path / "out.tif").warnings
     with pytest.raises(InputError, match="outside its display window"):

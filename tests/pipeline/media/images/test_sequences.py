@@ -35,7 +35,7 @@ def assert_painted(source, path):
     synthetic.assert_same_planes(planes_of(path), synthetic.painted(planes_of(source), open_clip(source).layout))
 
 
-def test_order_names_and_strays(tmp_path):
+def test_frames_sort_naturally_and_stray_images_are_left_out(tmp_path):
     names = ["Ré el 2.PNG", "Ré el 10.PNG", "Ré el 12.png", "Ré el 100.PNG"]
     folder = synthetic.make_frames(tmp_path / "100% scan_%d é", names)
     for stray in (".DS_Store", "._Ré el 2.PNG", "Thumbs.db", "notes.txt", "poster.png", "proof 1.jpg"):
@@ -205,12 +205,12 @@ def test_tiff_keeps_its_profile_and_tags(layout, dtype, tmp_path):
         assert (page.resolution, file.byteorder) == ((2400, 2400), layout.get("byteorder", "<"))
 
 
-def test_further_pages_are_missed_aloud(tmp_path):
+def test_further_pages_are_dropped_with_a_warning(tmp_path):
     tifffile.imwrite(tmp_path / "in.tif", np.zeros((5, 8, 8), np.uint8))
     assert "all but the first of 5 pages" in synthetic.rewrite(tmp_path / "in.tif", tmp_path / "out.tif").warnings
 
 
-def test_a_turned_jpeg_stays_turned_and_is_stood_up_for_png(tmp_path):
+def test_exif_orientation_stays_in_jpeg_and_is_applied_for_png(tmp_path):
     plain = cv2.imencode(".jpg", synthetic.scene(0))[1].tobytes()
     exif = b"Exif\0\0MM\0*" + struct.pack(">IHHHIHHI", 8, 1, 274, 3, 1, 6, 0, 0)
     source = tmp_path / "in.jpg"
@@ -221,7 +221,7 @@ def test_a_turned_jpeg_stays_turned_and_is_stood_up_for_png(tmp_path):
         assert abs(cv2.imread(str(synthetic.rewrite(source, tmp_path / name).path)) - seen).mean() < 4
 
 
-def test_masks_may_differ_in_format_and_palettes_may_be_clear(tmp_path):
+def test_masks_may_differ_in_format_and_palettes_may_have_alpha(tmp_path):
     marks = np.zeros((8, 16), np.uint8)
     marks[2:5, 3:9] = 1
     palette = np.zeros((256, 4), np.uint8)
@@ -242,7 +242,7 @@ def test_masks_may_differ_in_format_and_palettes_may_be_clear(tmp_path):
         assert frame.alpha is None or np.array_equal(frame.layout.to_unit(frame.alpha), marks)
 
 
-def test_a_grey_frame_among_colour_ones_is_widened(tmp_path):
+def test_a_grey_frame_among_colour_ones_is_converted(tmp_path):
     folder = synthetic.make_frames(synthetic.make_frames(tmp_path / "in", ["1.png"]), ["2.png"], pixels="gray")
     video = synthetic.rewrite(folder, tmp_path / "out.mkv", damaged=[]).path
     synthetic.assert_same_planes(synthetic.decode(video)[1].planes, planes_of(folder / "2.png") * 3)
@@ -276,7 +276,7 @@ def test_remote_paths_are_read_through_their_file_system(tmp_path):
 
 
 @pytest.mark.parametrize("paged", ["0.tif", "1.tif"])
-def test_what_images_lose_on_the_way_to_a_video_is_said_or_refused(paged, tmp_path):
+def test_what_images_lose_on_the_way_to_a_video_is_warned_of_or_refused(paged, tmp_path):
     (folder := tmp_path / "in").mkdir()
     for name in ("0.tif", "1.tif", "2.tif"):
         tifffile.imwrite(
