@@ -23,7 +23,7 @@ from reelmend.media.images.png8 import write_png
 from reelmend.media.read.video import Video
 from reelmend.settings.options import DETECTORS
 
-MOST_CHANGED = 100
+MOST_CHANGED = 100  # frames that the report lists, as its format promises
 PICTURE, MASKS = "picture", "masks"  # the folders of a chunk
 
 

@@ -34,7 +34,7 @@ from reelmend.media.output import check_folder_name, plan_output
 from reelmend.media.probe import open_clip
 from reelmend.report import Report
 from reelmend.settings.options import Options
-from reelmend.storage import is_local, locate, remove_tree
+from reelmend.storage import as_os_errors, is_local, locate, remove_tree
 from reelmend.version import __version__
 
 
@@ -160,7 +160,7 @@ class _JobRun:
             cause = error.strerror or error
             raise InputError(f"{root}: cannot keep work there ({cause}). Choose a folder with --work-dir.") from None
         try:
-            with _explained_disk_errors(root):
+            with _explained_storage_errors(root):
                 yield work
         except BaseException as error:
             if work.holds_work or Fallbacks.load(work.path).label:
@@ -263,9 +263,10 @@ class _JobRun:
 
 
 @contextmanager
-def _explained_disk_errors(root: Path) -> Iterator[None]:
+def _explained_storage_errors(root: Path) -> Iterator[None]:
     try:
-        yield
+        with as_os_errors(root):
+            yield
     except OSError as error:
         if is_disk_full(error):
             raise JobError(f"The disk is full, under {root} or the output. Free some space.") from error

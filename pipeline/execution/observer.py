@@ -1,4 +1,4 @@
-"""How a running job speaks to whoever started it."""
+"""Callbacks for a running job's progress and messages."""
 
 import logging
 
@@ -6,7 +6,7 @@ _log = logging.getLogger("reelmend")
 
 
 class Observer:
-    """Hears what a job is doing, on any thread. An exception from `advance` stops the job, as Ctrl-C does."""
+    """Its methods may be called on any thread. An exception from `advance` stops the job, as Ctrl-C does."""
 
     def begin(self, stage: str, total: int | None = None, unit: str = "frames") -> None:
         """A stage starts, with `total` steps if that is known."""

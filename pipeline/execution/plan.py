@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+# Lead-ins add about a fifth to the decoding of the shorter chunk. The longer is about 17 s of work at 1080p, which is
+# the most that a stop loses for each worker (docs/cluster.md).
 _MIN_TARGET_FRAMES, _MAX_TARGET_FRAMES = 150, 300
 _TARGET_CHUNKS = 16  # enough to keep a workstation busy to the end
-_MIN_FRAMES_TO_SPLIT = 96
+_MIN_FRAMES_TO_SPLIT = 96  # three times the 32 frames that a border has decoded twice
 _CHUNKS_PER_KEY_FRAME = 4  # each decodes from that key frame on, so more would waste more than they share out
+_MAX_BORDER_SHIFT = 0.4  # of a chunk's length; under a half, so that two borders never meet
 
 
 class Plan(NamedTuple):
@@ -27,9 +30,9 @@ def plan_chunks(
     runs = [range(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop]
     if length:
         return Plan([run[at : at + length] for run in runs for at in range(0, len(run), length)], list(copies))
-    suitable = min(max(sum(map(len, runs)) // _TARGET_CHUNKS, _MIN_TARGET_FRAMES), _MAX_TARGET_FRAMES)
-    suitable = max(suitable, frame_count // (_CHUNKS_PER_KEY_FRAME * max(len(key_frames), 1)))
-    return Plan([chunk for run in runs for chunk in _divide(run, suitable, key_frames + lead_in)], list(copies))
+    target = min(max(sum(map(len, runs)) // _TARGET_CHUNKS, _MIN_TARGET_FRAMES), _MAX_TARGET_FRAMES)
+    target = max(target, frame_count // (_CHUNKS_PER_KEY_FRAME * max(len(key_frames), 1)))
+    return Plan([chunk for run in runs for chunk in _divide(run, target, key_frames + lead_in)], list(copies))
 
 
 def _divide(run: range, length: int, cheap_starts: np.ndarray) -> list[range]:
@@ -40,5 +43,5 @@ def _divide(run: range, length: int, cheap_starts: np.ndarray) -> list[range]:
         # With this many, balance matters less than a lead-in that begins at a key frame.
         inner = borders[1:-1]
         nearest = cheap_starts[np.searchsorted((cheap_starts[:-1] + cheap_starts[1:]) / 2, inner)]
-        borders[1:-1] = np.where(np.abs(nearest - inner) < 0.4 * len(run) / count, nearest, inner)
+        borders[1:-1] = np.where(np.abs(nearest - inner) < _MAX_BORDER_SHIFT * len(run) / count, nearest, inner)
     return [range(start, stop) for start, stop in pairwise(borders.tolist())]

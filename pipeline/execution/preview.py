@@ -1,4 +1,4 @@
-"""Restore a few frames for looking at, by the same restorer as the full run."""
+"""Restore a few frames for a preview, with the same stages as the full run."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

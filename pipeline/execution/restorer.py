@@ -23,7 +23,7 @@ _CHANNEL_NAMES = {"red": "r", "green": "g", "blue": "b", "luma": "y", "cb": "u",
 
 @dataclass(frozen=True, eq=False)
 class Restorer:
-    """How one clip is restored. With no `fill`, the damage is only found."""
+    """The decode, mask and fill stages for one clip. With no `fill`, the damage is only found."""
 
     clip: Clip
     masks: MaskUnion

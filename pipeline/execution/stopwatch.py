@@ -1,4 +1,4 @@
-"""Time by stage, for stages that pull from one another."""
+"""Exclusive wall time by stage, for stages that are nested generators."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

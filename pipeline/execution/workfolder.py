@@ -1,10 +1,11 @@
-"""Where finished work waits for the join, on a disk or an object store.
+"""A job's checkpoints, on a disk or an object store: finished chunks with their receipts (checksummed manifests).
 
     JOB/plan.json              the chunks, stored once
     JOB/chunks/A-B.ATTEMPT/    what one attempt at frames A to B wrote
     JOB/chunks/A-B.json        the receipt that commits an attempt, with a checksum for each of its files
     JOB/analysis/              results of whole-clip analysis, which are only a cache
-    JOB/parcels/               the running job's description, for a cluster's workers
+    JOB/parcels/               the running job's pickled tasks, for a cluster's workers
+    JOB/fallbacks.json         why the job began again in a safer way; that attempt's work is in a subfolder
     JOB/publishing             present once the output is being moved into place
 
 JOB is the job's fingerprint. Nothing is changed in place, and only a receipt is ever replaced, so any task may be
@@ -46,7 +47,7 @@ class Receipt:
 
 @dataclass(frozen=True)
 class WorkFolder:
-    """One job's share of the work folder."""
+    """The subfolder of one job's fingerprint."""
 
     path: Path
 

@@ -1,4 +1,4 @@
-"""Where a result goes. It is built out of sight, and appears only when complete."""
+"""Atomic output: a result is built in a staging folder, and moved into place only when complete."""
 
 import os
 import re
@@ -31,7 +31,7 @@ class Destination:
 
     @cached_property
     def home(self) -> Path:
-        """Where this destination's own files lie: beside it, on the same file system."""
+        """The folder for its lock, staging and work: beside it, and on the same file system."""
         parent = self.path.parent
         if self.path == self.folder and is_local(parent) and self.folder.is_dir():
             can_be_beside = os.access(parent, os.W_OK) and parent.stat().st_dev == self.folder.stat().st_dev
@@ -52,7 +52,7 @@ class Destination:
 
     @contextmanager
     def claimed(self) -> Iterator[Path]:
-        """Lock the destination, and lend an empty local folder in which to build it."""
+        """Lock the destination, and yield an empty local folder in which to build it."""
         with ExitStack() as stack:
             try:
                 self._prepare_home(stack)

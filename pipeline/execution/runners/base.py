@@ -1,4 +1,4 @@
-"""What local threads and a cluster have in common: they run a task on each of some items."""
+"""The interface of runners, which map a task over labelled items, and how their failures are reported."""
 
 import errno
 from collections.abc import Callable, Iterable, Iterator
@@ -13,18 +13,18 @@ Result = TypeVar("Result")
 
 
 class Cancelled(Exception):
-    """Ends a task whose result nobody is waiting for."""
+    """Ends a task whose job has been stopped or has failed."""
 
 
 class TaskContext(Protocol):
-    """A running task's link to its runner."""
+    """A running task's thread budget, cancellation and progress reporting."""
 
     @property
     def threads(self) -> int:
-        """Its share of the cores."""
+        """How many threads its codecs may use."""
 
     def check(self) -> None:
-        """Raise Stopped if the job was given up."""
+        """Raise Cancelled if the job has been stopped or has failed."""
 
     def advance(self, steps: int, *, reused: bool = False) -> None: ...
 
@@ -35,7 +35,7 @@ class Runner(Protocol):
 
 
 class CancellableClip:
-    """A clip that counts the frames read from it, and stops its reader when the job is given up."""
+    """A clip that counts the frames read from it, and checks for cancellation at each."""
 
     def __init__(self, clip: Clip, context: TaskContext) -> None:
         self._clip, self._context = clip, context
@@ -67,7 +67,7 @@ def describe_error(error: BaseException) -> str:
 
 
 def task_failure(name: str, label: str, error: BaseException, tries: int = 1) -> BaseException:
-    """`error` as the user should hear of it."""
+    """The error to raise for a failed task: a JobError that names it, unless the input or the disk is at fault."""
     if not is_retryable(error):
         return error
     failure = JobError(f"{name} {label} failed{f' {tries} times' if tries > 1 else ''}: {describe_error(error)}")

@@ -23,10 +23,11 @@ from reelmend.execution.runners.threads import single_threaded_libraries
 from reelmend.storage import locate, write_whole
 from reelmend.version import __version__
 
-_CONNECT_SECONDS = 10
-_MAX_TRIES = 3
+_CONNECT_SECONDS = 10  # a third of Dask's default, so that a mistyped address is soon refused
+_REPLY_SECONDS = 60  # a scheduler that is silent for this long counts as gone
+_MAX_TRIES = 3  # for faults that pass, as on a network share
 _TASKS_PER_THREAD = 2  # one running and one waiting, so that no worker idles for a round trip
-_POLL_SECONDS = 1.0
+_POLL_SECONDS = 1.0  # between progress events and between checks on the scheduler, to keep its load small
 
 
 @contextmanager
@@ -105,7 +106,7 @@ class ClusterRunner:
         """The workers' threads at this moment. This is also how a lost scheduler is noticed."""
         try:
             if self._client.status == "running":
-                return sum(self._client.nthreads(callback_timeout=_CONNECT_SECONDS * 6).values())
+                return sum(self._client.nthreads(callback_timeout=_REPLY_SECONDS).values())
         except (OSError, AttributeError):
             pass
         raise JobError("The Dask scheduler is gone. Start it again.")
@@ -142,7 +143,7 @@ class _Batch:
             future.add_done_callback(self._finished.put)
 
     def collect(self) -> None:
-        """Wait a moment for a task to end, and deal with all that have."""
+        """Wait up to one poll interval for a task to end, then collect all that have."""
         with suppress(Empty):
             self._collect_one(self._finished.get(timeout=_POLL_SECONDS))
             while True:

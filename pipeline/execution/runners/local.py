@@ -67,7 +67,7 @@ class LocalRunner:
             return list(get(graph, list(graph), pool=pool))
         finally:
             context.stop.set()
-            # A thread deep in a compiler or a long seek hears of the stop late, and is not waited for.
+            # A thread deep in a compiler or a long seek notices the stop late, and is not waited for.
             closer = threading.Thread(target=partial(pool.shutdown, cancel_futures=True), daemon=True)
             closer.start()
             closer.join(_STOP_SECONDS)

@@ -1,4 +1,4 @@
-"""Keep the libraries' own thread pools out of Dask's way."""
+"""Limit OpenCV's and BLAS's thread pools, which would oversubscribe the cores that Dask fills."""
 
 import threading
 from collections.abc import Iterator

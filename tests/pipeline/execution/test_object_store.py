@@ -76,7 +76,7 @@ def test_a_stopped_job_finishes_on_a_cluster_with_no_shared_disk(store, tmp_path
         reelmend.restore(*job, mask="s3://vault/masks", **options)
 
 
-def test_a_sequence(store, tmp_path):
+def test_a_sequence_is_restored_and_its_fingerprint_follows_its_files(store, tmp_path):
     scans = write_folder(tmp_path / "scans", blotted(panning_pictures(3)))
     store.put(str(scans), "vault/film/scans", recursive=True)
     reelmend.restore(scans, tmp_path / "local", box="40,24,16,12")
@@ -184,3 +184,14 @@ def test_an_outage_is_not_taken_for_a_damaged_receipt(store, monkeypatch):
         patched.setattr(s3fs.S3FileSystem, "open", fail)
         work.open()
     assert work.finished(range(2)) == receipt
+
+
+def test_a_connection_lost_during_the_join_is_a_job_error_and_costs_no_work(store, tmp_path, monkeypatch):
+    def fail(*_):
+        raise botocore_errors.EndpointConnectionError(endpoint_url="the store")
+
+    job = write_video(tmp_path / "in.mkv", panning_pictures(4)), "s3://vault/lost/out.mkv"
+    with monkeypatch.context() as patched, pytest.raises(reelmend.JobError, match="Could not connect"):
+        patched.setattr(WorkFolder, "fetch", fail)
+        reelmend.restore(*job, **QUICK)
+    assert reelmend.restore(*job, **QUICK).frames_reused == 4

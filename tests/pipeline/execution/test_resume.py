@@ -104,7 +104,7 @@ def test_a_sequence_resumes_with_its_masks(tmp_path):
     assert np.array_equal(read_folder(tmp_path / "masks"), (read_folder(scans) == 255) * 255)
 
 
-def test_ten_kills_cost_nothing(reel, tmp_path):
+def test_a_job_killed_ten_times_keeps_its_chunks_and_gives_the_same_pixels(reel, tmp_path):
     words = ["restore", reel.source, tmp_path / "out.mkv", *reel.flags, "--workers", "1"]
     rng = random.Random(7)
     for finished in sorted(rng.sample(range(1, 15), 7)):
@@ -141,7 +141,7 @@ def test_ctrl_c_says_how_to_go_on_and_a_second_run_is_refused(reel, tmp_path):
     assert names_in(tmp_path) == ["out.mkv.reelmend-work"]
 
 
-def test_a_disk_that_fills_during_the_join(reel, tmp_path):
+def test_a_disk_that_fills_during_the_join_is_reported_and_the_chunks_are_kept(reel, tmp_path):
     words = ["restore", reel.source, tmp_path / "out.mkv", *reel.flags, "--report", tmp_path / "report.json"]
     room = reel.source.stat().st_size // 3  # enough for any segment, and not for the output
     with start(*words, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))) as process:

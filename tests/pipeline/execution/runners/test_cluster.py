@@ -49,7 +49,7 @@ def test_a_cluster_gives_the_local_pixels_in_a_bounded_number_of_named_tasks(ree
     assert "restore" in client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))
 
 
-def test_a_killed_client_is_rerun(reel, cluster, tmp_path):
+def test_a_job_resumes_after_its_client_is_killed(reel, cluster, tmp_path):
     words = ["restore", reel.source, tmp_path / "out.mkv", *reel.flags]
     with start(*words, "--scheduler", cluster.address) as process:
         wait_until(lambda: len(receipts(tmp_path)) >= 2)
