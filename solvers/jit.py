@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
+from reelmend.solvers.interpreted import interpreted
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 ENABLED = not numba.config.DISABLE_JIT  # if not, a module of intrinsics must supply plain Python in their place
@@ -39,7 +41,7 @@ def ordered(function: Function) -> Function:
 
 def _compile(function: Function, inlining: str, fast_math: set[str] = _FAST_MATH) -> Function:
     if not ENABLED:
-        return function
+        return interpreted(function)
     compiled = numba.njit(nogil=True, fastmath=fast_math, error_model="numpy", inline=inlining)(function)
     try:
         _enable_caching(compiled)  # beside the source, or in the user's cache folder

@@ -4,7 +4,8 @@ numba has no vector type, and LLVM unrolls a loop of eight steps instead of vect
 are emitted here as LLVM IR. They are LLVM's generic ones, and compile for any processor. Bicubic sampling takes 49 ns
 a block this way, and 330 ns in plain loops (`benchmarks/simd.py`, on one AMD EPYC core).
 
-Everything here can be called from kernels only, and checks no bounds.
+Everything here can be called from kernels only, and checks no bounds. With NUMBA_DISABLE_JIT=1, `simd_python`
+takes its place.
 """
 
 import operator
@@ -15,6 +16,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from reelmend.solvers import jit
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -133,3 +136,14 @@ _overload(operator.mul, _arithmetic("fmul"))
 _overload(operator.truediv, _arithmetic("fdiv"))
 _overload(operator.ne, _comparison("!="))
 _overload(operator.gt, _comparison(">"))
+
+if not jit.ENABLED:
+    from reelmend.motion.simd_python import (  # noqa: F401 (they replace the intrinsics)
+        left_neighbours,
+        load,
+        minimum,
+        reduce_sum,
+        right_neighbours,
+        store,
+        zeros,
+    )
