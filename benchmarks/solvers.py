@@ -1,12 +1,13 @@
 """The solvers alone, on one core, beside OpenCV and scikit-image. Times are CPU time.
 
-    python benchmarks/solvers.py [quality] [warm] [logo] [area] [scratches] [--method NAME] [--mask logo.png]
+    python benchmarks/solvers.py [quality] [warm] [logo] [area] [scratches] [linear] [--method NAME] [--mask logo.png]
 
-All but `area` and `scratches` read ../shared/footage. `--mask` replaces the drawn 1080p logo.
+All but `area`, `scratches` and `linear` read ../shared/footage. `--mask` replaces the drawn 1080p logo.
 """
 
 import argparse
 import time
+import timeit
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
@@ -16,10 +17,19 @@ from typing import NamedTuple
 import av
 import cv2
 import numpy as np
+import pyamg
+from scipy import sparse
+from scipy.linalg import solveh_banded
+from scipy.sparse.linalg import splu
 from skimage import data
 from skimage.restoration import inpaint_biharmonic
+from threadpoolctl import threadpool_limits
 
 from reelmend.solvers import inpaint
+from reelmend.solvers.linear.energy import plate, uniform_links
+from reelmend.solvers.linear.grid import REACH, SIDE, TAPS, Grid, grid_of
+from reelmend.solvers.linear.multigrid import Multigrid
+from reelmend.solvers.linear.system import System
 from reelmend.solvers.registry import method_names
 from reelmend.solvers.stream import Solver
 
@@ -170,8 +180,59 @@ def scratches(options: argparse.Namespace) -> None:
         print(f"| {method} | " + " | ".join(f"{run.milliseconds / 1000:.2f}" for run in runs) + " |", flush=True)
 
 
+def sparse_system(grid: Grid, stencil: np.ndarray, picture: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    """The matrix and the right-hand side of a stencil, as SciPy and PyAMG take them."""
+    dy, dx = np.divmod(np.arange(TAPS), SIDE)
+    columns = (grid.cells[:, None] + (dy - REACH) * grid.stride + dx - REACH).astype(np.int32)
+    starts = np.arange(0, stencil.size + 1, TAPS, dtype=np.int32)
+    rows = sparse.csr_array((stencil.flatten(), columns.ravel(), starts), (len(stencil), len(grid.rank)))
+    rows.eliminate_zeros()
+    return rows[:, grid.cells], -rows @ (np.pad(picture, REACH).ravel() * (grid.rank < 0))
+
+
+def by_our_solver(stencil: np.ndarray, picture: np.ndarray, hole: np.ndarray) -> np.ndarray:
+    system, image = System(hole), np.where(hole, picture.mean(), picture)[None]
+    system.set_matrix(stencil)
+    system.solve(image, 1e-4)
+    return image[0, hole]
+
+
+def by_superlu(matrix: sparse.csr_array, rhs: np.ndarray) -> np.ndarray:
+    return splu(matrix.T, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(rhs)
+
+
+def by_banded_cholesky(matrix: sparse.csr_array, rhs: np.ndarray) -> np.ndarray:
+    order = sparse.csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
+    lower = sparse.tril(matrix[order][:, order])
+    bands = np.zeros(((lower.row - lower.col).max() + 1, len(rhs)), order="F")
+    bands[lower.row - lower.col, lower.col] = lower.data
+    return solveh_banded(bands, rhs[order], overwrite_ab=True, lower=True, check_finite=False)[np.argsort(order)]
+
+
+def by_pyamg(matrix: sparse.csr_array, rhs: np.ndarray) -> np.ndarray:
+    return pyamg.smoothed_aggregation_solver(matrix).solve(rhs, tol=1e-6, maxiter=500, accel="cg")
+
+
+def linear(options: argparse.Namespace) -> None:
+    """Set-up and one solve of the biharmonic equation. Building the matrix, in either format, is not timed."""
+    holes = {"stroke, 6 × 300": np.pad(np.ones((300, 6), bool), 4), "scratches": scratch_mask((256, 256), 0.1)}
+    holes |= {f"square, {side}²": np.pad(np.ones((side, side), bool), 4) for side in (16, 100)}
+    print("| Hole | Pixels | Solver | Ours, ms (error in grey levels) | SuperLU | Banded Cholesky | PyAMG |")
+    for name, hole in holes.items():
+        grid, picture = grid_of(hole), data.camera()[: hole.shape[0], -hole.shape[1] :] / 255
+        stencil = plate(grid, uniform_links(hole.shape), np.ones(hole.shape, np.float32))
+        matrix, rhs = sparse_system(grid, stencil, picture)
+        jobs = [partial(solve, matrix, rhs) for solve in (by_superlu, by_banded_cholesky, by_pyamg)]
+        exact, cells = jobs[0](), []
+        for job in (partial(by_our_solver, stencil, picture, hole), *jobs):
+            seconds = min(timeit.repeat(job, timer=time.process_time, repeat=ROUNDS, number=1))
+            cells.append(f"{1000 * seconds:.2f} ({255 * abs(job() - exact).max():.2f})")
+        kind = "Cholesky" if Multigrid(grid).exact else "multigrid"
+        print(f"| {name} | {hole.sum()} | {kind} | {' | '.join(cells)} |", flush=True)
+
+
 def main() -> None:
-    topics = {topic.__name__: topic for topic in (quality, warm, logo, area, scratches)}
+    topics = {topic.__name__: topic for topic in (quality, warm, logo, area, scratches, linear)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("topics", nargs="*", help=f"default: all of {', '.join(topics)}")
     parser.add_argument("--method", action="append", choices=method_names())
@@ -181,6 +242,7 @@ def main() -> None:
         parser.error(f"no such topic: {', '.join(unknown)}")
     options.method = options.method or method_names()
     cv2.setNumThreads(1)
+    threadpool_limits(1)
     for method in {*options.method, "harmonic", "biharmonic", "auto"}:  # compile first
         inpaint(data.camera()[100:260, 100:420], logo_mask(CROP, 56), method)
     for name in options.topics or topics:
