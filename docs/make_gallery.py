@@ -21,6 +21,7 @@ FIGURES = (
     figures.oblique_edge(),
     figures.corner(),
     figures.line(30),
+    figures.slanted_bar(22),
     figures.triple_junction(),
     figures.parallel_bars(),
     figures.stripes(),

@@ -1,12 +1,11 @@
 """The lagged diffusivity fixed point (Vogel and Oman 1996) for ∇·(conductivity ∇u) = 0, and total variation by it.
 
-Conductivities are taken at the half-points between pixels, by central differences, as in section 3 of Chan and Shen,
-"Non-Texture Inpainting by Curvature-Driven Diffusions". Channels share them, so that their edges stay together.
+Total variation's conductivity is taken at the half-points between pixels, by central differences, as in section 3 of
+Chan and Shen, "Non-Texture Inpainting by Curvature-Driven Diffusions". Channels share it, so their edges coincide.
 Images are float32 (C, H, W) with 1 as white, and holes bool (H, W).
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,15 +17,6 @@ from reelmend.solvers.method import Method, Problem, has_converged, iteration_li
 _TV_EPSILON = 0.002  # per pixel; |∇u| is regularised to √(|∇u|² + ε²), with ε half a level of 8 bits
 _EPSILON_DECAY = 0.5  # a cold start shrinks ε from 1 by this factor an iteration; empirical
 _INNER_TOLERANCE = 0.3  # of the outer one, so that the linear solver's error does not pass for a change; empirical
-_NO_DIRECTION = 3e-4  # below this gradient a level line has no direction
-_LEAST_CURVATURE_TERM = 1e-7  # keeps the matrix definite where every level line is straight
-
-
-class Conductivity(NamedTuple):
-    """|κ|^power / √(|∇u|² + softness²) on links that touch the hole, and total variation's on the others."""
-
-    power: float
-    epsilon: float
 
 
 @dataclass
@@ -54,32 +44,33 @@ class LaggedDiffusion(Method):
             return problem._replace(prior=None, weight=None)
         return problem._replace(prior=problem.image.copy(), weight=~problem.hole / np.float32(self.denoise))
 
-    def links(self, problem: Problem, conductivity: Conductivity) -> np.ndarray:
-        padded = np.pad(problem.image, ((0, 0), (2, 2), (2, 2)), mode="edge")
-        return _half_point_links(padded.reshape(len(padded), -1), problem.hole, conductivity, self.changes_known)
-
-    def relax(self, problem: Problem, links: np.ndarray) -> bool:
-        """Solve with these links, and tell whether the result has converged."""
+    def relax(self, problem: Problem, links: np.ndarray) -> None:
+        """Solve the linear equation that has these links."""
         assert self._system is not None
-        before = problem.image[:, problem.hole]
         self._system.set_matrix(membrane(self._system.grid, links), problem.weight)
         self._system.solve(problem.image, self.tolerance * _INNER_TOLERANCE, problem.prior)
-        return has_converged(problem, before, self.tolerance)
+
+    def total_variation_links(self, problem: Problem, epsilon: float = _TV_EPSILON) -> np.ndarray:
+        """1 / √(|∇u|² + ε²). The given ε holds on links that touch the hole; the others matter only in denoising."""
+        padded = np.pad(problem.image, ((0, 0), (1, 1), (1, 1)), mode="edge")
+        return _half_point_links(padded.reshape(len(padded), -1), problem.hole, epsilon, self.changes_known)
 
     def total_variation(self, problem: Problem) -> int:
-        """Relax to the fill of least total variation. A cold start sets out from the harmonic fill."""
+        """Iterate to the fill of least total variation. A cold start sets out from the harmonic fill."""
         for iteration in range(self.iterations):
             epsilon = _TV_EPSILON if problem.warm else max(_TV_EPSILON, _EPSILON_DECAY**iteration)
-            if self.relax(problem, self.links(problem, Conductivity(0.0, epsilon))) and epsilon == _TV_EPSILON:
+            before = problem.image[:, problem.hole]
+            self.relax(problem, self.total_variation_links(problem, epsilon))
+            if epsilon == _TV_EPSILON and has_converged(problem, before, self.tolerance):
                 break
         return iteration + 1
 
 
 @kernel
-def _half_point_links(padded: np.ndarray, hole: np.ndarray, conductivity: Conductivity, everywhere: bool) -> np.ndarray:
-    """`padded` holds each channel flat, with two pixels more on every side."""
+def _half_point_links(padded: np.ndarray, hole: np.ndarray, epsilon: float, everywhere: bool) -> np.ndarray:
+    """`padded` holds each channel flat, with one pixel more on every side."""
     height, width = hole.shape
-    stride = width + 4
+    stride = width + 2
     links = np.zeros((4, height, width), np.float32)
     for y in range(height):
         for x in range(width):
@@ -88,33 +79,10 @@ def _half_point_links(padded: np.ndarray, hole: np.ndarray, conductivity: Conduc
                 if not (inside or everywhere):
                     continue
                 along, across = (stride, 1) if down else (1, stride)
-                at, squared, bent = (y + 2) * stride + x + 2, 0.0, 0.0
+                at, squared = (y + 1) * stride + x + 1, 0.0
                 for u in padded:
                     sideways = (u[at + across] - u[at - across]) + (u[at + along + across] - u[at + along - across])
-                    own = (u[at + along] - u[at]) ** 2 + (sideways / 4) ** 2 + 1e-20
-                    squared += own
-                    if inside and conductivity.power:
-                        bent += own * abs(_curvature(u, at, along, across))
-                epsilon = conductivity.epsilon if inside else _TV_EPSILON
-                value = 1 / np.sqrt(squared / len(padded) + epsilon**2)
-                if inside and conductivity.power:
-                    value *= (bent / squared) ** conductivity.power + _LEAST_CURVATURE_TERM
-                links[SOUTH if down else EAST, y, x] = value
+                    squared += (u[at + along] - u[at]) ** 2 + (sideways / 4) ** 2
+                own_epsilon = epsilon if inside else _TV_EPSILON
+                links[SOUTH if down else EAST, y, x] = 1 / np.sqrt(squared / len(padded) + own_epsilon**2)
     return links
-
-
-@kernel
-def _curvature(u: np.ndarray, at: int, along: int, across: int) -> float:
-    """∇·(∇u / |∇u|) half a pixel along from `at`."""
-    ahead = at + along
-    lengthwise = _normal(u, ahead, along, across) - _normal(u, at, along, across)
-    one_side = _normal(u, at + across, across, along) + _normal(u, ahead + across, across, along)
-    other_side = _normal(u, at - across, across, along) + _normal(u, ahead - across, across, along)
-    return lengthwise + (one_side - other_side) / 4
-
-
-@kernel
-def _normal(u: np.ndarray, at: int, along: int, across: int) -> float:
-    """The component of ∇u / |∇u| along one axis."""
-    wanted, other = np.float64(u[at + along]) - u[at - along], np.float64(u[at + across]) - u[at - across]
-    return wanted / np.sqrt(wanted * wanted + other * other + 4 * _NO_DIRECTION**2)

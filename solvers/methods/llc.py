@@ -1,148 +1,182 @@
-"""Barcelos, Batista, Martins and Nogueira, "Level LineSteps Continuation based Digital Inpainting", section 3.1."""
+"""Level line continuation: onion-peel inpainting along straight isophotes.
 
-import math
+From section 3.1 of Barcelos, Batista, Martins and Nogueira, "Level Lines Continuation based Digital Inpainting".
+Images are float32 (C, H, W) with 1 as white. Positions and unit directions are complex: x + iy, in pixels.
+"""
+
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from reelmend.solvers.jit import kernel
+from reelmend.solvers.level_lines import (
+    MAX_DIRECTIONS,
+    BoundaryLines,
+    boundary_lines,
+    distance_to_exit,
+    is_level_line,
+    nearest_pixel,
+    sample_exit,
+)
 from reelmend.solvers.method import Method, Problem, parameter, tolerance
+from reelmend.solvers.pyramid import distance_to_known
 
-_LONGEST_STEP = 3  # pixels along either axis
-_WINDOW = 2  # the radius over which directional derivatives are averaged
-_PADDING = 2 * _LONGEST_STEP
-_UNMEASURED = 1e30  # a line whose derivative cannot be taken is the last resort
+# Set by trial on drawn bars, and on `benchmarks/solvers.py quality`.
+_MIN_UPSTREAM_COSINE = 0.6  # a line is taken over only from the neighbours that lie within 53° of its way back
+_MAX_STEP = 1.5  # pixels; from there its value may differ by no more than so long a step across the line would make
 
-
-class PaddedImage(NamedTuple):
-    """The picture, flat and padded with pixels that never become known."""
-
-    values: np.ndarray  # (C, N)
-    known: np.ndarray  # outside what is left of the hole
-    doubt: np.ndarray  # 0 if known; on the border the derivative along the line that filled it; or else infinite
-    stride: int
+_CRITERIA = 4  # steps 3a to 3c, and the warm start
+_MAX_CANDIDATES = 8  # one from each neighbour
 
 
-class LineSteps(NamedTuple):
-    """Each direction twice in a row, once for each way."""
+class PeelState(NamedTuple):
+    """A hole that is being filled from the outside in."""
 
-    along: np.ndarray  # the offset of one step,
-    across: np.ndarray  # that of the same step turned by a right angle,
-    lengths: np.ndarray  # and its length
+    image: np.ndarray  # (C, H, W); the other arrays are (H, W)
+    start: np.ndarray  # the first channel's start values
+    depth: np.ndarray  # the distance to a known pixel
+    layer: np.ndarray  # the border that each pixel belongs to, from 1; 0 if it is known
+    direction: np.ndarray  # of the level line through each pixel, back to its source; 0 if there is none
+    lines: BoundaryLines
 
 
 @dataclass
 class LevelLineContinuation(Method):
-    """Peel the hole from the outside in. Each border pixel continues the level line that arrives most evenly.
+    """Each border pixel continues the best of the level lines that have reached its neighbours.
+
+    A line keeps its direction (eq. 10), and its value is read where it entered the hole. So neither the grid nor
+    repeated interpolation bends or blurs it. A pixel that no line reaches copies a nearest neighbour.
 
     Nothing carries over from frame to frame but the warm start, as the last tie-break: of level lines that are equal
     in all else, the one nearest to the earlier value wins.
     """
 
     summary = "continues straight level lines inwards, without any diffusion: for stripes and graphics"
-    margin = _PADDING
+    margin = 10  # the blocks that are matched at the ends of a line
 
     tolerance: float = tolerance(1e-3)
-    directions: int = parameter(16, "how many directions are tried, each both ways; the paper's k", (2, 16))
-    border_analysis: int = parameter(4, "how often, at most, each border is done again, now knowing itself", (0, 100))
+    directions: int = parameter(
+        MAX_DIRECTIONS, "how many directions are tried before the best is refined; the paper's k", (2, MAX_DIRECTIONS)
+    )
+    border_analysis: int = parameter(4, "how often, at most, each border is swept for lines along it", (0, 100))
     tie: float = parameter(0.002, "differences below this are ties (1 is white)", (0, 1))
 
     def fill(self, problem: Problem) -> int:
         image, hole = problem.image, problem.hole
-        padded = np.pad(image, ((0, 0), (_PADDING, _PADDING), (_PADDING, _PADDING)))
-        known, stride = np.pad(~hole, _PADDING).ravel(), padded.shape[2]
-        sheet = PaddedImage(padded.reshape(len(image), -1), known, np.where(known, 0, np.inf), stride)
-        dy, dx = _steps(self.directions).T
-        lines = LineSteps(dy * stride + dx, dx * stride - dy, np.hypot(dy, dx))
-        cells = np.flatnonzero(np.pad(hole, _PADDING))
-        layers = cv2.distanceTransform(hole.view(np.uint8), cv2.DIST_L1, 3)[hole].astype(np.int64)
-        borders = np.split(cells[np.argsort(layers, kind="stable")], np.cumsum(np.bincount(layers))[1:-1])
-        passes = sum(self._fill_border(sheet, lines, border) for border in borders)
-        image[:, hole] = sheet.values[:, cells]
-        return passes
+        depth = distance_to_known(hole)
+        layer = cv2.distanceTransform(hole.view(np.uint8), cv2.DIST_L1, 3).astype(np.int64)
+        lines = boundary_lines(image, hole, depth, self.directions)
+        state = PeelState(image, image[0].copy(), depth, layer, lines.direction.copy(), lines)
+        pixels = np.argwhere(hole)[np.argsort(layer[hole], kind="stable")]
+        borders = np.split(pixels, np.cumsum(np.bincount(layer[hole]))[1:-1])
+        return sum(self._fill_border(state, border) for border in borders)
 
-    def _fill_border(self, sheet: PaddedImage, lines: LineSteps, border: np.ndarray) -> int:
+    def _fill_border(self, state: PeelState, border: np.ndarray) -> int:
         """Step 3, and the border analysis. That sweeps to and fro, so that a level line can run along the border."""
-        derivatives = _directional_derivatives(sheet, lines, border)
-        for done in range(self.border_analysis + 1):
-            before = sheet.values[:, border]
-            _continue_lines(sheet, lines, border, derivatives, self.tie, done)
-            if done and np.mean((sheet.values[:, border] - before) ** 2) < self.tolerance**2:
-                break
-        sheet.known[border], sheet.doubt[border] = True, 0
-        return done + 1
-
-
-@cache
-def _steps(count: int) -> np.ndarray:
-    """(dy, dx) of the shortest directions on the grid, each both ways."""
-    span = range(-_LONGEST_STEP, _LONGEST_STEP + 1)
-    steps = [(dy, dx) for dy in span for dx in span if math.gcd(dy, dx) == 1 and (dy, dx) > (0, 0)]
-    shortest = np.array(sorted(steps, key=lambda step: math.hypot(*step))[:count])
-    return np.stack([shortest, -shortest], axis=1).reshape(-1, 2)
+        values = np.s_[:, border[:, 0], border[:, 1]]
+        _sweep(state, border, self.tie, False)
+        for done in range(self.border_analysis):
+            before = state.image[values]
+            for order in (border, border[::-1].copy()):
+                _sweep(state, order, self.tie, True)
+            if np.mean((state.image[values] - before) ** 2) < self.tolerance**2:
+                return done + 2
+        return self.border_analysis + 1
 
 
 @kernel
-def _directional_derivatives(sheet: PaddedImage, lines: LineSteps, border: np.ndarray) -> np.ndarray:
-    """For each border pixel and direction, the mean change over the known steps that start near it.
-
-    The one step behind the pixel would not do: a line may be flat up to the pixel, and cross an edge just there.
-    """
-    out = np.zeros((len(border), len(lines.along) // 2), np.float64)
+def _sweep(state: PeelState, border: np.ndarray, tie: float, analysing: bool) -> None:
+    """Give each of the (N, 2) pixels its best level line. Only the border analysis draws on the border itself."""
+    image, layer = state.image, state.layer
+    ranks, directions = np.zeros((_MAX_CANDIDATES, _CRITERIA)), np.zeros(_MAX_CANDIDATES, np.complex128)
+    values, far = np.zeros((_MAX_CANDIDATES, len(image))), np.zeros(len(image))
     for i in range(len(border)):
-        for direction in range(out.shape[1]):
-            along, total, count = lines.along[2 * direction], 0.0, 0
-            for dy in range(-_WINDOW, _WINDOW + 1):
-                for dx in range(-_WINDOW, _WINDOW + 1):
-                    start = border[i] + dy * sheet.stride + dx
-                    for end in (start + along, start - along):
-                        if sheet.known[start] and sheet.known[end]:
-                            total, count = total + _difference(sheet.values, start, end), count + 1
-            out[i, direction] = total / count if count else _UNMEASURED
-    return out
+        y, x, count = border[i, 0], border[i, 1], 0
+        for v in range(max(y - 1, 0), min(y + 2, layer.shape[0])):
+            for h in range(max(x - 1, 0), min(x + 2, layer.shape[1])):
+                if layer[v, h] >= layer[y, x] + analysing or (v == y and h == x):
+                    continue
+                direction, offset = state.direction[v, h], complex(h - x, v - y)
+                if layer[v, h] == 0:  # a known pixel's line runs both ways
+                    direction = _aligned(direction, offset)
+                if _dot(direction, offset) < _MIN_UPSTREAM_COSINE * abs(offset):
+                    continue
+                directions[count] = _direction_at_source(state, complex(x, y), direction)
+                contrast = _follow(state, y, x, directions[count], ranks[count], values[count], far)
+                if contrast > 0 and _difference(values[count], image[:, v, h]) <= _MAX_STEP * contrast + tie:
+                    count += 1
+        if count:
+            best = _lexicographic_argmin(ranks[:count], tie)
+            state.direction[y, x] = directions[best]
+            for channel in range(len(image)):
+                image[channel, y, x] = values[best, channel]
+        elif not analysing:
+            _copy_neighbour(state, y, x)
 
 
 @kernel
-def _continue_lines(
-    sheet: PaddedImage, lines: LineSteps, border: np.ndarray, derivatives: np.ndarray, tie: float, sweep: int
-) -> None:
-    """Give each border pixel the value of its best level line. The first sweep draws on known pixels alone."""
-    values, known, ranks = sheet.values, sheet.known, np.zeros((len(lines.along), 4), np.float64)
-    for turn in range(len(border)):
-        i = len(border) - 1 - turn if sweep % 2 else turn
-        cell = border[i]
-        for line in range(len(ranks)):
-            source, flow = cell + lines.along[line], 0.0
-            for beside in (source + lines.across[line], source - lines.across[line]):
-                flow = max(flow, _difference(values, source, beside) if known[beside] else 0.0)
-            # A long step to another border pixel could cross an edge that no known pixel shows.
-            usable = known[source] or (sweep > 0 and lines.lengths[line] < 2)
-            doubt = sheet.doubt[source] if usable else np.inf
-            ranks[line, 0] = max(derivatives[i, line // 2], doubt)  # step 3a
-            ranks[line, 1] = -flow / lines.lengths[line]  # 3b
-            ranks[line, 2] = lines.lengths[line]  # 3c
-            ranks[line, 3] = abs(values[0, source] - values[0, cell])
-        line = _first_in_rank(ranks, tie)
-        sheet.doubt[cell] = ranks[line, 0]
-        for plane in values:
-            plane[cell] = _extrapolated(plane, known, cell + lines.along[line], lines.along[line], lines.across[line])
+def _dot(a: complex, b: complex) -> float:
+    return a.real * b.real + a.imag * b.imag
 
 
 @kernel
-def _difference(values: np.ndarray, a: int, b: int) -> float:
+def _aligned(direction: complex, other: complex) -> complex:
+    return direction if _dot(direction, other) > 0 else -direction
+
+
+@kernel
+def _difference(a: np.ndarray, b: np.ndarray) -> float:
+    """The mean absolute difference of two pixels' channels."""
     total = 0.0
-    for channel in range(len(values)):
-        total += abs(values[channel, a] - values[channel, b])
-    return total / len(values)
+    for channel in range(len(a)):
+        total += abs(a[channel] - b[channel])
+    return total / len(a)
 
 
 @kernel
-def _first_in_rank(ranks: np.ndarray, tie: float) -> int:
+def _direction_at_source(state: PeelState, pixel: complex, direction: complex) -> complex:
+    """Follow a neighbour's direction out of the hole, and return that of the level line there; 0 if it has another."""
+    distance = distance_to_exit(state.depth, pixel, direction)
+    if distance == np.inf:
+        return 0j
+    y, x = nearest_pixel(pixel + distance * direction)
+    return _aligned(state.lines.direction[y, x], direction) if is_level_line(state.lines, y, x, direction) else 0j
+
+
+@kernel
+def _follow(
+    state: PeelState, y: int, x: int, direction: complex, rank: np.ndarray, value: np.ndarray, far: np.ndarray
+) -> float:
+    """Write the rank and the value of the line through a pixel. Return the derivative across it, or 0 for no line."""
+    pixel, lines = complex(x, y), state.lines
+    behind = distance_to_exit(state.depth, pixel, direction) if direction != 0 else np.inf
+    if behind == np.inf:
+        return 0.0
+    source = nearest_pixel(pixel + behind * direction)
+    if not is_level_line(lines, source[0], source[1], direction):
+        return 0.0
+    sample_exit(state.image, state.depth, pixel + behind * direction, direction, value)
+    ahead, derivative = distance_to_exit(state.depth, pixel, -direction), 0.0
+    if ahead < np.inf:
+        sample_exit(state.image, state.depth, pixel - ahead * direction, -direction, far)
+        if lines.joined[source]:
+            for channel in range(len(value)):
+                value[channel] += behind * (far[channel] - value[channel]) / (behind + ahead)  # step 3d
+        else:
+            derivative = _difference(far, value) / (behind + ahead)
+    rank[0] = derivative  # step 3a
+    rank[1] = (lines.along[source] - lines.across[source]) / (behind + 1)  # 3b; a far line yields to a near one
+    rank[2] = behind  # 3c
+    rank[3] = abs(value[0] - state.start[y, x])
+    return lines.across[source]
+
+
+@kernel
+def _lexicographic_argmin(ranks: np.ndarray, tie: float) -> int:
     """The row that is least in the first column; among those that tie, in the second; and so on."""
-    left, best = (1 << len(ranks)) - 1, 0  # a bit for each row that is still in the running
+    left, best = (1 << len(ranks)) - 1, 0  # a bit for each row that is still a candidate
     for column in range(ranks.shape[1]):
         least = np.inf
         for row in range(len(ranks)):
@@ -155,14 +189,16 @@ def _first_in_rank(ranks: np.ndarray, tie: float) -> int:
 
 
 @kernel
-def _extrapolated(plane: np.ndarray, known: np.ndarray, source: int, along: int, across: int) -> float:
-    """Step 3d, kept within the values beside the source, because a slope carried far runs away."""
-    low = high = plane[source]
-    for beside in (source + across, source - across):
-        if known[beside]:
-            low, high = min(low, plane[beside]), max(high, plane[beside])
-    behind = plane[source + along] if known[source + along] else plane[source]
-    return min(max(2 * plane[source] - behind, low), high)
+def _copy_neighbour(state: PeelState, y: int, x: int) -> None:
+    """Where the picture is flat all directions tie, and step 3c picks one of the four nearest pixels."""
+    image, layer, least = state.image, state.layer, np.inf
+    for v, h in ((y, x - 1), (y, x + 1), (y - 1, x), (y + 1, x)):
+        if 0 <= v < layer.shape[0] and 0 <= h < layer.shape[1] and layer[v, h] < layer[y, x]:
+            difference = abs(image[0, v, h] - state.start[y, x])
+            if difference < least:
+                least = difference
+                for channel in range(len(image)):
+                    image[channel, y, x] = image[channel, v, h]
 
 
 METHOD = LevelLineContinuation

@@ -30,6 +30,12 @@ class Figure(NamedTuple):
     def light_share(self, result):
         return float(np.mean(result[self.hole & (self.truth > 0.7)] > 0.5))
 
+    def largest_error(self, result, distance):
+        """As a share of the contrast, over the hole's pixels that lie more than so many pixels from every edge."""
+        window = np.ones((2 * distance + 1,) * 2, np.uint8)
+        flat = cv2.dilate(self.truth, window) == cv2.erode(self.truth, window)
+        return float(abs(result - self.truth)[self.hole & flat].max() / np.ptp(self.truth))
+
 
 def _grid(size):
     return np.mgrid[:size, :size] - (size - 1) / 2
@@ -59,6 +65,16 @@ def line(degrees, width=2):
     y, x = _grid(64)
     angle = np.radians(degrees)
     return Figure(_shape(width / 2 - abs(y * np.cos(angle) - x * np.sin(angle))), _box(64, 24, 24))
+
+
+def slanted_bar(degrees, width=14, gap=30, shape="square", antialiased=True):
+    """The hole is a square, a disc, or an upright strip that the bar crosses obliquely."""
+    size = gap + 60
+    y, x = _grid(size)
+    angle = np.radians(degrees)
+    inside = width / 2 - abs(y * np.cos(angle) - x * np.sin(angle))
+    holes = {"square": _box(size, gap, gap), "disc": np.hypot(y, x) < gap / 2, "strip": _box(size, size - 16, gap)}
+    return Figure(_shape(inside if antialiased else np.where(inside > 0, 1, -1)), holes[shape])
 
 
 def oblique_edge():

@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from reelmend.solvers import inpaint
 from reelmend.solvers.methods.continuation import beta
@@ -22,6 +24,18 @@ def blurred_share(figure, result):
     return np.mean(abs(result[figure.hole][:, None] - tones[counts > 200]).min(axis=1) > 0.08)
 
 
+def slanted_bars(widths, gaps):
+    return st.builds(
+        figures.slanted_bar, st.floats(0, 180), widths, gaps, st.sampled_from(["square", "disc"]), st.booleans()
+    )
+
+
+def faint_and_noisy(figure):
+    """The figure reversed, at a third of its contrast, and a copy with noise of 3% of that."""
+    faint = figures.Figure(0.7 - figure.truth / 3, figure.hole)
+    return faint, faint.damaged + np.random.default_rng(0).normal(0, 0.006, faint.hole.shape)
+
+
 class TestTotalVariation:
     def test_joins_a_bar_wider_than_the_gap(self):
         figure = figures.bar(16, 10)
@@ -37,6 +51,28 @@ class TestCurvatureDrivenDiffusion:
     def test_joins_a_bar_across_three_times_its_width(self, width):
         figure = figures.bar(width, 3 * width)
         assert figure.error(solve(figure, "cdd")) < 0.02
+
+    @pytest.mark.parametrize("antialiased", [True, False])
+    @pytest.mark.parametrize("degrees", [7, 22, 33, 45, 68, 101, 152])
+    def test_joins_a_bar_of_14_pixels_over_30_at_any_angle(self, degrees, antialiased):
+        figure = figures.slanted_bar(degrees, antialiased=antialiased)
+        result = solve(figure, "cdd")
+        assert min(figure.dark_share(result), figure.light_share(result)) > (0.98 if antialiased else 0.8)
+        assert figure.largest_error(result, distance=2) < 0.2
+
+    @given(slanted_bars(st.floats(7, 18), st.integers(20, 40)))
+    def test_joins_bars_of_other_sizes(self, figure):
+        assert figure.largest_error(solve(figure, "cdd"), distance=2) < 0.3
+
+    @pytest.mark.parametrize("degrees", [38, 58, 73])
+    def test_joins_a_bar_that_crosses_a_strip_obliquely(self, degrees):
+        figure = figures.slanted_bar(degrees, shape="strip")
+        assert figure.largest_error(solve(figure, "cdd"), distance=2) < 0.3
+
+    @pytest.mark.parametrize("power", [1, 2, 4])
+    def test_joins_a_faint_noisy_bar_at_any_power(self, power):
+        figure, noisy = faint_and_noisy(figures.slanted_bar(117))
+        assert figure.largest_error(inpaint(noisy, figure.hole, "cdd", power=power), distance=2) < 0.3
 
     def test_closes_the_ring_that_total_variation_leaves_open(self):
         figure = figures.ring()
@@ -154,6 +190,31 @@ class TestLevelLineContinuation:
         figure = figures.line(degrees, width=9)
         result = solve(figure, "llc")
         assert min(figure.dark_share(result), figure.light_share(result)) > 0.95
+
+    @pytest.mark.parametrize("antialiased", [True, False])
+    @pytest.mark.parametrize("shape", ["square", "strip"])
+    def test_leaves_no_slit_or_step_at_any_angle(self, shape, antialiased):
+        for degrees in range(0, 180, 9):
+            figure = figures.slanted_bar(degrees, shape=shape, antialiased=antialiased)
+            assert figure.largest_error(solve(figure, "llc"), distance=1) < 0.2, degrees
+
+    @given(slanted_bars(st.floats(5, 20), st.integers(22, 50)))
+    def test_leaves_none_in_bars_of_other_sizes(self, figure):
+        assert figure.largest_error(solve(figure, "llc"), distance=1) < 0.2
+
+    @pytest.mark.parametrize("degrees", [13, 45, 117])
+    def test_leaves_none_in_a_faint_noisy_bar(self, degrees):
+        figure, noisy = faint_and_noisy(figures.slanted_bar(degrees))
+        assert figure.largest_error(inpaint(noisy, figure.hole, "llc"), distance=1) < 0.2
+
+    def test_continues_a_bar_that_leaves_the_picture_inside_the_hole(self):
+        whole = figures.slanted_bar(22)
+        figure = figures.Figure(whole.truth[:, :55], whole.hole[:, :55])
+        assert figure.largest_error(solve(figure, "llc"), distance=1) < 0.1
+
+    def test_continues_stripes_of_one_pixel(self):
+        figure = figures.Figure(np.indices((40, 40), np.float32)[0] % 2, np.pad(np.ones((12, 12), bool), 14))
+        assert figure.error(solve(figure, "llc")) < 1e-6
 
     def test_keeps_parallel_bars_apart(self):
         figure = figures.parallel_bars()
