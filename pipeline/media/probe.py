@@ -19,7 +19,8 @@ def open_clip(path: Path, *, stream: int | None = None, fps: Fraction | None = N
     may differ in format and size, and each carries its own layout.
     """
     try:
-        is_file = path.is_file()
+        # An object store may keep an empty object under a folder's name.
+        is_file = path.is_file() and (path.stat().st_size > 0 or not path.is_dir())
         is_empty = is_file and not path.stat().st_size
         is_folder = not is_file and path.is_dir()
     except OSError as error:

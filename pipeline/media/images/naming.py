@@ -1,6 +1,5 @@
 """File names in image sequences: printf-style patterns, natural sort order, and which files count as frames."""
 
-import os
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +8,7 @@ from typing import NamedTuple
 
 from reelmend.errors import InputError
 from reelmend.media.read.demux import read_error
-from reelmend.storage import is_local
+from reelmend.storage import list_files
 
 IMAGE_CODECS = {
     ".png": "png",
@@ -105,9 +104,6 @@ def list_folder(folder: Path, *, one_format: bool) -> tuple[list[str], list[str]
 
 def _file_names(folder: Path) -> list[str]:
     try:
-        if not is_local(folder):
-            return [entry.name for entry in folder.iterdir()]
-        with os.scandir(folder) as entries:
-            return [entry.name for entry in entries if not entry.is_dir()]
+        return list_files(folder)
     except OSError as error:
         raise read_error(folder, error) from None

@@ -131,11 +131,14 @@ def test_names_that_fsspec_would_take_apart_are_refused(store, tmp_path, name):
 
 def test_folder_markers_are_not_files(store, tmp_path):
     store.put(str(write_folder(tmp_path / "scans", panning_pictures(2))), "vault/marked/in", recursive=True)
-    for key in ("in/", "in/proofs/", "out/"):
+    for key in ("in/", "in/proofs/", "in/old3.png/", "out/"):
         store.call_s3("put_object", Bucket="vault", Key=f"marked/{key}")
     assert storage.list_files(locate("s3://vault/marked/in")) == ["0000.png", "0001.png"]
     assert storage.list_names(locate("s3://vault/marked/out")) == []
     assert reelmend.restore("s3://vault/marked/in", "s3://vault/marked/out", **QUICK).frames == 2
+    store.call_s3("put_object", Bucket="vault", Key="marked/in")  # some tools leave out the slash
+    store.invalidate_cache()
+    assert reelmend.restore("s3://vault/marked/in", "s3://vault/marked/again", **QUICK).frames == 2
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError])
