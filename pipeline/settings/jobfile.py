@@ -79,4 +79,5 @@ def _anchored(value: Any, folder: Path) -> Any:
         return [_anchored(item, folder) for item in value]
     if not isinstance(value, str) or not value or is_url(value):
         return value
-    return str(folder / (Path(value).expanduser() if value.startswith("~/") else value))
+    slash = "/" if value.endswith("/") else ""  # which asks for a folder, and which a Path drops
+    return str(folder / (Path(value).expanduser() if value.startswith("~/") else value)) + slash

@@ -54,3 +54,8 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, content, message):
     (tmp_path / "job.toml").write_bytes(content)
     with pytest.raises(InputError, match=f"job.toml.*{message}"):
         read_job(tmp_path / "job.toml")
+
+
+def test_a_trailing_slash_still_asks_for_a_folder(tmp_path):
+    (tmp_path / "job.toml").write_text('input = "in.mp4"\noutput = "out.mp/"\n')
+    assert read_job(tmp_path / "job.toml").output == f"{tmp_path / 'out.mp'}/"
