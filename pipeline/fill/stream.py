@@ -8,6 +8,7 @@ from reelmend.damage import Damage
 from reelmend.fill.fields import fill_by_fields, has_fields
 from reelmend.fill.filler import Filler, Tally
 from reelmend.fill.interpolation import interpolate_frame
+from reelmend.fill.letterbox import with_bar_estimates
 from reelmend.fill.planes import plane_groups
 from reelmend.fill.presets import PRESETS
 from reelmend.fill.ringing import with_ringing_estimate
@@ -40,6 +41,7 @@ def fill_frames(
     layout, damaged = first[0].layout, chain([first], damaged)
     if not PRESETS[settings.quality].takes_shortcuts:
         damaged = ((frame, tuple(with_ringing_estimate(hole, frame) for hole in holes)) for frame, holes in damaged)
+    damaged = ((frame, with_bar_estimates(holes, frame)) for frame, holes in damaged)
     wanted = range(max(wanted.start, first[0].number), wanted.stop)
     fill = _ProgressiveFill(wanted, settings, *fill_reach(settings, layout), tally)
     if has_fields(layout):
