@@ -9,9 +9,9 @@ import numpy as np
 
 from reelmend.damage import paint
 from reelmend.geometry import Box
+from reelmend.masks.overlays.pointed import see_through
 from reelmend.masks.source import MaskSource
 from reelmend.masks.tracking import track
-from reelmend.masks.watermark import see_through
 from reelmend.media.clip import Clip
 from reelmend.media.probe import open_clip
 from reelmend.motion import Motion

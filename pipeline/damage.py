@@ -10,7 +10,7 @@ from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate
 
 _GROUPING_BLOCK = 8  # pixels; marks in touching blocks of this size form one hole
-_RINGING_PIXELS = 2  # how far a lossy codec's ringing shows around an overlay; empirical
+RINGING_PIXELS = 2  # how far a lossy codec's ringing shows around an overlay; empirical
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Hole:
 
     def with_ringing(self, frame: Box) -> "Hole":
         """Dilated to take in a codec's ringing, with this hole as its core."""
-        return replace(self.grown(_RINGING_PIXELS, frame), core=self)
+        return replace(self.grown(RINGING_PIXELS, frame), core=self)
 
 
 Damage = tuple[Hole, ...]

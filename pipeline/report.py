@@ -33,7 +33,9 @@ class Report:
         metadata={"help": "What the detectors found: `frame`, `kind`, `count` and `pixels`, by frame and kind."}
     )
     findings: dict[str, list[dict[str, Any]]] = field(
-        metadata={"help": "What whole-clip analysis learned about tracks, watermarks and logos."}
+        metadata={
+            "help": "What whole-clip analysis learned: `tracks`, `watermarks`, `logos`, `text` and `doubtful` overlays."
+        }
     )
     most_changed: list[dict[str, Any]] = field(
         metadata={"help": "Up to 100 frames, each with its `change`: the summed difference, in full-scale samples."}

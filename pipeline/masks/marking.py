@@ -1,17 +1,18 @@
 """From the user's options to one union of mask sources, in two steps: check everything, then study the clip."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
 
-import cv2
 import numpy as np
 
-from reelmend.damage import find_holes
+from reelmend.damage import RINGING_PIXELS, find_holes
 from reelmend.errors import InputError
 from reelmend.geometry import Box
+from reelmend.masks.outline import outline_width
+from reelmend.masks.sampling import cheap_frames
 from reelmend.masks.source import MaskSource, Survey
 from reelmend.masks.supplied import (
     Drawing,
@@ -28,6 +29,8 @@ from reelmend.settings.options import Options
 from reelmend.settings.region import Region
 from reelmend.settings.times import Moment, Span, read_cues
 from reelmend.storage import locate
+
+_OVERLAY_KINDS = frozenset({"logo", "text"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,7 @@ class Marking:
         self._within = clip.layout.box
         if options.within:
             area = paint_box(options.within, clip, "--within box")
-            self._within = Box.from_xywh(*cv2.boundingRect(area.view(np.uint8)))
+            self._within = Box.of_mask(area)
 
     @property
     def streamed_paths(self) -> list[Path]:
@@ -76,16 +79,23 @@ class Marking:
 
     def study(self, survey: Survey) -> MaskUnion:
         options = self._options
-        # Detectors allow for the ringing around what they find; a person's mask does not.
-        grow = options.grow if survey.clip.is_lossy else options.grow or 0
         protected = [_as_drawn(drawing, survey)[0] for drawing in self._protected]
-        members = [Member(self._follow(mark, survey), mark.active, grow) for mark in self._marks]
-        for kind in options.detect:
-            detector = import_module(f"reelmend.masks.{kind}").prepare(survey, options.sensitivity, self._within)
-            members.append(Member(detector, self._active, options.grow or 0))
+        members = [self._member(mark, survey) for mark in self._marks]
+        members += [Member(detector, self._active, options.grow or 0) for detector in self._detectors(survey)]
         return MaskUnion(survey.clip.layout, members, protected)
 
-    def _follow(self, mark: _Mark, survey: Survey) -> MaskSource:
+    def _detectors(self, survey: Survey) -> Iterator[MaskSource]:
+        """Text and logos share one search."""
+        kinds, arguments = self._options.detect, (survey, self._options.sensitivity, self._within)
+        for kind in kinds:
+            if kind not in _OVERLAY_KINDS:
+                yield import_module(f"reelmend.masks.{kind}").prepare(*arguments)
+        if overlay_kinds := _OVERLAY_KINDS.intersection(kinds):
+            from reelmend.masks.overlays.detect import prepare
+
+            yield prepare(*arguments, overlay_kinds)
+
+    def _member(self, mark: _Mark, survey: Survey) -> Member:
         source, coverage = _as_drawn(mark.drawing, survey)
         if np.median(coverage) > 0.5 and not mark.region.box:
             survey.warn(
@@ -96,7 +106,24 @@ class Marking:
             survey.warn(
                 f"{mark.region} marks nothing. Damage must be white on black, or strokes on a transparent layer."
             )
-            return source
+            return Member(source, mark.active)
+        return Member(self._follow(mark, source, survey), mark.active, self._growth(mark, coverage > 0, survey))
+
+    def _growth(self, mark: _Mark, is_marked: np.ndarray, survey: Survey) -> int | None:
+        """Detectors allow for an outline and for ringing around what they find; a person's mask does not."""
+        clip, grow = survey.clip, self._options.grow
+        width = 0 if mark.region.box or self._options.channels else _outline(mark, is_marked & mark.active, clip)
+        needed = width + RINGING_PIXELS * clip.is_lossy
+        if width and grow is None:
+            survey.warn(
+                f"{mark.region} leaves out an outline, so it is widened by {needed} pixels. --grow sets another width."
+            )
+            return needed
+        if grow is not None and grow < width:
+            survey.warn(f"{mark.region} leaves out an outline, whose colour the fill will spread. Try --grow {needed}.")
+        return grow if clip.is_lossy else grow or 0
+
+    def _follow(self, mark: _Mark, source: MaskSource, survey: Survey) -> MaskSource:
         if isinstance(mark.drawing, MaskFiles):
             return source
         if mark.track_from is not None:
@@ -107,7 +134,7 @@ class Marking:
             frames = range(min(first, mark.track_from), max(last, mark.track_from) + 1)
             return track(mark.drawing, mark.track_from, frames, survey)
         if self._options.temporal and not self._options.channels:
-            from reelmend.masks.watermark import see_through
+            from reelmend.masks.overlays.pointed import see_through
 
             return see_through(mark.drawing, mark.active, survey) or source
         return source
@@ -132,6 +159,13 @@ def _as_drawn(drawing: Drawing, survey: Survey) -> tuple[MaskSource, np.ndarray]
         coverage = drawing.coverage(survey)
         return MaskSequence(drawing, coverage > 0), coverage
     return StillMask(find_holes(drawing)), np.array([np.count_nonzero(drawing) / drawing.size])
+
+
+def _outline(mark: _Mark, shown: np.ndarray, clip: Clip) -> int:
+    numbers = cheap_frames(clip, shown) if mark.track_from is None else [mark.track_from]
+    drawing = mark.drawing
+    masks = (next(drawing.read(range(n, n + 1))) if isinstance(drawing, MaskFiles) else drawing for n in numbers)
+    return outline_width(zip((frame.luma8 for frame in clip.read(numbers)), masks, strict=True))
 
 
 def _open_region(region: Region, clip: Clip, allowed: np.ndarray) -> _Mark:

@@ -18,6 +18,7 @@ _FEWEST_SAMPLES = 12
 _MOST_PIXELS = 4_000_000
 _RUN_STRIDE = 5
 _FRAMES_A_TASK = 20
+_EARLY_FRAMES = 18
 
 
 def key_plane(layout: Layout) -> int:
@@ -44,6 +45,12 @@ def choose_frames(clip: Clip, active: np.ndarray, count: int) -> np.ndarray:
         delays = np.arange(len(keys))[:, None] % 3 + _RUN_STRIDE * np.arange(count // len(keys))
         numbers = np.intersect1d(keys[:, None] + delays, numbers)
     return evenly_spaced(numbers, count)
+
+
+def cheap_frames(clip: Clip, active: np.ndarray) -> list[int]:
+    """Three of the `active` frames that are quick to decode: key frames, or else some of the first."""
+    keys = clip.key_frames[active[clip.key_frames]]
+    return evenly_spaced(keys if len(keys) >= 3 else np.flatnonzero(active)[:_EARLY_FRAMES], 3).tolist()
 
 
 def task_batches(numbers: np.ndarray) -> list[list[int]]:

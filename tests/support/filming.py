@@ -1,12 +1,14 @@
 """Small synthetic shots, the damage that detectors must find in them, and a way to run one detector."""
 
-from functools import cache
+from functools import cache, partial
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
 from skimage import data
 
 from reelmend.damage import paint
+from reelmend.masks.overlays.detect import prepare
 from reelmend.motion import Motion
 from tests.support.clips import MemoryClip, SerialSurvey, grey_frames
 
@@ -66,6 +68,11 @@ def lettering(words="Where did you put it, Jim?", at=(40, 215), size=18, weight=
     glyphs = np.zeros(shape, np.uint8)
     cv2.putText(glyphs, words, at, 255, cv2.FontFace("sans"), size, weight)
     return glyphs / np.float32(255)
+
+
+def overlay_detector(kind):
+    """What the module of any other detector is."""
+    return SimpleNamespace(__name__=kind, prepare=partial(prepare, kinds={kind}))
 
 
 def detect(detector, frames, sensitivity=0.5, within=None, is_lossy=False):

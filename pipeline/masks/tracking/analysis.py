@@ -15,15 +15,14 @@ from reelmend.damage import Hole
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate
 from reelmend.imaging.values import make_finite
+from reelmend.masks.overlays.unblend.estimate import MIN_FRAMES, estimate_matte, with_surroundings
+from reelmend.masks.overlays.unblend.matte import Matte
 from reelmend.masks.sampling import choose_frames, sample_count, task_batches, true_runs
 from reelmend.masks.source import Arrays, MaskSource, Survey
 from reelmend.masks.tracking.deformable import NODES, track_deformable
 from reelmend.masks.tracking.pose import Pose, centre_of, pixel_grid, sample_at
 from reelmend.masks.tracking.rigid import INLIER_SHARE, is_rigid, track_rigid
 from reelmend.masks.tracking.sources import DeformableTrack, MaskTrack, RigidTrack
-from reelmend.masks.watermark.matte import Matte
-from reelmend.masks.watermark.still import with_surroundings
-from reelmend.masks.watermark.study import FEWEST_FRAMES, study
 from reelmend.media.clip import Clip
 
 Tracker = Callable[[np.ndarray, Iterator[np.ndarray], Hole], np.ndarray]
@@ -45,7 +44,7 @@ def track(mask: np.ndarray, origin: int, frames: range, survey: Survey) -> MaskS
         deformable = DeformableTrack(hole, *run(track_deformable, np.zeros((NODES, NODES), np.complex64)))
         best = deformable if deformable.found.sum() >= best.found.sum() else best
     if isinstance(best, RigidTrack):
-        best = replace(best, matte=_estimate_matte(best, rows[:, INLIER_SHARE].real, survey))
+        best = replace(best, matte=_tracked_matte(best, rows[:, INLIER_SHARE].real, survey))
     _report(best, origin, frames, survey)
     return best
 
@@ -75,7 +74,7 @@ def _read_luma(clip: Clip, numbers: range) -> Iterator[np.ndarray]:
         yield from reversed([frame.luma8.copy() for frame in clip.read(numbers[start : start + count][::-1])])
 
 
-def _estimate_matte(rigid: RigidTrack, inlier_share: np.ndarray, survey: Survey) -> Matte | None:
+def _tracked_matte(rigid: RigidTrack, inlier_share: np.ndarray, survey: Survey) -> Matte | None:
     """Stabilized on the object, a moving overlay stands still, and its alpha matte is estimated like any other."""
     clip = survey.clip
     hole = with_surroundings(rigid.hole, clip.layout)
@@ -83,14 +82,14 @@ def _estimate_matte(rigid: RigidTrack, inlier_share: np.ndarray, survey: Survey)
     # Where something hides part of an opaque overlay, it would seem to show through.
     usual_share = np.percentile(inlier_share[rigid.found], 75)
     usable[rigid.start : rigid.start + len(inlier_share)] = inlier_share > _MIN_UNOCCLUDED_SHARE * usual_share
-    if usable.sum() < FEWEST_FRAMES:
+    if usable.sum() < MIN_FRAMES:
         return None
     numbers = choose_frames(clip, usable, sample_count(hole.box))
     poses = {number: Pose(*rigid.table[number - rigid.start].tolist()) for number in numbers.tolist()}
     task = partial(_stabilized_crops, poses=poses, box=hole.box, centre=centre_of(rigid.hole.box))
     parts = survey.spread("sample-overlay", task, task_batches(numbers))
     stacks = tuple(np.concatenate([part[channel] for part in parts]) for channel in clip.layout.channels)
-    matte = study(stacks, dilate(hole.mask, 1), hole.box, clip)
+    matte = estimate_matte(stacks, dilate(hole.mask, 1), hole.box, clip)
     return matte if matte and matte.usual_opacity < _MAX_OPACITY else None
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from reelmend.damage import Damage, Hole, paint
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate
+from reelmend.masks.overlays.unblend.matte import Matte
 from reelmend.masks.tracking.deformable import mesh_box, warp_points
 from reelmend.masks.tracking.pose import Pose, bounding_box, centre_of, corner_of, pixel_grid, sample_at
-from reelmend.masks.watermark.matte import Matte
 from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
 
@@ -89,7 +89,7 @@ class RigidTrack(MaskTrack):
             opacity=np.clip(warped(matte.opacity), 0, 1),
             paint=tuple(warped(field, plane) for plane, field in enumerate(matte.paint)),
             noise=np.maximum(warped(matte.noise), matte.noise.min()),
-            doubt=np.abs(warped(matte.doubt)),
+            error=np.abs(warped(matte.error)),
         )
 
 

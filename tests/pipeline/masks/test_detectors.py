@@ -9,15 +9,28 @@ from hypothesis import strategies as st
 
 from reelmend.damage import paint
 from reelmend.geometry import Box
-from reelmend.masks import dust, scratches, text
+from reelmend.masks import dust, scratches
 from reelmend.masks.neighbours import neighbourhoods
 from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
 from tests.support.clips import MemoryClip, SerialSurvey, grey_frames
-from tests.support.filming import BRIGHT, DARK, SHAPE, detect, lettering, masks, overlay, scratch, shoot, specks
+from tests.support.filming import (
+    BRIGHT,
+    DARK,
+    SHAPE,
+    detect,
+    lettering,
+    masks,
+    overlay,
+    overlay_detector,
+    scratch,
+    shoot,
+    specks,
+)
 
 COUNT = 18
 WHOLE = Box(0, 0, *SHAPE)
+text = overlay_detector("text")
 each_detector = pytest.mark.parametrize("detector", [dust, scratches, text], ids=["dust", "scratches", "text"])
 
 

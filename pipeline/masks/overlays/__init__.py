@@ -1,0 +1,1 @@
+"""Text, logos and watermarks: finding them, timing them, and estimating their alpha mattes."""

@@ -1,0 +1,56 @@
+"""`--detect logo,text`: one search for both, in a sample of the clip and then in one pass over it."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from reelmend.geometry import Box
+from reelmend.masks.overlays.classify import Classifier
+from reelmend.masks.overlays.findings import report_doubtful, report_removed
+from reelmend.masks.overlays.lasting import LastingMark, find_lasting, sample
+from reelmend.masks.overlays.layer import SEE_THROUGH
+from reelmend.masks.overlays.placement import Placement
+from reelmend.masks.overlays.scan import Scan, spans
+from reelmend.masks.overlays.source import OverlayMasks, Part
+from reelmend.masks.overlays.stack import shown_box
+from reelmend.masks.overlays.tube import Tube, unpack
+from reelmend.masks.overlays.unblend.matte import Matte
+from reelmend.masks.overlays.unblend.measure import MAX_FITS, refit
+from reelmend.masks.source import MaskSource, Survey
+
+
+def prepare(survey: Survey, sensitivity: float, within: Box, kinds: Collection[str]) -> MaskSource:
+    clip = survey.clip
+    area = shown_box(within, clip.layout, clip.orientation)
+    marks = find_lasting(*sample(survey, np.ones(clip.frame_count, bool)), area, clip.is_lossy)
+    wanted = [span for span in spans(clip) if span.start < survey.frames.stop and span.stop > survey.frames.start]
+    found = survey.spread("finding-overlays", Scan(area, marks, "logo" in kinds), wanted)
+    layers, is_pointed = [mark.layer for mark in marks], within != clip.layout.box
+    classify = Classifier(layers, clip.frame_count, sum(map(len, wanted)), float(clip.rate), sensitivity, is_pointed)
+    decisions = [
+        decision._replace(kinds=asked)
+        for decision in classify([tube for arrays in found for tube in unpack(arrays)])
+        if (asked := decision.kinds.intersection(kinds))
+    ]
+    sure = [decision for decision in decisions if decision.is_sure]
+    fitted = _fitted(survey, marks, [tube for decision in sure for tube in decision.overlay.tubes])
+    parts = []
+    for decision in sure:
+        report_removed(survey, decision, fitted.get(decision.overlay.main.mark))
+        for tube in decision.overlay.tubes:
+            content = (tube.layer or tube.box) if tube.mark is None else layers[tube.mark]
+            is_see_through = tube.summary.opacity < SEE_THROUGH
+            parts.append(Part(content, tube.life, decision.kind, is_see_through, fitted.get(tube.mark)))
+    report_doubtful(survey, [decision for decision in decisions if not decision.is_sure])
+    return OverlayMasks(parts, Placement.of(clip), within)
+
+
+def _fitted(survey: Survey, marks: Sequence[LastingMark], tubes: Sequence[Tube]) -> dict[int | None, Matte]:
+    """Better mattes for the see-through lasting marks, where the scene moves enough for a least-squares fit."""
+    shown: dict[int, np.ndarray] = {}
+    for tube in tubes:
+        if tube.mark is not None and tube.summary.opacity < SEE_THROUGH:
+            shown.setdefault(tube.mark, np.zeros(survey.clip.frame_count, bool))[tube.life.core] = True
+    placement = Placement.of(survey.clip)
+    rough = {index: placement.matte(marks[index].layer.unpacked()) for index in list(shown)[:MAX_FITS]}
+    return {index: fit for index, matte in rough.items() if (fit := refit(survey, matte, shown[index]))}

@@ -1,0 +1,60 @@
+"""The two trained networks, run by OpenCV: a locator for whole frames, and a U-Net that estimates an alpha matte.
+
+Both take the float32 (channels, H, W) temporal statistics of pictures that stand upright. `training/overlays` in the
+repository trains them.
+"""
+
+import threading
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from reelmend.geometry import Box
+
+WEIGHTS = Path(__file__).with_name("weights")
+BLOCK = 4  # pixels on a side of one of the locator's outputs
+
+# The matting network's channels, for picture = (1 − opacity) × scene + opacity × colour.
+SUPPORT = 0  # the probability that an overlay, or its outline, shadow or box, covers the pixel
+GRAPHIC = 1  # the probability that what covers it is a graphic, and not lettering
+OPACITY = 2
+COLOUR = slice(3, 6)  # Y′CbCr in unit values
+ERROR = 6  # the square root of the standard deviation that the equation leaves in luma, in unit values
+COLOUR_SCALE, LOG_ERROR_OFFSET = 0.25, -4.0  # bring the raw outputs, which start near zero, to their ranges
+
+_STRIDE = 16  # of the coarsest layer; sides are padded to a multiple of it
+_TILE, _TILE_OVERLAP = 768, 64  # pixels; tiles bound the memory, and overlap by about the receptive field's radius
+_loaded = threading.local()  # an OpenCV network serves one thread at a time
+
+
+def locate(statistics: np.ndarray) -> np.ndarray:
+    """For each block of pixels, the probability that an overlay touches it."""
+    return _sigmoid(_forward("locator", statistics, BLOCK)[0])
+
+
+def predict(statistics: np.ndarray) -> np.ndarray:
+    """The matting network's float32 (channels, H, W) maps, each from 0 to 1."""
+    output = np.empty((ERROR + 1, *statistics.shape[1:]), np.float32)
+    whole = Box(0, 0, *statistics.shape[1:])
+    for top in range(0, whole.height, _TILE):
+        for left in range(0, whole.width, _TILE):
+            tile = Box.from_xywh(left, top, _TILE, _TILE) & whole
+            padded = tile.padded(_TILE_OVERLAP) & whole
+            output[:, *tile.slices] = _forward("matting", statistics[:, *padded.slices], 1)[:, *tile.slices_in(padded)]
+    output[: OPACITY + 1] = _sigmoid(output[: OPACITY + 1])
+    output[COLOUR] = np.clip(COLOUR_SCALE * output[COLOUR] + 0.5, 0, 1)
+    output[ERROR] = np.exp(np.minimum(output[ERROR] + LOG_ERROR_OFFSET, 0) / 2)
+    return output
+
+
+def _forward(name: str, statistics: np.ndarray, block: int) -> np.ndarray:
+    if not hasattr(_loaded, name):
+        setattr(_loaded, name, cv2.dnn.readNetFromONNX(np.fromfile(WEIGHTS / f"{name}.onnx", np.uint8)))
+    network, (height, width) = getattr(_loaded, name), statistics.shape[1:]
+    network.setInput(np.pad(statistics, ((0, 0), (0, -height % _STRIDE), (0, -width % _STRIDE)), "edge")[None])
+    return network.forward()[0, :, : -(-height // block), : -(-width // block)]
+
+
+def _sigmoid(logits: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(0.5 * logits)

@@ -1,0 +1,132 @@
+"""From a proposal to a layer, and from a layer to one matte over all the frames that show it."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from reelmend.imaging.morphology import dilate, erode, fill_enclosed
+from reelmend.masks.overlays.layer import PAINT, SEE_THROUGH, Layer
+from reelmend.masks.overlays.network import OPACITY, SUPPORT
+from reelmend.masks.overlays.proposals import Proposal
+from reelmend.masks.overlays.stack import Stack
+from reelmend.masks.overlays.statistics import deviation, mean_picture
+
+_MAX_GLYPH_HEIGHT = 80  # pixels; the networks were trained on an em of up to 110
+_EDGE = 6  # pixels; support this near a crop's side is likely to go on beyond it
+_MAX_WIDENINGS = 3
+_MIN_PIXELS = 12  # at the search's scale: a full stop
+_ALL = 0.6  # of a layer's strokes; where more are new, it merely crosses a known layer
+_MIN_FRAMES, _MIN_MOTION = 6, 6  # to tell frozen pixels by: frames, and the deviation in codes of the scene over them
+_FROZEN = 0.12  # of the scene's deviation; an overlay that lets less through is as good as opaque
+_QUIETEST = 15  # percent of the scene, which may stand still
+_SAME_PIXEL, _CERTAIN = 10, 0.96  # codes, and a probability of support
+_MAX_CLUSTERS = 4
+_DENSER = 0.45  # the opacity by which a layer must pass the known ones to be new
+
+
+def first_look(stack: Stack, proposal: Proposal) -> Layer | None:
+    """What the matting network finds under the proposal, at the search's scale."""
+    layer = Layer.segment(stack, proposal.numbers, proposal.box, proposal.reduction)
+    return layer.near(dilate(proposal.area.resample(proposal.blocks, layer.area) > 0, 4))
+
+
+def unexplained(layer: Layer, known: list[Layer]) -> Layer | None:
+    """The part of `layer` that the `known` layers do not cover."""
+    known = [other for other in known if not (other.box & layer.box).is_empty]
+    if not known:
+        return layer if np.count_nonzero(layer.mask) >= _MIN_PIXELS else None
+    new = _uncovered(layer, known)
+    if np.count_nonzero(new) < _MIN_PIXELS:
+        return None
+    return layer if np.count_nonzero(new) > _ALL * np.count_nonzero(layer.strokes) else layer.inside(dilate(new, 1))
+
+
+def letters_around(part: Layer, whole: Layer) -> Layer:
+    """The letters of `whole` that `part` touches. A new digit shares most of its pixels with the old one."""
+    if part is whole:
+        return whole
+    letter = np.ones((3 * whole.glyph_height // 2 | 1, whole.glyph_height | 1), np.uint8)
+    return whole.inside(cv2.dilate(part.mask_on(whole.area).view(np.uint8), letter).view(bool)) or part
+
+
+def _uncovered(layer: Layer, known: list[Layer]) -> np.ndarray:
+    """The pixels of `layer` that lie outside the `known` layers, or are much denser than they."""
+    covered = np.any([other.mask_on(layer.area) for other in known], axis=0)
+    # A single frame often makes a faint mark seem denser than it is, so only the density of lettering is compared.
+    densities = (other.opacity if other.peak_opacity >= SEE_THROUGH else 1 for other in known)
+    opacity = np.max(
+        [
+            other.area.resample(density * other.mask, layer.area)
+            for other, density in zip(known, densities, strict=True)
+        ],
+        axis=0,
+    )
+    denser = layer.opacity - cv2.dilate(opacity, np.ones((3, 3), np.uint8)) > _DENSER
+    new = layer.sure & (denser | (layer.strokes & ~dilate(covered, 1)))
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(new.view(np.uint8))
+    return new & (stats[:, cv2.CC_STAT_AREA] >= _MIN_PIXELS // 2)[labels]
+
+
+def whole_matte(stack: Stack, numbers: np.ndarray, seed: Layer, may_grow: bool) -> Layer | None:
+    """The matte of `seed` over the frames `numbers`. If it `may_grow`, the rest of its line is taken in too."""
+    height = seed.glyph_height * seed.area.scale
+    reduction = int(np.ceil(height / stack.scale / _MAX_GLYPH_HEIGHT))
+    reach = round(height * (0.8 if may_grow else 0.15))
+    found = seed
+    for _ in range(_MAX_WIDENINGS):
+        layer = Layer.segment(stack, numbers, found.box.padded(0, reach), reduction)
+        layer = with_frozen(layer, stack, numbers)
+        across, down = round(reach / layer.area.scale) + 2, round(0.25 * height / layer.area.scale)
+        near = cv2.dilate(found.mask_on(layer.area).view(np.uint8), np.ones((2 * down + 1, 2 * across + 1), np.uint8))
+        matte = layer.near(near.view(bool))
+        if matte is None or not may_grow:
+            return matte and matte.inside(layer.area.resample(near, matte.area) > 0)
+        found = matte
+        needed = stack.area(matte.box, _EDGE, reduction).box
+        if needed & layer.area.box == needed:
+            break
+    return found
+
+
+def with_frozen(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
+    """Where all the scene moves, an island of frozen pixels on or beside an overlay is opaque."""
+    if len(numbers) < _MIN_FRAMES:
+        return layer
+    statistics = stack.statistics(numbers, layer.area)
+    change = deviation(statistics)
+    quiet = dilate(erode(change < _FROZEN * np.percentile(change, 75), 1), 1)
+    # What reaches the crop's border may be a black bar, or a part of the scene that stands still.
+    islands = quiet & fill_enclosed(~quiet)
+    scene = change[~dilate(layer.mask | islands, 2)]
+    if not scene.size or np.percentile(scene, _QUIETEST) < _MIN_MOTION or not layer.sure.any():
+        return layer
+    frozen = islands & (change < _FROZEN * np.median(scene))
+    _, labels = cv2.connectedComponents(frozen.view(np.uint8))
+    frozen &= np.isin(labels, labels[dilate(layer.sure, 2)])
+    maps = layer.maps.copy()
+    maps[SUPPORT][frozen] = np.maximum(maps[SUPPORT][frozen], maps[SUPPORT][layer.sure].mean())
+    maps[OPACITY][frozen] = 1
+    maps[PAINT][:, frozen] = mean_picture(statistics)[:, frozen]
+    return Layer(layer.area, maps)
+
+
+def without_scene(layer: Layer, stack: Stack, inside: int, outside: Sequence[int]) -> Layer | None:
+    """Difference matting: a pixel that is the same in a frame `outside` the overlay's life is the scene's.
+
+    The next line may have a stroke in the same place, so pixels of which the network is certain stay.
+    """
+    area = stack.area(layer.area.frame_box)
+    crops = [stack.luma(number)[area.box.slices] for number in (inside, *outside)]
+    is_same = np.zeros(area.box.shape, bool)
+    for crop in crops[1:]:
+        is_same |= erode(cv2.absdiff(crops[0], crop) < _SAME_PIXEL, 1)
+    return layer.inside((area.resample(is_same, layer.area) < 0.5) | (layer.maps[SUPPORT] > _CERTAIN))
+
+
+def clusters(layer: Layer) -> list[Layer]:
+    """The largest few groups of pixels that lie within a third of a letter of each other."""
+    count, labels = cv2.connectedComponents(dilate(layer.mask, layer.glyph_height // 3 + 1).view(np.uint8))
+    sizes = np.bincount(labels[layer.mask], minlength=count)
+    largest = [label for label in np.argsort(-sizes, kind="stable")[:_MAX_CLUSTERS] if sizes[label] >= 2 * _MIN_PIXELS]
+    return [part for label in largest if (part := layer.inside(labels == label))]

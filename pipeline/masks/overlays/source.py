@@ -1,0 +1,78 @@
+"""Overlays as a mask source: each frame's holes, with the scene as recovered through whatever is see-through."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reelmend.damage import Damage, Hole
+from reelmend.geometry import Box, merge_boxes
+from reelmend.masks.confine import confined
+from reelmend.masks.overlays.layer import Layer, PackedLayer
+from reelmend.masks.overlays.placement import Placement
+from reelmend.masks.overlays.refine import letters_around, unexplained
+from reelmend.masks.overlays.stack import Stack, matte_scale, upright_picture
+from reelmend.masks.overlays.timing import Life
+from reelmend.masks.overlays.unblend.matte import Matte
+from reelmend.media.frame import Frame
+from reelmend.motion import Motion
+
+_PRIOR_ODDS = 3  # of an overlay, in a box where the search has found one; set by trial
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What to remove from a run of frames: a layer, or whatever the network finds in a box."""
+
+    content: PackedLayer | Box
+    life: Life
+    kind: str
+    is_see_through: bool
+    fitted: Matte | None = None  # a better matte than the layer's own
+
+
+@dataclass(frozen=True, eq=False)
+class OverlayMasks:
+    parts: Sequence[Part]
+    placement: Placement
+    within: Box
+    reach = 0
+
+    def may_mark(self, frame_count: int) -> np.ndarray:
+        marked = np.zeros(frame_count, bool)
+        for part in self.parts:
+            marked[part.life.frames.start : part.life.frames.stop] = True
+        return marked
+
+    def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
+        opened: dict[Part, tuple[Layer, Matte]] = {}
+        for frame in frames:
+            due = [part for part in self.parts if frame.number in part.life.frames]
+            opened = {
+                part: opened.get(part) or self._open(part.content, part.fitted)
+                for part in due
+                if not isinstance(part.content, Box)
+            }
+            holes = [self._hole(part, matte, frame) for part, (_, matte) in opened.items()]
+            known = [layer for layer, _ in opened.values()]
+            holes += self._segmented([part for part in due if part not in opened], known, frame)
+            yield confined(filter(None, holes), self.within)
+
+    def _open(self, packed: PackedLayer, fitted: Matte | None) -> tuple[Layer, Matte]:
+        layer = packed.unpacked()
+        return layer, fitted or self.placement.matte(layer)
+
+    def _hole(self, part: Part, matte: Matte, frame: Frame) -> Hole | None:
+        is_full = frame.number in part.life.core and not part.is_see_through
+        return matte.hole(frame, part.kind, 1.0 if is_full else None)
+
+    def _segmented(self, parts: Sequence[Part], known: list[Layer], frame: Frame) -> Iterator[Hole | None]:
+        if not parts:
+            return
+        stack = Stack({frame.number: upright_picture(frame, self.placement.orientation)}, matte_scale(frame.layout))
+        boxes = {part.content: part.kind for part in parts if isinstance(part.content, Box)}
+        for box in merge_boxes(boxes, 0):
+            found = Layer.in_box(stack, frame.number, box, _PRIOR_ODDS)
+            if found and (new := unexplained(found, known)):
+                kind = next(kind for other, kind in boxes.items() if not (other & box).is_empty)
+                yield self.placement.matte(letters_around(new, found)).hole(frame, kind, 1.0)

@@ -1,0 +1,94 @@
+"""The pieces of the overlay search that have an exact answer."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from reelmend.geometry import Box, merge_boxes
+from reelmend.masks.overlays import network, statistics
+from reelmend.masks.overlays.evidence import Evidence
+from reelmend.masks.overlays.layer import Layer, Summary
+from reelmend.masks.overlays.proposals import ChangeGate
+from reelmend.masks.overlays.stack import Area, shown_box, stored_box
+from reelmend.masks.overlays.timing import Life, steady_runs
+from reelmend.masks.overlays.tube import Tube, pack, unpack
+from reelmend.media.clip import Orientation
+from reelmend.media.frame import Layout
+from tests.support.filming import SHAPE, lettering, overlay, shoot
+
+boxes = st.builds(Box.from_xywh, st.integers(0, 20), st.integers(0, 10), st.integers(1, 20), st.integers(1, 10))
+
+
+def statistics_of(pictures):
+    return statistics.temporal_statistics(pictures, np.full((len(pictures), 2, 1, 1), 128, np.uint8))
+
+
+def test_the_weights_take_under_two_megabytes():
+    sizes = [path.stat().st_size for path in network.WEIGHTS.glob("*.onnx")]
+    assert len(sizes) == 2
+    assert sum(sizes) < 2_000_000
+
+
+@given(st.integers(1, 6), st.integers(3, 20), st.integers(3, 20))
+def test_the_statistics_are_those_of_their_formulas(count, height, width):
+    pictures = np.random.default_rng(height * width).integers(0, 256, (count, height, width), np.uint8)
+    result = statistics_of(pictures)
+    down, across = (2 * slope for slope in np.gradient(pictures.astype(float), axis=(1, 2)))
+    direction = (across / np.sqrt(across**2 + down**2 + 9)).mean(axis=0)
+    assert statistics.mean_picture(result)[0] == pytest.approx(pictures.mean(axis=0) / 255, abs=1e-5)
+    assert statistics.deviation(result) == pytest.approx(pictures.std(axis=0), abs=0.1)
+    assert result[statistics.DIRECTION][0, 1:-1, 1:-1] == pytest.approx(direction[1:-1, 1:-1], abs=1e-3)
+
+
+def test_tiles_leave_no_seam(monkeypatch):
+    given = statistics_of(overlay(shoot(1), lettering(weight=600), 235))
+    whole = network.predict(given)[network.SUPPORT] > 0.5
+    monkeypatch.setattr(network, "_TILE", 128)
+    assert np.count_nonzero(whole ^ (network.predict(given)[network.SUPPORT] > 0.5)) < 0.02 * whole.sum()
+
+
+def test_the_gate_passes_new_still_edges_once_and_no_stripes():
+    plain = np.full(SHAPE, 60, np.uint8)
+    lettered, gate = overlay(plain, lettering(), 235), ChangeGate(Area(Box(0, 0, *SHAPE), 1), 24)
+    striped = plain + 100 * (np.arange(SHAPE[1], dtype=np.uint8) // 4 % 2)
+    assert gate.changed(striped, [striped]) == gate.changed(lettered, [plain]) == []
+    [box] = gate.changed(lettered, [plain, lettered])
+    assert lettering()[box.slices].sum() == pytest.approx(lettering().sum())
+    assert box.height <= 64
+    assert gate.changed(lettered, [lettered]) == []
+
+
+@given(boxes, st.integers(0, 3), st.booleans())
+def test_boxes_turn_as_pictures_do(box, turns, mirrored):
+    layout, orientation, stored = Layout(40, 20, "grey"), Orientation(turns, mirrored), np.zeros((20, 40), bool)
+    stored[box.slices] = True
+    shown = shown_box(box, layout, orientation)
+    assert shown == Box.of_mask(orientation.to_shown(stored))
+    assert stored_box(shown, layout, orientation) == box
+
+
+@given(st.lists(boxes, max_size=6), st.integers(0, 3))
+def test_merged_boxes_hold_all_the_others_and_keep_apart(given, gap):
+    merged = merge_boxes(given, gap)
+    assert all(any(box & other == box for other in merged) for box in given)
+    assert all((one.padded(gap) & other).is_empty for one in merged for other in merged if one != other)
+
+
+@given(st.lists(st.booleans(), min_size=1, max_size=60))
+def test_a_lasting_mark_never_blinks(flags):
+    edges = [edge for run in steady_runs(np.array(flags), 0, 4) for edge in (run.start, run.stop)]
+    assert all(np.diff([edge for edge in edges if 0 < edge < len(flags)]) >= 4)
+
+
+@given(boxes, st.sampled_from([None, *Evidence]))
+def test_tubes_survive_the_work_folder(box, evidence):
+    maps = np.random.default_rng(box.width).uniform(0.4, 1, (7, *box.shape)).astype(np.float32)
+    life, summary = Life(range(2, 9), range(3, 8)), Summary(0.9, 0.1, 0.5, 0.8, 20)
+    tubes = [
+        Tube(box, life, summary, evidence, Layer(Area(box, 1.5), maps).packed()),
+        Tube(box, life, summary, None, mark=0),
+    ]
+    loaded = unpack(pack(tubes))
+    assert [vars(tube) for tube in loaded] == [vars(tube) for tube in tubes]
+    assert loaded[0].layer.unpacked().maps[network.OPACITY :] == pytest.approx(maps[network.OPACITY :], abs=0.003)
