@@ -3,6 +3,7 @@
     JOB/plan.json              the chunks, stored once
     JOB/chunks/A-B.ATTEMPT/    what one attempt at frames A to B wrote
     JOB/chunks/A-B.json        the receipt that commits an attempt, with a checksum for each of its files
+    JOB/digests.json           what each chunk was made from, if the work is kept for a run after an edit
     JOB/analysis/              results of whole-clip analysis, which are only a cache
     JOB/parcels/               the running job's pickled tasks, for a cluster's workers
     JOB/fallbacks.json         why the job began again in a safer way; that attempt's work is in a subfolder
@@ -16,18 +17,21 @@ import json
 import os
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from reelmend.execution.plan import Plan
+from reelmend.execution.publishing.destination import Destination
 from reelmend.storage import (
     as_os_errors,
     copy_file,
     is_local,
     list_names,
+    locate,
     make_folder,
     remove_file,
     remove_tree,
@@ -36,6 +40,14 @@ from reelmend.storage import (
 
 WORK_VERSION = 1
 _READ_BYTES = 2**20
+
+
+def work_root(result: Destination, work_dir: str | None) -> Path:
+    """The folder that holds the work on one output, in a subfolder for each fingerprint."""
+    if not work_dir:
+        return result.home / f"{result.path.name}.reelmend-work"
+    tag = sha256(str(result.path).encode(errors="replace")).hexdigest()[:8]  # other jobs may share a `work_dir`
+    return locate(work_dir) / f"{result.path.name}-{tag}.reelmend-work"
 
 
 @dataclass(frozen=True)
@@ -105,6 +117,31 @@ class WorkFolder:
         _store(self._receipt_file(frames), vars(receipt))
         return receipt
 
+    def others(self, subfolder: str = "") -> list["WorkFolder"]:
+        """The work on the same output under other settings."""
+        root = self.path.parent
+        return [WorkFolder(root / name / subfolder) for name in sorted(list_names(root)) if name != self.path.name]
+
+    def store_digests(self, digests: list[str]) -> None:
+        _store(self.path / "digests.json", {"chunks": digests})
+
+    def load_digests(self) -> set[str]:
+        with _unless_damaged(self.path / "digests.json"):
+            return set(_load(self.path / "digests.json")["chunks"])
+        return set()
+
+    def adopt(self, frames: range, other: "WorkFolder") -> bool:
+        """Take over another run's chunk, unless this one has its own. Whether it is whole is for `finished` to say."""
+        if _load_receipt(self._receipt_file(frames)):
+            return True
+        if receipt := _load_receipt(other._receipt_file(frames)):
+            with _unless_damaged(other.path):
+                for name in receipt.checksums:
+                    _share(other._chunks / receipt.attempt / name, self._chunks / receipt.attempt / name)
+                _store(self._receipt_file(frames), vars(receipt))
+                return True
+        return False
+
     def fetch(self, receipt: Receipt, scratch: Path) -> Path:
         """The committed folder, as a local one: downloaded into `scratch` if need be."""
         folder = self._chunks / receipt.attempt
@@ -129,6 +166,17 @@ class WorkFolder:
     def begin_publishing(self) -> None:
         write_whole(self.path / "publishing", b"")
 
+    def finish(self, *, keep: bool) -> None:
+        """Clear up after success, with what runs under other settings left."""
+        if not keep:
+            self.remove()
+            remove_tree(self.path.parent)
+            return
+        for other in self.others():
+            other.remove()
+        remove_tree(self.path / "parcels")
+        remove_file(self.path / "publishing")
+
     def remove(self) -> None:
         # The mark goes last: while it stands, a rerun knows that the output is this job's own.
         for name in ("chunks", "analysis", "parcels"):
@@ -144,6 +192,25 @@ class WorkFolder:
 
     def _receipt_file(self, frames: range) -> Path:
         return self._chunks / f"{_label(frames)}.json"
+
+
+def share_files(prefix: str, sources: Sequence[Path], target: Path) -> None:
+    """Give the folder `target` those files of the `sources` whose names begin with `prefix`, and which it lacks."""
+    wanted = {name: source for source in sources for name in list_names(source) if name.startswith(prefix)}
+    for name in wanted.keys() - set(list_names(target) if wanted else ()):
+        with _unless_damaged(wanted[name]):
+            _share(wanted[name] / name, target / name)
+
+
+def _share(source: Path, target: Path) -> None:
+    """A hard link where that can be had, which is safe since nothing here is changed in place; or else a copy."""
+    if is_local(target):
+        make_folder(target.parent)
+        remove_file(target)
+        with suppress(OSError):
+            target.hardlink_to(source)
+            return
+    copy_file(source, target)
 
 
 @contextmanager
