@@ -1,0 +1,77 @@
+"""Tell jitter from intended change, by local linear regression with a bandwidth that the data choose.
+
+A path is (pictures, terms): a position or a light, summed from its steps. The jitter's size σ is read from the path's
+second differences, to which pans and fades add next to nothing. The path is then smoothed as widely as keeps what is
+taken from it near σ (the discrepancy principle; Morozov 1966). So a path with no jitter is left exactly as it is, and
+the start of a pan or a light that is switched on is never moved by more than a few σ. The constants are empirical.
+"""
+
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+Magnitude = Callable[[np.ndarray], np.ndarray]  # from (pictures, terms) to how much each row shows
+
+_RADII = 2, 4, 8, 14, 24  # pictures each way, of the regressions
+_SIGMA_RADIUS, _DISCREPANCY_RADIUS = 20, 8
+REACH = _DISCREPANCY_RADIUS + max(_RADII[-1], _SIGMA_RADIUS + 1)  # pictures each way on which an answer depends
+
+_MIN_PICTURES = 5
+_QUANTILE = 0.68  # of the magnitudes, which is near σ both for one Gaussian term and for many
+_ACCEPTED, _REFUSED = 1.3, 2.0  # RMS residuals in σ, between which a wider regression fades out
+_OUTLIER_SIGMAS, _MAX_SIGMAS = 3, 5  # what one residual may count for in that RMS, and what it may be
+
+
+def jitter(path: np.ndarray, magnitude: Magnitude, floor: float) -> np.ndarray:
+    """What is unsteady in `path`. Jitter with a σ under `floor` is left, and from twice that all of it is taken."""
+    result = np.zeros_like(path)
+    if len(path) < _MIN_PICTURES:
+        return result
+    sigma = _running_quantile(magnitude(np.pad(second_difference(path), ((1, 1), (0, 0))))[1:-1]) + 1e-9
+    share = np.clip(sigma / floor - 1, 0, 1)
+    if not share.any():
+        return result
+    accepted, narrower = share, np.zeros_like(path)
+    for radius in _RADII:
+        residual = path - _local_linear(path, radius)
+        if radius > _RADII[0]:
+            energy = np.minimum(magnitude(residual) / sigma, _OUTLIER_SIGMAS)[:, None] ** 2
+            discrepancy = np.sqrt(_local_mean(energy, _DISCREPANCY_RADIUS)[:, 0])
+            accepted = np.minimum(accepted, np.clip((_REFUSED - discrepancy) / (_REFUSED - _ACCEPTED), 0, 1))
+        result += accepted[:, None] * (residual - narrower)
+        narrower = residual
+    return result / np.maximum(magnitude(result) / (_MAX_SIGMAS * sigma), 1)[:, None]
+
+
+def second_difference(path: np.ndarray) -> np.ndarray:
+    """Scaled so that independent jitter keeps its standard deviation."""
+    return np.diff(path, 2, axis=0) / np.sqrt(6)
+
+
+def _running_quantile(inner: np.ndarray) -> np.ndarray:
+    """For each picture, from the values of all but the first and the last."""
+    windows = sliding_window_view(np.pad(inner, _SIGMA_RADIUS + 1, "symmetric"), 2 * _SIGMA_RADIUS + 1)
+    return np.quantile(windows, _QUANTILE, axis=1)
+
+
+def _local_linear(path: np.ndarray, radius: int) -> np.ndarray:
+    """At each picture, the value of the line that best fits the path around it. A ramp is kept up to the ends."""
+    offsets, ones = np.arange(-radius, radius + 1), np.ones((len(path), 1))
+    zeroth, first, second = (_correlate(ones, _window(radius) * offsets**power) for power in range(3))
+    level, slope = (_correlate(path, _window(radius) * offsets**power) for power in range(2))
+    return (second * level - first * slope) / (zeroth * second - first**2)
+
+
+def _local_mean(values: np.ndarray, radius: int) -> np.ndarray:
+    return _correlate(values, _window(radius)) / _correlate(np.ones_like(values), _window(radius))
+
+
+def _window(radius: int) -> np.ndarray:
+    """The biweight kernel."""
+    return (1 - np.square(np.arange(-radius, radius + 1) / (radius + 1))) ** 2
+
+
+def _correlate(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return cv2.sepFilter2D(values, cv2.CV_64F, np.ones(1), weights, borderType=cv2.BORDER_CONSTANT)
