@@ -14,6 +14,7 @@ from reelmend.cli.commands import app
 from reelmend.cli.flags import Argument, TableFlag, flag_for
 from reelmend.settings.options import Options
 from reelmend.settings.region import Region
+from reelmend.settings.review import ReviewEntry
 from reelmend.settings.table import entries
 from reelmend.solvers.registry import describe, method_names
 
@@ -56,6 +57,9 @@ def options() -> Iterable[str]:
     yield "### Regions"
     yield "Each `[[region]]` of a job file, or dictionary in `region=[...]`, takes these keys."
     yield table(["Key", "Meaning"], ((f"`{name}`", entry.help) for name, entry in entries(Region).items()))
+    yield "### Review"
+    yield "Each `[[review]]` of a job file, or dictionary in `review=[...]`, is one decision ([studio.md](studio.md))."
+    yield table(["Key", "Meaning"], ((f"`{name}`", entry.help) for name, entry in entries(ReviewEntry).items()))
 
 
 def solvers() -> Iterable[str]:

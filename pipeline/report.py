@@ -17,7 +17,7 @@ class Report:
     output: str = field(metadata={"help": "The output's path."})
     frames: int = field(metadata={"help": "Frames in the output."})
     frames_damaged: int = field(metadata={"help": "Frames with a mask that is not empty."})
-    frames_reused: int = field(metadata={"help": "Frames taken from a stopped run."})
+    frames_reused: int = field(metadata={"help": "Frames taken from a stopped run, or from kept chunks."})
     frames_copied: int = field(metadata={"help": "Frames in undamaged runs, copied without being decoded."})
     frames_read: int = field(metadata={"help": "Frames that the chunks read, their overlaps included."})
     chunks: int = field(metadata={"help": "Chunks in the plan."})

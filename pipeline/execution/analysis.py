@@ -4,38 +4,37 @@ import io
 import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from reelmend.execution.digest import Digester, code_digest
 from reelmend.execution.observer import Observer
 from reelmend.execution.runners.base import CancellableClip, Runner, TaskContext
+from reelmend.execution.workfolder import share_files
 from reelmend.masks.source import Arrays, Item
 from reelmend.media.clip import Clip
 from reelmend.storage import write_whole
-from reelmend.version import __version__
 
 
 class ParallelSurvey:
-    """With no `folder`, the runner must be local, and nothing is stored."""
+    """With no `folder`, the runner must be local, and nothing is stored. The `earlier` folders are other runs'."""
 
-    def __init__(self, clip: Clip, runner: Runner, observer: Observer, folder: Path | None = None) -> None:
+    def __init__(
+        self, clip: Clip, runner: Runner, observer: Observer, folder: Path | None = None, earlier: Sequence[Path] = ()
+    ) -> None:
         self.clip = clip
         self.frames = range(clip.frame_count)
         self.warnings: list[str] = []
         self.findings: dict[str, list[dict[str, Any]]] = {}
         self._runner, self._observer, self._folder = runner, observer, folder
-        self._passes = 0
+        self._earlier, self._passes = earlier, 0
 
     def spread(self, name: str, task: Callable[[Clip, Item], Arrays], items: Sequence[Item]) -> list[Arrays]:
         self._observer.begin(name.replace("-", " ").capitalize(), len(items), "parts")
-        # For one job and the same code, passes come in the same order with the same items.
         self._passes += 1
-        stem = self._folder and self._folder / f"{_code_digest()}-{self._passes}"
-        analysis = _AnalysisTask(self.clip, task, items, stem)
+        analysis = _AnalysisTask(self.clip, task, items, self._folder and self._stem(self._folder, task, items))
         results = self._runner.map(name, analysis, {f"part {index + 1}": index for index in range(len(items))})
         return [analysis.load(index) if result is None else result for index, result in enumerate(results)]
 
@@ -46,14 +45,13 @@ class ParallelSurvey:
     def note(self, topic: str, finding: dict[str, Any]) -> None:
         self.findings.setdefault(topic, []).append(finding)
 
-
-@cache
-def _code_digest() -> str:
-    """Changes with the package's source. The version would not do, since it stays the same between releases."""
-    digest = sha256(__version__.encode())
-    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(file.read_bytes())
-    return digest.hexdigest()[:12]
+    def _stem(self, folder: Path, task: object, items: Sequence[object]) -> Path:
+        """A pass is named by its content, so that an edited job finds it in an earlier run's folder."""
+        digest = Digester()(self.clip.fingerprint(), self.clip.layout, task, items)
+        if digest is None:  # for one job and the same code, passes come in the same order with the same items
+            return folder / f"{code_digest()}-{self._passes}"
+        share_files(digest, self._earlier, folder)
+        return folder / digest
 
 
 @dataclass(frozen=True, eq=False)

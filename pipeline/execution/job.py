@@ -21,12 +21,13 @@ from reelmend.execution.plan import Plan, plan_chunks
 from reelmend.execution.publishing.destination import Destination, remove_if_empty
 from reelmend.execution.publishing.results import Results
 from reelmend.execution.restorer import Restorer, fill_settings
+from reelmend.execution.reuse import reuse_chunks
 from reelmend.execution.runners.base import Runner, is_disk_full
 from reelmend.execution.runners.local import LocalRunner
 from reelmend.execution.runners.resources import count_workers, max_threads, worker_bytes
 from reelmend.execution.runners.threads import single_threaded_libraries
 from reelmend.execution.stopwatch import Stopwatch
-from reelmend.execution.workfolder import Receipt, WorkFolder
+from reelmend.execution.workfolder import Receipt, WorkFolder, work_root
 from reelmend.fill.stream import fill_reach
 from reelmend.masks.marking import Marking, paths_read
 from reelmend.media.clip import Encoding, Part, SpliceError
@@ -91,7 +92,8 @@ class _JobRun:
         observer, output = self._observer, self.results.output
         with stopwatch.stage("analysis"):
             has_same_frames = fallbacks.field_order is None and fallbacks.seek_mismatch is None
-            survey = ParallelSurvey(self.clip, runner, observer, (root if has_same_frames else work).path / "analysis")
+            folders = [folder.path / "analysis" for folder in ([root, *root.others()] if has_same_frames else [work])]
+            survey = ParallelSurvey(self.clip, runner, observer, folders[0], folders[1:])
             self._pass_on_warnings(survey)
             restorer = Restorer(self.clip, self.marking.study(survey), self.fill)
             plan = work.load_or_store_plan(self.plan(restorer, may_copy=fallbacks.splice_failure is None))
@@ -99,6 +101,7 @@ class _JobRun:
         with stopwatch.stage("chunks"):
             observer.begin("Restoring" if output else "Detecting", sum(map(len, plan.chunks)))
             task = ChunkTask(restorer, work, output, self.results.mask_names)
+            reuse_chunks(task, plan, root.others(fallbacks.label), keep=self._options.keep_work)
             done = runner.map("restore", task, {f"frames {chunk[0]}-{chunk[-1]}": chunk for chunk in plan.chunks})
         receipts = [receipt for receipt, _ in done]
         if (needed := self._check_chunks(receipts, fallbacks)) != fallbacks:
@@ -147,10 +150,7 @@ class _JobRun:
     def work_folder(self) -> Iterator[WorkFolder]:
         """Open the job's work folder. It goes after success, and stays after a failure if it holds finished work."""
         main = self.results.main
-        root = main.home / f"{main.path.name}.reelmend-work"
-        if self._options.work_dir:  # which other jobs may share, and which may hold the user's own files
-            tag = sha256(str(main.path).encode(errors="replace")).hexdigest()[:8]
-            root = locate(self._options.work_dir) / f"{main.path.name}-{tag}.reelmend-work"
+        root = work_root(main, self._options.work_dir)
         work = WorkFolder(root / self._fingerprint())
         if not self._options.overwrite and not work.is_publishing:
             self.results.check_free()
@@ -169,8 +169,7 @@ class _JobRun:
                 work.remove()
             raise
         else:
-            work.remove()
-            remove_tree(root)  # with what runs under other settings left
+            work.finish(keep=self._options.keep_work)
         finally:
             remove_if_empty(root)
             if self._options.work_dir:

@@ -12,6 +12,7 @@ from reelmend.damage import RINGING_PIXELS, find_holes
 from reelmend.errors import InputError
 from reelmend.geometry import Box
 from reelmend.masks.outline import outline_width
+from reelmend.masks.review.decisions import Review
 from reelmend.masks.sampling import cheap_frames
 from reelmend.masks.source import MaskSource, Survey
 from reelmend.masks.supplied import (
@@ -48,7 +49,8 @@ class Marking:
 
     def __init__(self, options: Options, clip: Clip) -> None:
         regions = options.regions()
-        if not regions and not options.detect:
+        self.review = Review(options.review, clip)
+        if not regions and not options.detect and not self.review.paints:
             raise InputError(f"{clip.path}: nothing says where the damage is. Add --mask, --box or --detect.")
         self._options = options
         self._active = _cued_frames(options.times, clip)
@@ -73,16 +75,24 @@ class Marking:
             digest.update(
                 f"mark {drawing_fingerprint(mark.drawing)} {mark.track_from}".encode() + mark.active.tobytes()
             )
+            digest.update(b"strokes" * mark.region.strokes)
         for drawing in self._protected:
             digest.update(f"protect {drawing_fingerprint(drawing)}".encode())
+        digest.update(self.review.fingerprint())
         return digest.hexdigest()
 
     def study(self, survey: Survey) -> MaskUnion:
         options = self._options
-        protected = [_as_drawn(drawing, survey)[0] for drawing in self._protected]
+        protected = self.study_protected(survey)
         members = [self._member(mark, survey) for mark in self._marks]
         members += [Member(detector, self._active, options.grow or 0) for detector in self._detectors(survey)]
-        return MaskUnion(survey.clip.layout, members, protected)
+        return self.reviewed(MaskUnion(survey.clip.layout, members, protected))
+
+    def study_protected(self, survey: Survey) -> list[MaskSource]:
+        return [_as_drawn(drawing, survey)[0] for drawing in self._protected]
+
+    def reviewed(self, masks: MaskUnion) -> MaskUnion:
+        return self.review.applied_to(masks, self._active, self._options.grow)
 
     def _detectors(self, survey: Survey) -> Iterator[MaskSource]:
         """Text and logos share one search."""
@@ -93,9 +103,11 @@ class Marking:
         if overlay_kinds := _OVERLAY_KINDS.intersection(kinds):
             from reelmend.masks.overlays.detect import prepare
 
-            yield prepare(*arguments, overlay_kinds)
+            yield prepare(*arguments, overlay_kinds, self.review)
 
     def _member(self, mark: _Mark, survey: Survey) -> Member:
+        if mark.region.strokes:
+            return Member(_strokes(mark, survey), mark.active, self._options.grow or 0)
         source, coverage = _as_drawn(mark.drawing, survey)
         if np.median(coverage) > 0.5 and not mark.region.box:
             survey.warn(
@@ -159,6 +171,16 @@ def _as_drawn(drawing: Drawing, survey: Survey) -> tuple[MaskSource, np.ndarray]
         coverage = drawing.coverage(survey)
         return MaskSequence(drawing, coverage > 0), coverage
     return StillMask(find_holes(drawing)), np.array([np.count_nonzero(drawing) / drawing.size])
+
+
+def _strokes(mark: _Mark, survey: Survey) -> MaskSource:
+    from reelmend.masks.overlays.detect import prepare
+
+    assert isinstance(mark.drawing, np.ndarray)
+    source = prepare(survey, 0.5, Box.of_mask(mark.drawing), _OVERLAY_KINDS, active=mark.active)
+    if not (source.may_mark(survey.clip.frame_count) & mark.active).any():
+        survey.warn(f"{mark.region} holds no strokes of text or a logo, so nothing in it is removed.")
+    return source
 
 
 def _outline(mark: _Mark, shown: np.ndarray, clip: Clip) -> int:

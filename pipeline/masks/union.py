@@ -1,4 +1,4 @@
-"""The union of mask sources, each at its own times and dilated, minus what is protected."""
+"""The union of mask sources, each at its own times and dilated, minus what is rejected or protected."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reelmend.damage import Damage, Hole, paint
+from reelmend.masks.review.places import Place
 from reelmend.masks.source import MaskSource
 from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
@@ -24,6 +25,7 @@ class MaskUnion:
     layout: Layout
     members: Sequence[Member]
     protected: Sequence[MaskSource] = ()
+    rejected: Sequence[Place] = ()  # in stored orientation
 
     @property
     def reach(self) -> int:
@@ -40,11 +42,12 @@ class MaskUnion:
         adjuster = _HoleAdjuster(self.layout)
         for frame in own:
             adjuster.start_frame(tuple(hole for stream in protected for hole in next(stream)))
+            rejected = [place for place in self.rejected if frame.number in place.frames]
             holes = [
                 adjuster.adjust(hole, member.grow)
                 for member, stream in zip(self.members, found, strict=True)
                 for hole in next(stream)
-                if member.active[frame.number]
+                if member.active[frame.number] and not any(place.holds(hole) for place in rejected)
             ]
             yield frame, tuple(hole for hole in holes if hole)
 

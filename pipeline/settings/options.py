@@ -9,6 +9,7 @@ from reelmend.errors import InputError
 from reelmend.geometry import Box
 from reelmend.settings import values
 from reelmend.settings.region import Region, mask_value, parse_boxes, parse_region
+from reelmend.settings.review import ReviewEntry, parse_review_entry
 from reelmend.settings.table import entry
 from reelmend.settings.times import Moment
 from reelmend.settings.values import file_name, several, switch, text, whole_number
@@ -42,6 +43,7 @@ class Options:
         repeatable=True,
     )
     region: tuple[Region, ...] = entry((), several(parse_region), "Masks and boxes with their own times and tracking.")
+    review: tuple[ReviewEntry, ...] = entry((), several(parse_review_entry), "Decisions on what the detectors found.")
     track: bool = _marking(False, switch, "Each mask or box holds at one frame, and follows its object from there.")
     track_from: Moment | None = _marking(None, Moment.parse, "The frame at which it holds; default its first.", "TIME")
     times: str | None = _marking(
@@ -102,6 +104,7 @@ class Options:
     work_dir: str | None = _running(
         None, file_name, "Where finished chunks wait; default beside the output.", "FOLDER", is_path=True
     )
+    keep_work: bool = _running(False, switch, "Keep the chunks, so that after an edit only those it touches are run.")
 
     def regions(self) -> tuple[Region, ...]:
         """Everything marked by hand. `track`, `track_from` and `invert_mask` speak for `mask` and `box` only."""

@@ -26,10 +26,13 @@ class Region:
     track: bool = entry(False, values.switch, "Follow the object under it.")
     track_from: Moment | None = entry(None, Moment.parse, "The frame at which it holds; default its first.", "TIME")
     invert_mask: bool = entry(False, values.switch, "Black is damage.")
+    strokes: bool = entry(False, values.switch, "Remove only the strokes of the text or logo in the box.")
 
     def __post_init__(self) -> None:
         if (self.mask is None) == (self.box is None):
             raise InputError("A region needs either a mask or a box, and not both.")
+        if self.strokes and (self.track or not self.box):
+            raise InputError("Strokes are sought in a box that holds still. Give a box, without tracking.")
         if self.track_from and not self.track:
             raise InputError("A frame to track from is given, but tracking is off. Add --track (track = true).")
 

@@ -16,22 +16,35 @@ from reelmend.masks.overlays.stack import shown_box
 from reelmend.masks.overlays.tube import Tube, unpack
 from reelmend.masks.overlays.unblend.matte import Matte
 from reelmend.masks.overlays.unblend.measure import MAX_FITS, refit
+from reelmend.masks.review.decisions import Review
+from reelmend.masks.review.overlays import with_accepted, without_rejected
 from reelmend.masks.source import MaskSource, Survey
 
 
-def prepare(survey: Survey, sensitivity: float, within: Box, kinds: Collection[str]) -> MaskSource:
+def prepare(
+    survey: Survey,
+    sensitivity: float,
+    within: Box,
+    kinds: Collection[str],
+    review: Review | None = None,
+    active: np.ndarray | None = None,
+) -> MaskSource:
+    """With `active`, one boolean a frame, only those frames are searched."""
     clip = survey.clip
+    active = np.ones(clip.frame_count, bool) if active is None else active
     area = shown_box(within, clip.layout, clip.orientation)
-    marks = find_lasting(*sample(survey, np.ones(clip.frame_count, bool)), area, clip.is_lossy)
+    marks = find_lasting(*sample(survey, active), area, clip.is_lossy)
     wanted = [span for span in spans(clip) if span.start < survey.frames.stop and span.stop > survey.frames.start]
+    wanted = [span for span in wanted if active[span.start : span.stop].any()]
     found = survey.spread("finding-overlays", Scan(area, marks, "logo" in kinds), wanted)
     layers, is_pointed = [mark.layer for mark in marks], within != clip.layout.box
     classify = Classifier(layers, clip.frame_count, sum(map(len, wanted)), float(clip.rate), sensitivity, is_pointed)
+    tubes = [tube for arrays in found for tube in unpack(arrays)]
     decisions = [
-        decision._replace(kinds=asked)
-        for decision in classify([tube for arrays in found for tube in unpack(arrays)])
-        if (asked := decision.kinds.intersection(kinds))
+        decision._replace(kinds=asked) for decision in classify(tubes) if (asked := decision.kinds.intersection(kinds))
     ]
+    if review:
+        decisions = without_rejected(with_accepted(decisions, tubes, review.accepted), review.rejected)
     sure = [decision for decision in decisions if decision.is_sure]
     fitted = _fitted(survey, marks, [tube for decision in sure for tube in decision.overlay.tubes])
     parts = []

@@ -1,7 +1,7 @@
 """Overlays as a mask source: each frame's holes, with the scene as recovered through whatever is see-through."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from reelmend.masks.overlays.refine import letters_around, unexplained
 from reelmend.masks.overlays.stack import Stack, matte_scale, upright_picture
 from reelmend.masks.overlays.timing import Life
 from reelmend.masks.overlays.unblend.matte import Matte
+from reelmend.masks.review.places import common_frames
 from reelmend.media.frame import Frame
 from reelmend.motion import Motion
 
@@ -57,6 +58,9 @@ class OverlayMasks:
             known = [layer for layer, _ in opened.values()]
             holes += self._segmented([part for part in due if part not in opened], known, frame)
             yield confined(filter(None, holes), self.within)
+
+    def during(self, frames: range) -> "OverlayMasks":
+        return replace(self, parts=[part for part in self.parts if common_frames(part.life.frames, frames)])
 
     def _open(self, packed: PackedLayer, fitted: Matte | None) -> tuple[Layer, Matte]:
         layer = packed.unpacked()
