@@ -26,7 +26,7 @@ class Report:
     seconds: dict[str, float] = field(
         metadata={
             "help": "Wall time of `probe`, `analysis`, `chunks`, `join` and the `total`; "
-            "and `decode`, `masks`, `fill` and `encode`, summed over this run's workers."
+            "and `decode`, `masks`, `fill`, any `correct` and `encode`, summed over this run's workers."
         }
     )
     found: list[dict[str, Any]] = field(
@@ -38,7 +38,14 @@ class Report:
         }
     )
     most_changed: list[dict[str, Any]] = field(
-        metadata={"help": "Up to 100 frames, each with its `change`: the summed difference, in full-scale samples."}
+        metadata={"help": "Up to 100 frames, each with the fill's summed `change`, in full-scale samples."}
+    )
+    corrections: dict[str, dict[str, float]] = field(
+        default_factory=dict,
+        metadata={
+            "help": "With a correction of the whole frame: `flicker` in 8-bit codes and `weave` in pixels, each "
+            "`before` and `after`; and with `degrain`, the `grain` that was measured `before`, in 8-bit codes."
+        },
     )
     warnings: list[str] = field(metadata={"help": "Every warning of the run."})
 

@@ -13,6 +13,7 @@ LAYERS = [
     {"__init__"},
     {"studio", "api"},
     {"execution"},
+    {"correct"},
     {"masks", "fill"},
     {"motion"},
     {"media"},

@@ -12,7 +12,17 @@ import reelmend
 from reelmend.cli.console import ConsoleObserver, counted, print_message, report_error
 from reelmend.cli.flags import Argument, Command, takes_options
 from reelmend.errors import InputError
-from reelmend.settings.options import ENCODING, FILLING, FINDING, MARKING, READING, RUNNING, WRITING, Options
+from reelmend.settings.options import (
+    CORRECTING,
+    ENCODING,
+    FILLING,
+    FINDING,
+    MARKING,
+    READING,
+    RUNNING,
+    WRITING,
+    Options,
+)
 
 _argument = partial(click.argument, cls=Argument)
 _input = _argument("input", help="A video, an image, a folder of frames, or a pattern such as scan_%06d.dpx.")
@@ -40,11 +50,12 @@ def _command(*examples: str) -> Any:
     "restore in.mp4 out.mp4 --mask logo.png",
     "restore in.mp4 out.mp4 --box 40,30,200,80@0:10-1:02.5 --track",
     "restore scans restored --detect dust,scratches --report found.json",
+    "restore scans restored --detect dust,scratches --deflicker --stabilize --degrain",
     "restore reel.mov out.mov --detect dust --scheduler tcp://head:8786",
 )
 @_input
 @_output
-@takes_options(MARKING, FINDING, FILLING, READING, ENCODING, WRITING, RUNNING)
+@takes_options(MARKING, FINDING, FILLING, CORRECTING, READING, ENCODING, WRITING, RUNNING)
 def restore(input: str, output: str, options: Options) -> None:
     """Fill the damage, and keep everything else. After a stop, run it again to go on."""
     _run_job(input, output, options)
@@ -64,7 +75,7 @@ def detect(input: str, folder: str, options: Options) -> None:
 @_input
 @_argument("picture", metavar="OUT.png", help="Before, mask and after side by side, over enlarged crops.")
 @click.option("--at", metavar="TIME", default="0", help="A frame number, or a time such as 1:02.5; default 0.")
-@takes_options(MARKING, FINDING, FILLING, READING, also=["overwrite", "quiet"], and_hidden=True)
+@takes_options(MARKING, FINDING, FILLING, CORRECTING, READING, also=["overwrite", "quiet"], and_hidden=True)
 def preview(input: str, picture: str, at: str, options: Options) -> None:
     """Show one frame before and after. It accepts every option of restore."""
     from reelmend.cli.preview import write_preview

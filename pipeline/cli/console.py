@@ -93,8 +93,11 @@ class ConsoleObserver(Observer):
         facts = [f"{counted(report.frames, 'frame')} in {seconds:.1f} s ({report.frames / seconds:.1f} fps)"]
         if detectors:
             facts.append(_findings(report, detectors))
-        if filled:
+        if filled and (report.pixels_filled or not report.corrections):
             facts.append(f"{counted(report.pixels_filled, 'pixel')} filled")
+        for fault, figures in report.corrections.items():
+            unit = "pixels" if fault == "weave" else "codes"
+            facts.append(f"{fault} {' to '.join(f'{figure:.2f}' for figure in figures.values())} {unit}")
         if report.frames_copied and filled:
             facts.append(f"{counted(report.frames_copied, 'frame')} copied as they were")
         if report.frames_reused:

@@ -10,6 +10,8 @@ from typing import Any, cast
 
 import numpy as np
 
+from reelmend.correct.patches import Correction
+from reelmend.correct.readings import Readings
 from reelmend.damage import Damage, paint
 from reelmend.execution.overlaps import CheckedVideo
 from reelmend.execution.restorer import Restorer
@@ -48,11 +50,12 @@ class ChunkTask:
         checked = CheckedVideo(source, frames, self.restorer.reach) if isinstance(source, Video) else None
         clip = CancellableClip(cast(Clip, checked or source), context)
         stopwatch, tally, log = Stopwatch(), Tally(), _FrameLog()
+        restorer, readings = replace(self.restorer, clip=clip.as_clip()), Readings(source.frame_count)
         (folder / MASKS).mkdir()
         (folder / PICTURE).mkdir()
 
         def repairs() -> Iterator[Repair]:
-            for repair, damage in replace(self.restorer, clip=clip.as_clip()).restore(frames, stopwatch, tally):
+            for repair, damage in restorer.restore(frames, stopwatch, tally, readings):
                 log.add(repair, damage)
                 if self.mask_names:
                     write_mask(folder / MASKS / self.mask_names[repair.frame.number], damage, self.restorer.clip)
@@ -70,6 +73,7 @@ class ChunkTask:
             "seconds": dict(stopwatch.seconds),
             "found": log.found,
             "most_changed": heapq.nlargest(MOST_CHANGED, log.changes, key=lambda entry: entry["change"]),
+            "readings": readings.finish(),
             **(checked.finish() if checked else {}),
         }
 
@@ -100,7 +104,7 @@ class _FrameLog:
             {"frame": frame.number, "kind": kind, "count": counts[kind], "pixels": pixels[kind]} for kind in counts
         ]
         change = 0.0
-        for patch in repair.patches:
+        for patch in (patch for patch in repair.patches if not isinstance(patch, Correction)):
             difference = np.subtract(patch.samples, frame.planes[patch.plane][patch.box.slices], dtype=np.float32)
             change += float(np.abs(difference).sum(where=patch.mask & np.isfinite(difference)))
         if change:

@@ -11,6 +11,10 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from reelmend.correct.analysis import study
+from reelmend.correct.readings import summary
+from reelmend.correct.settings import correction_settings
+from reelmend.correct.window import window_bytes
 from reelmend.errors import InputError, JobError
 from reelmend.execution.analysis import ParallelSurvey
 from reelmend.execution.chunk import MOST_CHANGED, ChunkTask
@@ -75,6 +79,7 @@ class _JobRun:
         self._warned: set[str] = set()
         self.clip = self._probed = clip = open_clip(locate(source), stream=options.stream, fps=options.fps)
         self.fill = fill_settings(options, clip.layout) if target else None
+        self.correction = correction_settings(options, clip) if target else None
         self.marking = Marking(options, clip)
         picture = None
         if target:
@@ -95,8 +100,11 @@ class _JobRun:
             folders = [folder.path / "analysis" for folder in ([root, *root.others()] if has_same_frames else [work])]
             survey = ParallelSurvey(self.clip, runner, observer, folders[0], folders[1:])
             self._pass_on_warnings(survey)
-            restorer = Restorer(self.clip, self.marking.study(survey), self.fill)
-            plan = work.load_or_store_plan(self.plan(restorer, may_copy=fallbacks.splice_failure is None))
+            masks = self.marking.study(survey)
+            corrector = study(survey, self.correction) if self.correction else None
+            restorer = Restorer(self.clip, masks, self.fill, corrector)
+            may_copy = fallbacks.splice_failure is None and self.correction is None
+            plan = work.load_or_store_plan(self.plan(restorer, may_copy=may_copy))
             self._pass_on_warnings(survey)  # the output has now said why it copies less than it might
         with stopwatch.stage("chunks"):
             observer.begin("Restoring" if output else "Detecting", sum(map(len, plan.chunks)))
@@ -192,6 +200,7 @@ class _JobRun:
         layout, output = self.clip.layout, self.results.output
         window = 1 + sum(fill_reach(self.fill, layout)) if self.fill else 0
         need = worker_bytes(layout, window, encodes_video=output is not None and not output.is_sequence)
+        need += window_bytes(layout) if self.correction else 0
         # What fsspec was told in this process, another would not know.
         threads = max_threads(self.clip) if all(map(is_local, [*self.inputs, work.path])) else None
         workers = count_workers(options.workers, options.memory, need, self._observer, threads)
@@ -244,6 +253,7 @@ class _JobRun:
             found=[entry for outcome in outcomes for entry in outcome["found"]],
             findings=survey.findings,
             most_changed=heapq.nlargest(MOST_CHANGED, changes, key=lambda entry: entry["change"]),
+            corrections=summary(outcome.get("readings", {}) for outcome in outcomes),
             warnings=survey.warnings,
         )
 
@@ -257,6 +267,7 @@ class _JobRun:
             "output": output and output.fingerprint(),
             "saves masks": self.results.mask_names is not None,
             "chunk frames": self._options.chunk_frames,
+            **({"correction": asdict(self.correction)} if self.correction else {}),
         }
         return sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()[:16]
 

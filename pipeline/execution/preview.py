@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reelmend.correct.analysis import study
+from reelmend.correct.settings import correction_settings
+from reelmend.correct.stream import Corrector
 from reelmend.damage import Damage, paint
 from reelmend.execution.analysis import ParallelSurvey
 from reelmend.execution.observer import Observer
@@ -50,11 +53,22 @@ def prepare_restorer(clip: Clip, options: Options, observer: Observer, near: int
     The restorer serves any frame, or with `near` that frame only, which spares studying most of a long film.
     """
     fill, marking = fill_settings(options, clip.layout), Marking(options, clip)
-    runner = LocalRunner(count_workers(options.workers, None, clip.layout.frame_bytes, observer), observer)
-    survey = ParallelSurvey(clip, runner, observer)
+    corrector = prepare_corrector(clip, options, observer, None if near is None else range(near, near + 1))
+    survey = _local_survey(clip, options, observer)
     if near is not None:
         survey.frames = survey.frames[max(near - _MAX_REACH_FRAMES, 0) : near + _MAX_REACH_FRAMES + 1]
-    return Restorer(clip, marking.study(survey), fill)
+    return Restorer(clip, marking.study(survey), fill, corrector)
+
+
+def prepare_corrector(clip: Clip, options: Options, observer: Observer, frames: range | None) -> Corrector | None:
+    """The corrections that the options ask for, if any. They serve `frames`, and only that part is studied."""
+    settings = correction_settings(options, clip)
+    return study(_local_survey(clip, options, observer), settings, frames) if settings else None
+
+
+def _local_survey(clip: Clip, options: Options, observer: Observer) -> ParallelSurvey:
+    runner = LocalRunner(count_workers(options.workers, None, clip.layout.frame_bytes, observer), observer)
+    return ParallelSurvey(clip, runner, observer)
 
 
 def preview_frames(restorer: Restorer, frames: range) -> Iterator[PreviewFrame]:

@@ -1,4 +1,4 @@
-"""Decode, mask and fill a run of frames. Chunks, previews and the studio all restore through this."""
+"""Decode, mask, fill and correct a run of frames. Chunks, previews and the studio all restore through this."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from itertools import dropwhile, islice
 from typing import cast
 
+from reelmend.correct.readings import Readings
+from reelmend.correct.stream import Corrector
 from reelmend.damage import Damage
 from reelmend.errors import InputError
+from reelmend.execution.correcting import corrected, counted
 from reelmend.execution.stopwatch import Stopwatch
 from reelmend.fill.settings import FillSettings, Quality
 from reelmend.fill.stream import Tally, fill_frames, fill_reach
@@ -23,32 +26,45 @@ _CHANNEL_NAMES = {"red": "r", "green": "g", "blue": "b", "luma": "y", "cb": "u",
 
 @dataclass(frozen=True, eq=False)
 class Restorer:
-    """The decode, mask and fill stages for one clip. With no `fill`, the damage is only found."""
+    """The decode, mask, fill and correct stages for one clip. With no `fill`, the damage is only found."""
 
     clip: Clip
     masks: MaskUnion
     fill: FillSettings | None
+    corrector: Corrector | None = None
 
     @property
     def reach(self) -> tuple[int, int]:
         """How many frames are read before and after the wanted ones."""
         before, after = self._fill_reach
-        return before + self.masks.reach, after + self.masks.reach
+        more = self.masks.reach + (self.corrector.reach if self.corrector else 0)
+        return before + more, after + more
 
-    def restore(self, wanted: range, stopwatch: Stopwatch, tally: Tally) -> Iterator[tuple[Repair, Damage]]:
+    def restore(
+        self, wanted: range, stopwatch: Stopwatch, tally: Tally, readings: Readings | None = None
+    ) -> Iterator[tuple[Repair, Damage]]:
         motion = Motion(self.clip.layout)
-        frames = stopwatch.timed("decode", self.clip.read(self._around(wanted, self.reach)))
-        marked = stopwatch.timed("masks", self.masks.mark(frames, motion))
-        # The outermost frames only give the detectors their context.
+        if self.corrector is None:
+            return self._repair(wanted, motion, stopwatch, tally)
+        lenders, running = self._around(wanted, (self.corrector.reach,) * 2), Tally()
+        filled = counted(self._repair(lenders, motion, stopwatch, running), wanted, running, tally)
+        return stopwatch.timed("correct", corrected(filled, wanted, self.corrector, self.masks, motion, readings))
+
+    def _repair(
+        self, wanted: range, motion: Motion, stopwatch: Stopwatch, tally: Tally
+    ) -> Iterator[tuple[Repair, Damage]]:
+        # The frames beyond these only give the detectors their context.
         trusted = self._around(wanted, self._fill_reach)
+        frames = stopwatch.timed("decode", self.clip.read(self._around(trusted, (self.masks.reach,) * 2)))
+        marked = stopwatch.timed("masks", self.masks.mark(frames, motion))
         marked = islice(dropwhile(lambda pair: pair[0].number < trusted.start, marked), len(trusted))
-        if self.fill is None:
+        if self.fill is None or not self.masks.members:
             return _unfilled(marked, motion)
         return stopwatch.timed("fill", _filled(marked, wanted, self.fill, motion, tally))
 
     @property
     def _fill_reach(self) -> tuple[int, int]:
-        return fill_reach(self.fill, self.clip.layout) if self.fill else (0, 0)
+        return fill_reach(self.fill, self.clip.layout) if self.fill and self.masks.members else (0, 0)
 
     def _around(self, wanted: range, reach: tuple[int, int]) -> range:
         return range(max(wanted.start - reach[0], 0), min(wanted.stop + reach[1], self.clip.frame_count))

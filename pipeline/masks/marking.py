@@ -50,8 +50,11 @@ class Marking:
     def __init__(self, options: Options, clip: Clip) -> None:
         regions = options.regions()
         self.review = Review(options.review, clip)
-        if not regions and not options.detect and not self.review.paints:
-            raise InputError(f"{clip.path}: nothing says where the damage is. Add --mask, --box or --detect.")
+        if not regions and not options.detect and not self.review.paints and not options.corrects:
+            raise InputError(
+                f"{clip.path}: nothing says where the damage is. Add --mask, --box or --detect, "
+                "or correct the whole frame with --deflicker, --stabilize or --degrain."
+            )
         self._options = options
         self._active = _cued_frames(options.times, clip)
         self._marks = [_open_region(region, clip, self._active) for region in regions]

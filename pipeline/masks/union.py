@@ -29,7 +29,7 @@ class MaskUnion:
 
     @property
     def reach(self) -> int:
-        return max(member.source.reach for member in self.members)
+        return max((member.source.reach for member in self.members), default=0)
 
     def may_mark(self, frame_count: int) -> np.ndarray:
         return np.logical_or.reduce([member.source.may_mark(frame_count) & member.active for member in self.members])

@@ -77,7 +77,10 @@ class Layout:
 
 
 class Patch(NamedTuple):
-    """New samples for one plane. `box` counts that plane's samples, and only those under `mask` are written."""
+    """New samples for one plane. `box` counts that plane's samples, and only those under `mask` are written.
+
+    Alpha is the plane after the colour planes.
+    """
 
     plane: int
     box: Box
@@ -127,9 +130,10 @@ class Repair(NamedTuple):
     patches: tuple[Patch, ...] = ()
 
     def applied(self) -> Frame:
-        planes = list(self.frame.planes)
+        planes = [*self.frame.planes, *([] if self.frame.alpha is None else [self.frame.alpha])]
         for plane in {patch.plane for patch in self.patches}:
             planes[plane] = planes[plane].copy()
         for patch in self.patches:
             np.copyto(planes[patch.plane][patch.box.slices], patch.samples, where=patch.mask)
-        return replace(self.frame, planes=tuple(planes))
+        alpha = None if self.frame.alpha is None else planes.pop()
+        return replace(self.frame, planes=tuple(planes), alpha=alpha)

@@ -17,9 +17,11 @@ from reelmend.settings.values import file_name, several, switch, text, whole_num
 DETECTORS = ("dust", "scratches", "logo", "text")
 
 MARKING, FINDING, FILLING = "Mark the damage", "Find the damage", "Fill"
+CORRECTING = "Correct the whole frame"
 READING, ENCODING, WRITING, RUNNING = "Input", "Encoding", "Output", "Running"
 
 _marking, _finding, _filling = (partial(entry, group=group) for group in (MARKING, FINDING, FILLING))
+_correcting = partial(entry, group=CORRECTING)
 _reading, _encoding, _writing, _running = (
     partial(entry, group=group) for group in (READING, ENCODING, WRITING, RUNNING)
 )
@@ -78,6 +80,16 @@ class Options:
     warm_start: bool = _filling(True, switch, "Solve each frame from a cold start.")
     grain: bool = _filling(True, switch, "Leave fills without matching grain.")
 
+    deflicker: bool = _correcting(False, switch, "Even out brightness, contrast and colour from frame to frame.")
+    stabilize: bool = _correcting(False, switch, "Remove gate weave, and keep pans. Nothing is cropped or zoomed.")
+    anchor: Box | None = _correcting(
+        None, values.rectangle, "Stabilize by locking on to this rectangle, such as a perforation.", "X,Y,W,H"
+    )
+    degrain: bool = _correcting(False, switch, "Reduce grain along the motion.")
+    degrain_strength: float | None = _correcting(
+        None, values.number(0.1, 50), "Degrain for grain of this deviation, in 8-bit codes; default measured.", "CODES"
+    )
+
     stream: int | None = _reading(None, whole_number(0), "The index of the video stream, in a file with several.", "N")
     fps: Fraction | None = _reading(None, values.frame_rate, "The rate of a frame sequence, such as 24.", "RATE")
 
@@ -105,6 +117,11 @@ class Options:
         None, file_name, "Where finished chunks wait; default beside the output.", "FOLDER", is_path=True
     )
     keep_work: bool = _running(False, switch, "Keep the chunks, so that after an edit only those it touches are run.")
+
+    @property
+    def corrects(self) -> bool:
+        """Whether any correction of the whole frame is asked for. `anchor` and `degrain_strength` imply theirs."""
+        return bool(self.deflicker or self.stabilize or self.anchor or self.degrain or self.degrain_strength)
 
     def regions(self) -> tuple[Region, ...]:
         """Everything marked by hand. `track`, `track_from` and `invert_mask` speak for `mask` and `box` only."""
