@@ -113,7 +113,7 @@ def run(jobs: tuple[Path, ...], options: Options) -> None:
 @_input
 @_argument("hints", help="Colour strokes for the first frame, or a folder of them named by frame.")
 @_output
-@takes_options(READING, ENCODING, also=["overwrite", "quiet"])
+@takes_options(READING, ENCODING, also=["overwrite", "quiet"], without=["range"])
 def colorize(input: str, hints: str, output: str, options: Options) -> None:
     """Spread colour strokes over a grey picture. They carry on through the shot."""
     from reelmend.execution import colorizing

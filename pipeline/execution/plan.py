@@ -23,10 +23,17 @@ class Plan(NamedTuple):
 
 
 def plan_chunks(
-    frame_count: int, key_frames: np.ndarray, *, lead_in: int, copies: Sequence[range] = (), length: int | None = None
+    frame_count: int,
+    key_frames: np.ndarray,
+    *,
+    lead_in: int,
+    copies: Sequence[range] = (),
+    length: int | None = None,
+    excerpt: range | None = None,
 ) -> Plan:
     """Chunks of exactly `length` frames, or of a length that suits the clip, around the ascending `copies`."""
-    edges = [0, *(edge for copy in copies for edge in (copy.start, copy.stop)), frame_count]
+    frames = excerpt or range(frame_count)
+    edges = [frames.start, *(edge for copy in copies for edge in (copy.start, copy.stop)), frames.stop]
     runs = [range(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop]
     if length:
         return Plan([run[at : at + length] for run in runs for at in range(0, len(run), length)], list(copies))

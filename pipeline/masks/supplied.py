@@ -1,7 +1,7 @@
 """Masks that the user supplies: pictures, arrays and boxes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from hashlib import sha256
 from itertools import chain
@@ -45,9 +45,11 @@ class MaskFiles:
     shown_shape: tuple[int, int]
     orientation: Orientation
     invert: bool
+    first: int = 0  # the frame of the first mask. The frames around an excerpt get its nearest mask.
 
     def read(self, numbers: range) -> Iterator[np.ndarray]:
-        for frame in self.clip.read(numbers):
+        last = self.clip.frame_count - 1
+        for frame in self.clip.read(min(max(number - self.first, 0), last) for number in numbers):
             shown = self.clip.orientation.to_shown(read_mask(self.clip, frame))
             which = f" ({self.clip.names[frame.number]})" if len(self.clip.names) > 1 else ""
             _check_size(f"{self.clip.path}{which}", shown, self.shown_shape)
@@ -55,7 +57,7 @@ class MaskFiles:
 
     def coverage(self, survey: Survey) -> np.ndarray:
         """The share of each frame that is marked. Reading every mask now finds a bad one before the long work."""
-        numbers, shares = survey.frames, np.zeros(self.clip.frame_count)
+        numbers, shares = survey.frames, np.zeros(survey.clip.frame_count)
         batches = [numbers[start : start + _MASKS_A_TASK] for start in range(0, len(numbers), _MASKS_A_TASK)]
         covered = survey.spread("read-masks", partial(_measure_coverage, self), batches)
         shares[numbers.start : numbers.stop] = np.concatenate([batch["share"] for batch in covered])
@@ -86,8 +88,8 @@ class MaskSequence:
 Drawing = np.ndarray | MaskFiles
 
 
-def open_drawing(region: Region, clip: Clip) -> Drawing:
-    """What `region` marks: one boolean mask in stored orientation, or a file for each frame."""
+def open_drawing(region: Region, clip: Clip, excerpt: range = range(0)) -> Drawing:
+    """What `region` marks: one boolean mask in stored orientation, or a file for each frame of clip or `excerpt`."""
     shape = clip.orientation.shown_shape(clip.layout)
     if region.box:
         return paint_box(region.box, clip, str(region))
@@ -99,6 +101,8 @@ def open_drawing(region: Region, clip: Clip) -> Drawing:
     first = next(files.read(range(1)))
     if files.clip.frame_count == 1 and (clip.frame_count == 1 or path.is_file()):
         return first
+    if files.clip.frame_count == len(excerpt):
+        return replace(files, first=excerpt.start)
     if files.clip.frame_count != clip.frame_count:
         raise InputError(
             f"{path}: it holds {files.clip.frame_count} masks, and {clip.path.name} has {clip.frame_count} frames. "

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -61,6 +61,7 @@ class Encoding:
     preset: str | None = None
     lossless: bool = False
     options: dict[str, str] = field(default_factory=dict)
+    bitrate: int | Literal["source"] | None = None  # bits a second
 
 
 class Part(NamedTuple):

@@ -7,6 +7,7 @@ from reelmend.errors import InputError
 from reelmend.media.clip import Clip, Encoding, Output
 from reelmend.media.containers import BY_SUFFIX, UNWRITABLE_SUFFIXES
 from reelmend.media.encode.encoder_options import ENCODERS
+from reelmend.media.excerpt import RenumberedOutput
 from reelmend.media.images.naming import IMAGE_CODECS
 from reelmend.media.images.output import ImageOutput
 from reelmend.media.source import as_source
@@ -30,11 +31,17 @@ _FORMAT_NAMES = {"xvid", "divx", "h266", "matroska", "quicktime", "qt", "mpegts"
 _SHORTEST_TO_MISTYPE = 3  # letters. Nearly any short suffix is one slip away from "ts".
 
 
-def plan_output(clip: Clip, path: Path, encoding: Encoding) -> Output:
-    """Make every check that could refuse the output. Only the name of `path` matters: an unknown suffix is a folder."""
+def plan_output(clip: Clip, path: Path, encoding: Encoding, frames: range | None = None) -> Output:
+    """Make every check that could refuse the output. Only the name of `path` matters: an unknown suffix is a folder.
+
+    With `frames` it holds only those, which callers still number as in `clip`.
+    """
+    if frames is not None and len(frames) < clip.frame_count:
+        return RenumberedOutput(plan_output(as_source(clip).excerpt(frames), path, encoding), frames)
     suffix = path.suffix.lower()
-    if encoding.lossless and encoding.crf is not None:
-        raise InputError(f"{path}: --lossless and --crf contradict each other. Give one of them.")
+    aims = {"--lossless": encoding.lossless, "--crf": encoding.crf is not None, "--bitrate": encoding.bitrate}
+    if len(given := [flag for flag, is_given in aims.items() if is_given]) > 1:
+        raise InputError(f"{path}: {given[0]} and {given[1]} contradict each other. Give one of them.")
     if suffix in UNWRITABLE_SUFFIXES:
         raise InputError(
             f"{path}: {suffix} files cannot be written. Choose .mp4, .mov, .mkv, .webm, .avi, .ts or .mxf."

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import av
 import numpy as np
@@ -37,6 +37,8 @@ class Source(ABC):
     uniform: bool
     names: Sequence[str] = ()
     is_recoloured: bool = False  # grey on disk, and presented in colour
+    whole: "Source | None" = None  # of an excerpt: the clip that it is cut from
+    first_number: int = 0  # and its first frame's number there
 
     def __post_init__(self) -> None:
         self.layout = self.properties.layout
@@ -51,9 +53,15 @@ class Source(ABC):
     @abstractmethod
     def fingerprint(self) -> str: ...
 
+    def excerpt(self, frames: range) -> Self:
+        """The `frames` as a clip of their own, for an output to describe. They keep their timestamps and names."""
+        timing = self.timing._replace(timestamps=self.timing.timestamps[frames.start : frames.stop + 1])
+        names = self.names[frames.start : frames.stop]
+        return replace(self, timing=timing, names=names, whole=self, first_number=frames.start)
+
     def describe(self, number: int) -> str:
         """The start of a message about one frame."""
-        return f"{self.path}: frame {number}"
+        return f"{self.path}: frame {self.first_number + number}"
 
     def check_number(self, number: int) -> None:
         if not 0 <= number < self.frame_count:

@@ -24,6 +24,10 @@ class Timing(NamedTuple):
         return int(self.timestamps[0]) * self.time_base
 
     @property
+    def duration(self) -> Fraction:
+        return int(self.timestamps[-1] - self.timestamps[0]) * self.time_base
+
+    @property
     def seconds(self) -> np.ndarray:
         """When each frame is shown, counted from the first."""
         return (self.timestamps[:-1] - self.timestamps[0]) * self.time_base.numerator / self.time_base.denominator

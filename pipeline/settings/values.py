@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from reelmend.geometry import Box
 
@@ -24,6 +24,8 @@ _BYTE_UNITS = {
     "gi": 2**30,
     "ti": 2**40,
 }
+_BIT_RATE = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)\s*([kKmMgG]?)(?:b|bps|b/s|bits?(?:/s)?)?")
+_LEAST_BIT_RATE, _MOST_BIT_RATE = 10**3, 2 * 10**9  # less is a forgotten unit, and FFmpeg's encoders count in 32 bits
 _NTSC_RATES = {"23.976": 24, "23.98": 24, "29.97": 30, "47.952": 48, "59.94": 60, "119.88": 120}
 
 
@@ -127,6 +129,18 @@ def byte_count(value: object) -> int:
     if not match or not float(match[1]):
         raise ValueError(f"{value!r} is not a size. Write it as 8GB or 1500MB.")
     return int(float(match[1]) * _BYTE_UNITS[match[2]])
+
+
+def bit_rate(value: object) -> int | Literal["source"]:
+    """In bits a second."""
+    written = str(value).strip()
+    if written.lower() == "source":
+        return "source"
+    match = _BIT_RATE.fullmatch(written)
+    rate = round(float(match[1]) * _BYTE_UNITS[match[2].lower()]) if match else 0
+    if not _LEAST_BIT_RATE <= rate <= _MOST_BIT_RATE:
+        raise ValueError(f"{value!r} is not a bit rate. Write it as 800k or 2.5M, in bits a second, or as source.")
+    return rate
 
 
 def frame_rate(value: object) -> Fraction:

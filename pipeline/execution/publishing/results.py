@@ -21,13 +21,18 @@ class Results:
     """A job has a picture, masks or both. The first of them is its `main` result."""
 
     def __init__(
-        self, clip: Clip, picture: tuple[Path, Output] | None, masks: Path | None, report: Path | None
+        self,
+        clip: Clip,
+        picture: tuple[Path, Output] | None,
+        masks: Path | None,
+        report: Path | None,
+        excerpt: range | None = None,
     ) -> None:
-        self._clip = clip
+        self._clip, frames = clip, excerpt or range(clip.frame_count)
         self.output = picture[1] if picture else None
         self.mask_names = _mask_names(clip) if masks else None
         self._picture = picture_destination(*picture) if picture else None
-        self._masks = Destination(masks, masks, self.mask_names or ()) if masks else None
+        self._masks = Destination(masks, masks, (self.mask_names or [])[frames.start : frames.stop]) if masks else None
         self._report = Destination.file(report) if report else None
         self._all = [destination for destination in (self._picture, self._masks, self._report) if destination]
         self._staging: dict[Path, Path] = {}
@@ -73,7 +78,7 @@ class Results:
         blank = folder.with_name("blank.png")
         write_mask(blank, (), self._clip)
         for part in parts:
-            for name in masks.names[part.frames.start : part.frames.stop]:
+            for name in (self.mask_names or [])[part.frames.start : part.frames.stop]:
                 # Copies, not links: people edit these.
                 shutil.copyfile(part.folder / MASKS / name if part.folder else blank, folder / name)
         return folder

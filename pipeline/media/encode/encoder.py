@@ -129,5 +129,13 @@ class Encoder:
         )
 
 
+def with_field_order(picture: av.VideoFrame, field_order: int) -> av.VideoFrame:
+    if field_order <= PROGRESSIVE:
+        return picture
+    graph = filter_chain(picture, ("setfield", _setfield_mode(field_order)))
+    graph.push(picture)
+    return graph.vpull()
+
+
 def _setfield_mode(field_order: int) -> str:
     return "prog" if field_order <= PROGRESSIVE else "tff" if field_order in TOP_FIRST else "bff"

@@ -37,9 +37,10 @@ HIGHEST_CRF = {"libx264": 51, "libx264rgb": 51, "libx265": 51, "libsvtav1": 63, 
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 
 _FIXED_QUANTISER = {"mpeg1video", "mpeg2video", "mpeg4", "mjpeg", "msmpeg4", "msmpeg4v2", "wmv1", "wmv2", "flv"}
+TAKE_BITRATE = {*DEFAULT_CRF, *_FIXED_QUANTISER}
 _INTERLACING_FLAGS = dict.fromkeys(("libx264", "libx264rgb", "mpeg2video", "mpeg4"), "+ildct+ilme")
 _INTERLACING_FLAGS |= dict.fromkeys(("prores", "prores_aw", "prores_ks", "dvvideo"), "+ildct")
-_OWN_RATE_CONTROL = {"b", "qp", "crf"}
+OWN_RATE_CONTROL = {"b", "qp", "crf"}
 _SVT_PRESETS = (12, 11, 10, 9, 8, 7, 5, 4, 2, 0)  # for each of PRESETS
 _VPX_PRESETS = (8, 6, 5, 4, 4, 3, 2, 1, 0, 0)  # cpu-used, for each of PRESETS
 _PRORES_PROFILES = ("Proxy", "LT", "Standard", "HQ", "4444", "XQ")
@@ -66,7 +67,7 @@ class EncoderRequest(NamedTuple):
     @property
     def rate_factor(self) -> Options:
         crf = self.encoding.crf
-        if crf is None and _OWN_RATE_CONTROL & set(self.encoding.options):
+        if crf is None and OWN_RATE_CONTROL & set(self.encoding.options):
             return {}
         return {"crf": f"{DEFAULT_CRF[self.encoder] if crf is None else crf:g}"}
 
@@ -102,7 +103,10 @@ def _x264(request: EncoderRequest) -> Options:
         quality["preset"] = request.encoding.preset
     if request.container.format in ("avi", "mxf"):  # which would not say when a B-frame is shown
         quality["bf"] = "0"
-    return quality | {"x264-params": _parameters(hdr10.parameters(request.target, "mastering-display", "cll"))}
+    values = hdr10.parameters(request.target, "mastering-display", "cll")
+    if request.encoding.bitrate:  # segments then differ in their rate factors, and must still share one header
+        values["stitchable"] = "1"
+    return quality | {"x264-params": _parameters(values)}
 
 
 def _x265(request: EncoderRequest) -> Options:
@@ -110,6 +114,8 @@ def _x265(request: EncoderRequest) -> Options:
     values |= hdr10.parameters(request.target, "master-display", "max-cll")
     if request.is_lossless:
         values["lossless"] = "1"
+    elif request.encoding.bitrate:  # the header would list each segment's own rate factor
+        values["info"] = "0"
     preset = request.encoding.preset or ("ultrafast" if request.is_lossless else "fast")
     return ({} if request.is_lossless else request.rate_factor) | {"preset": preset, "x265-params": _parameters(values)}
 
@@ -158,6 +164,8 @@ def _jpeg2000(request: EncoderRequest) -> Options:
 
 
 def _fixed_quantiser(request: EncoderRequest) -> Options:
+    if request.encoding.bitrate:
+        return {"b": "50M"}  # for the dry run only
     return {} if "b" in request.encoding.options else {"b": "50M", "qmin": "2", "qmax": "2"}
 
 

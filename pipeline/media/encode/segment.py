@@ -12,7 +12,8 @@ VERSION = 1
 _DATA, _INDEX = "packets.bin", "packets.json"
 
 
-def write_segment(folder: Path, packets: Iterable[FramePacket], extradata: bytes | None) -> None:
+def write_segment(folder: Path, packets: Iterable[FramePacket], extradata: bytes | None) -> int:
+    """Returns the size of the packets."""
     rows, copied = [], []
     with (folder / _DATA).open("wb") as file:
         for number, is_key, data, alpha, is_copy in packets:
@@ -22,6 +23,7 @@ def write_segment(folder: Path, packets: Iterable[FramePacket], extradata: bytes
                 copied.append(number)
     index = {"version": VERSION, "header": (extradata or b"").hex(), "packets": rows, "copied": copied}
     (folder / _INDEX).write_text(json.dumps(index))
+    return (folder / _DATA).stat().st_size
 
 
 class Segment:
@@ -34,8 +36,8 @@ class Segment:
             self._rows, self.extradata = index["packets"], bytes.fromhex(index["header"])
             self.numbers = [row[0] for row in self._rows]
             self.copied: list[int] | None = index.get("copied")  # release 0.1.0 did not list them
-            size = sum(row[2] + row[3] for row in self._rows)
-            is_whole = index["version"] == VERSION and size == self._data.stat().st_size
+            self.size = sum(row[2] + row[3] for row in self._rows)
+            is_whole = index["version"] == VERSION and self.size == self._data.stat().st_size
         except (FileNotFoundError, ValueError, LookupError):
             is_whole = False
         if not is_whole or sorted(self.numbers) != list(frames):

@@ -78,7 +78,14 @@ class EncoderSelector:
             found = [*own, *untouched, *container.lossy]
         if encoding.crf is not None or encoding.preset:
             found = [name for name in found if name in encoder_options.DEFAULT_CRF] or found
+        if encoding.bitrate:
+            found = [name for name in found if self._meets_bitrate(name)] or found
         return list(dict.fromkeys(found))
+
+    def _meets_bitrate(self, encoder: str) -> bool:
+        """A codec with no rate control, such as ProRes, keeps the source's rate by keeping its profile."""
+        is_kept = self._encoding.bitrate == "source" and encoder == self._native
+        return is_kept or encoder in encoder_options.TAKE_BITRATE
 
     def _named_encoders(self, codec: str) -> list[str]:
         name = encoder_options.ENCODERS.get(codec.lower(), codec.lower())
@@ -100,6 +107,7 @@ class EncoderSelector:
         """A lossless video stays so in its own codec, unless the user says how to compress it."""
         encoding = self._encoding
         stays = encoder == self._native and not self._clip.is_lossy and encoding.crf is None and not encoding.options
+        stays &= encoding.bitrate in (None, "source")
         return encoding.lossless or (encoder in encoder_options.OPTIONALLY_LOSSLESS and stays)
 
     def _formats(self, encoder: str, must_be_exact: bool) -> list[PixelFormat]:
@@ -139,6 +147,8 @@ class EncoderSelector:
         if (encoder, pix_fmt.name) in self._failures:
             return None
         _check_quality(self._path, encoder, self._encoding)
+        if self._encoding.bitrate and not self._meets_bitrate(encoder):
+            raise InputError(f"{self._path}: {encoder} takes no --bitrate. Leave it out, or add --codec h264.")
         try:
             return self._dry_run(encoder, pix_fmt, self._encoding)
         except Unsupported as error:

@@ -43,7 +43,12 @@ def audio_encoding(stream: av.AudioStream, container: OutputFormat) -> AudioEnco
 
 
 class AudioTranscoder:
-    def __init__(self, stream: Stream, output: OutputContainer, container: OutputFormat) -> None:
+    """With a `length` in seconds, it keeps only the samples from time zero until then."""
+
+    def __init__(
+        self, stream: Stream, output: OutputContainer, container: OutputFormat, length: Fraction | None = None
+    ) -> None:
+        self._length = length
         self._source = source = cast(av.AudioStream, stream)
         if not (encoding := audio_encoding(source, container)):
             raise Unsupported(f"{container.label} does not hold {source.channels} channels")
@@ -93,7 +98,22 @@ class AudioTranscoder:
             if part.pts is not None and part.time_base:
                 part.pts = round(part.pts * part.time_base * part.sample_rate)
             part.time_base = Fraction(1, part.sample_rate)
-        return parts
+        if self._length is None:
+            return parts
+        return [kept for part in parts if (kept := _trimmed(part, round(self._length * part.sample_rate)))]
+
+
+def _trimmed(frame: av.AudioFrame, end: int) -> av.AudioFrame | None:
+    """The samples of a packed `frame` from time zero to `end`, which counts samples."""
+    start = frame.pts or 0
+    first, stop = max(-start, 0), min(end - start, frame.samples)
+    if not 0 < stop - first < frame.samples:
+        return frame if first < stop else None
+    block = frame.format.bytes * frame.layout.nb_channels
+    kept = av.AudioFrame(frame.format.name, frame.layout, stop - first)
+    memoryview(kept.planes[0])[: kept.samples * block] = memoryview(frame.planes[0])[first * block : stop * block]
+    kept.sample_rate, kept.time_base, kept.pts = frame.sample_rate, frame.time_base, start + first
+    return kept
 
 
 class SubtitleTranscoder:

@@ -128,7 +128,8 @@ class ImageOutput:
             return [path.name]
         if pattern or not clip.names:
             pattern = pattern or FilePattern("", 6, suffix)
-            return [pattern.name(number) for number in frame_numbers(clip.names) or range(clip.frame_count)]
+            numbers = frame_numbers((clip.whole or clip).names) or range(clip.first_number + clip.frame_count)
+            return [pattern.name(number) for number in numbers[clip.first_number :][: clip.frame_count]]
         return [name if codec_of(name) == self._codec else name.rpartition(".")[0] + suffix for name in clip.names]
 
     @property
@@ -214,8 +215,9 @@ def _choose_codec(clip: Source, path: Path, encoding: Encoding) -> str:
     """By the output's suffix, or --codec, or the source's format, or else whichever holds the samples."""
     named = codec_of(path.name)
     asked = encoding.codec and (codec_of(f".{encoding.codec}") or encoding.codec)
-    if encoding.crf is not None or encoding.preset:
-        raise InputError(f"{path}: this names images, which take no --crf or --preset. For a video, add .mp4 or .mkv.")
+    if encoding.crf is not None or encoding.preset or encoding.bitrate:
+        flags = "--bitrate" if encoding.bitrate else "--crf or --preset"
+        raise InputError(f"{path}: this names images, which take no {flags}. For a video, add .mp4 or .mkv.")
     if named and asked and named != asked:
         raise InputError(f"{path}: its name and --codec {encoding.codec} disagree. Leave out --codec.")
     if (codec := named or asked) and codec not in FORMATS:

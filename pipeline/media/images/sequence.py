@@ -47,7 +47,7 @@ class ImageSequence(Source):
         return hashlib.sha256(ascii(facts).encode()).hexdigest()
 
     def describe(self, number: int) -> str:
-        return f"{self.folder / self.names[number]}: frame {number}"
+        return f"{self.folder / self.names[number]}: frame {self.first_number + number}"
 
 
 def open_sequence(path: Path, folder: Path, names: list[str], fps: Fraction | None, uniform: bool) -> ImageSequence:

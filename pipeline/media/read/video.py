@@ -66,6 +66,11 @@ class Video(Source):
             )
         return self.frame(number, picture, reader.coded(number))
 
+    def excerpt(self, frames: range) -> "Video":
+        packets = self.index.packet_of_frame[frames.start : frames.stop]
+        index = FrameIndex.of(self.table, packets, self.index.is_predicted, may_seek=self.index.may_seek)
+        return replace(super().excerpt(frames), index=index, key_frames=index.key_frames)
+
     def without_seeking(self) -> "Video":
         """The same video, always decoded from its first packet."""
         index = FrameIndex.of(self.table, self.index.packet_of_frame, self.index.is_predicted, may_seek=False)

@@ -27,6 +27,7 @@ from reelmend.media.read.video import Video
 from reelmend.media.source import Source
 from reelmend.media.timing import Timing
 from reelmend.media.write import passthrough
+from reelmend.media.write.trim import advance_timecode, trim_chapters
 
 _DRY_RUN_PACKETS, _PACKETS_TO_SEARCH = 12, 200  # chosen limits: packets written, and read to find them
 # Ticks a second. FFmpeg's default; the finest at which 32 bits hold a chapter of six hours; and a chosen ceiling
@@ -78,7 +79,7 @@ class Muxer:
     def _shift(self) -> Fraction:
         """How many seconds earlier than in the source everything comes."""
         clip, container = self.clip, self.container
-        if not container.has_timestamps or not isinstance(clip, Video):
+        if not container.has_timestamps or not isinstance(clip, Video) or clip.whole:
             return clip.timing.start
         is_before_zero = clip.timing.start < 0  # which is how FFmpeg presents a clock that is about to wrap
         if clip.table.format == container.format == "mpegts":
@@ -98,6 +99,8 @@ class Muxer:
 
     def dry_run(self) -> bytes:
         """Write the test frame and the start of the other streams to memory, or raise Unsupported."""
+        if self.clip.whole:  # whose first packets are within reach
+            return replace(self, clip=self.clip.whole).dry_run()
         file = io.BytesIO()
         with catch_unsupported():
             track = VideoTrack(np.zeros(1, int), [self.test_frame.coded], self.test_frame.extradata)
@@ -125,6 +128,7 @@ class Muxer:
             if source:
                 passthrough.copy_tags(source, output, container)
                 video, stream_copies = self._add_streams(source, output, track.extradata)
+                self._trim_tags(output, video)
             else:
                 video, stream_copies = self._add_video(output, track.extradata), {}
             video.time_base = timing.time_base
@@ -142,6 +146,15 @@ class Muxer:
                 video.index - covers, [index for index in stream_copies if stream_copies[index].is_downmixed]
             )
 
+    def _trim_tags(self, output: OutputContainer, video: av.VideoStream) -> None:
+        """Move an excerpt's chapters and timecode with its frames."""
+        clip = self.clip
+        if clip.whole:
+            output.set_chapters(trim_chapters(output.chapters(), clip.timing.start, clip.timing.duration))
+            skipped = round((clip.timing.start - clip.whole.timing.start) * clip.rate)
+            for tags in (output.metadata, video.metadata):
+                advance_timecode(tags, skipped, clip.rate)
+
     def _options(self, timing: Timing, output: OutputContainer) -> dict[str, str]:
         options = dict(self.container.options)
         if self.container.is_quicktime:
@@ -155,6 +168,7 @@ class Muxer:
     ) -> tuple[av.VideoStream, dict[int, passthrough.StreamPassthrough]]:
         own = cast(Video, self.clip).table.stream
         stream_copies = {}
+        length = self.clip.timing.duration if self.clip.whole else None
         muxed = [index for index, mode in self.others.items() if mode is not passthrough.PassthroughMode.ATTACH]
         for index in [own, *sorted(muxed)] if self.container.format == "mxf" else sorted([own, *muxed]):
             stream = source.streams[index]
@@ -165,7 +179,7 @@ class Muxer:
                     (output if self.container.format == "mxf" else video).metadata.setdefault("reel_name", name)
             else:
                 stream_copies[index] = passthrough.StreamPassthrough(
-                    stream, self.others[index], output, self.container, self._shift
+                    stream, self.others[index], output, self.container, self._shift, length
                 )
         for index in sorted(self.others.keys() - muxed):  # Matroska's muxer wants attachments last
             self._attach(source.streams[index], output)
@@ -253,3 +267,5 @@ def _passthrough_packets(
     for packet in islice(demux(source), _PACKETS_TO_SEARCH if is_dry_run else None):
         if stream_copy := stream_copies.get(packet.stream.index):
             yield from stream_copy.remux(packet)
+            if stream_copy.is_finished and all(other.is_finished for other in stream_copies.values()):
+                return

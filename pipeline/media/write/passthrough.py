@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from enum import Enum, auto
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import av
@@ -13,6 +13,7 @@ from av.stream import Stream
 from reelmend.media.containers import OutputFormat
 from reelmend.media.encode.transcode import AudioTranscoder, SubtitleTranscoder, is_convertible
 from reelmend.media.read.demux import codec_name, is_attached_pic
+from reelmend.media.write.trim import PacketTrimmer
 
 _STALE_TAGS = ("encoder", "major_brand", "minor_version", "compatible_brands")
 _STALE_STREAM_TAGS = ("encoder", "vendor_id", "duration", "bps", "number_of_", "_statistics", "alpha_mode")
@@ -38,13 +39,19 @@ def is_regenerated(stream: Stream, source: InputContainer) -> bool:
     )
 
 
-def passthrough_modes(stream: Stream, container: OutputFormat, source: InputContainer) -> list[PassthroughMode]:
+def passthrough_modes(
+    stream: Stream, container: OutputFormat, source: InputContainer, *, is_excerpt: bool = False
+) -> list[PassthroughMode]:
     """The modes worth a dry run, the best first."""
     if stream.type == "attachment" or is_attached_pic(stream):
         if container.format == "matroska":
             return [PassthroughMode.ATTACH]
         return [PassthroughMode.COPY] if container.format == "mp4" and is_attached_pic(stream) else []
     name = codec_name(stream)
+    if is_excerpt and stream.type == "video":  # it could be cut only at its own key frames
+        return []
+    if is_excerpt and name == container.audio == "flac":  # whose packets are long, and which loses nothing by it
+        return [PassthroughMode.TRANSCODE, PassthroughMode.COPY]
     is_same_format = container.format == source.format.name
     modes = [PassthroughMode.COPY] if name and (container.allows(name) or is_same_format) else []
     return [*modes, PassthroughMode.TRANSCODE] if is_convertible(stream, container) else modes
@@ -86,17 +93,30 @@ def _describe_copy(stream: av.VideoStream, context: av.VideoCodecContext, contai
 
 
 class StreamPassthrough:
-    """Remuxes or transcodes one stream's packets into the output, `shift` seconds earlier."""
+    """Remuxes or transcodes one stream's packets into the output, `shift` seconds earlier.
+
+    For an excerpt, only what then lies within `length` seconds is kept.
+    """
 
     def __init__(
-        self, stream: Stream, mode: PassthroughMode, output: OutputContainer, container: OutputFormat, shift: Fraction
+        self,
+        stream: Stream,
+        mode: PassthroughMode,
+        output: OutputContainer,
+        container: OutputFormat,
+        shift: Fraction,
+        length: Fraction | None = None,
     ):
         self._type, self._container = stream.type, container
         time_base = stream.time_base or Fraction(1, 90000)
         self._offset, self._reset = -round(shift / time_base), round(_CLOCK_RESET_SECONDS / time_base)
         self._previous: tuple[int, int] | None = None  # the start and end of the last packet, in the source's ticks
         self._written: int | None = None  # its decoding time, in the output's
-        transcoder = AudioTranscoder if stream.type == "audio" else SubtitleTranscoder
+        transcoder = partial(AudioTranscoder, length=length) if stream.type == "audio" else SubtitleTranscoder
+        self._trimmer = None
+        if length is not None and not is_attached_pic(stream):
+            hides_preroll = container.is_quicktime or mode is PassthroughMode.TRANSCODE
+            self._trimmer = PacketTrimmer(stream, length, hides_preroll=hides_preroll)
         self._transcoder = transcoder(stream, output, container) if mode is PassthroughMode.TRANSCODE else None
         self._target = self._transcoder.target if self._transcoder else output.add_stream_from_template(stream, True)
         copy_stream_tags(stream, self._target, is_encoded=mode is PassthroughMode.TRANSCODE)
@@ -107,10 +127,22 @@ class StreamPassthrough:
     def is_downmixed(self) -> bool:
         return isinstance(self._transcoder, AudioTranscoder) and self._transcoder.is_downmixed
 
+    @property
+    def is_finished(self) -> bool:
+        """Whether the excerpt is over."""
+        return self._trimmer is not None and self._trimmer.is_finished
+
     def remux(self, packet: av.Packet) -> Iterator[TimedPacket]:
         """The packets to write for `packet`. An empty one marks the stream's end."""
+        if self.is_finished:
+            return
         if packet.size:
             self._retime(packet)
+        if packet.size and self._trimmer:
+            kept = self._trimmer.trim(packet)
+            if kept is None and not self.is_finished:
+                return
+            packet = av.Packet() if kept is None else kept
         for outgoing in self._transcoder.convert(packet) if self._transcoder else [packet]:
             if outgoing.size and not self._is_before_start(outgoing):
                 outgoing.stream = self._target

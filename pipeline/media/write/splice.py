@@ -92,7 +92,7 @@ def wants_copies(video: Video, selection: EncoderSelection, encoding: Encoding) 
     is_same = selection.config.codec == video.codec and not video.is_recoloured and not video.is_paletted
     can_be_cut = video.codec in ("h264", "ffv1") or (av.Codec(video.codec).intra_only and video.codec != "rawvideo")
     is_as_asked = selection.is_lossless != video.is_lossy and (encoding.crf or 0) <= _HIGHEST_CRF_TO_COPY
-    return is_same and can_be_cut and is_as_asked and not encoding.options
+    return is_same and can_be_cut and is_as_asked and not encoding.options and encoding.bitrate in (None, "source")
 
 
 def undamaged_runs(index: FrameIndex, damaged: np.ndarray, cuts: np.ndarray) -> list[range]:

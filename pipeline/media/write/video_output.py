@@ -19,6 +19,8 @@ from reelmend.media.containers import OutputFormat
 from reelmend.media.encode import segment
 from reelmend.media.encode.dry_run import DryRunFrame, Unsupported
 from reelmend.media.encode.encoder import Encoder, EncoderConfig
+from reelmend.media.encode.encoder_options import OWN_RATE_CONTROL, TAKE_BITRATE
+from reelmend.media.encode.rate_control import frame_budgets, write_within_budget
 from reelmend.media.encode.segment import Segment
 from reelmend.media.encode.selection import EncoderSelection, EncoderSelector
 from reelmend.media.encode.transcode import audio_encoding, is_convertible
@@ -35,6 +37,8 @@ from reelmend.media.write.mux import Muxer, VideoTrack
 from reelmend.media.write.splice import Splice, closed_gop_starts, plan_splice, undamaged_runs, wants_copies
 from reelmend.media.write.verify import verify_splice
 
+_MISSED_BITRATE = 1.2  # times the budget: well beyond the search's own tolerance
+
 
 class VideoOutput:
     is_sequence = False
@@ -48,7 +52,11 @@ class VideoOutput:
         self._clip, self._encoding = clip, encoding
         losses = clip.losses() if isinstance(clip, ImageSequence) else []
         self._check_lossless(losses)
+        _check_bitrate(clip, path, encoding)
         self._selection = EncoderSelector(clip, path, container, encoding, dry_run_mux).choose()
+        self._budgets: np.ndarray | None = None
+        if encoding.bitrate and self._selection.config.encoder in TAKE_BITRATE and not self._selection.is_lossless:
+            self._budgets = frame_budgets(clip, encoding.bitrate)
         self._muxer = Muxer(clip, container, self._selection.config, self._selection.test_frame, {})
         notes = [*(f"{loss}." for loss in losses), *describe_losses(self._muxer, self._selection, encoding)]
         if isinstance(clip, Video):
@@ -80,27 +88,32 @@ class VideoOutput:
     def fingerprint(self) -> str:
         selection = self._selection
         facts = segment.VERSION, av.__version__, av.library_versions, selection.config, selection.test_frame.extradata
-        return hashlib.sha256(stable_repr((facts, self._muxer.container.format)).encode()).hexdigest()
+        text = stable_repr((facts, self._muxer.container.format)) + str(self._encoding.bitrate or "")
+        return hashlib.sha256(text.encode()).hexdigest()
 
     def write_segment(self, folder: Path, repairs: Iterable[Repair], threads: int) -> None:
-        encoder = Encoder(self._active_selection.config, threads)
-        segment.write_segment(folder, self._encoded(encoder, repairs), encoder.context.extradata)
+        config = self._active_selection.config
+        try:
+            if self._budgets is not None:
+                write_within_budget(folder, repairs, config, self._budgets, threads)
+            else:
+                encoder = Encoder(config, threads)
+                segment.write_segment(folder, self._encoded(encoder, repairs), encoder.context.extradata)
+        except av.FFmpegError as error:
+            raise JobError(f"{self.names[0]}: the encoder failed ({error.strerror}). Try another --codec.") from error
 
     def _encoded(self, encoder: Encoder, repairs: Iterable[Repair]) -> Iterator[FramePacket]:
         clip, copies = self._clip, self._splice is not None and self._splice.is_frame_by_frame
-        try:
-            for repair in repairs:
-                if self._encoding.lossless and isinstance(clip, ImageSequence):  # any file may hold more than the first
-                    losses = clip.losses(file=clip.file_of(repair.frame))
-                    self._check_lossless([f"{loss} ({clip.names[repair.frame.number]})" for loss in losses])
-                picture, coded = cast(FrameOrigin, repair.frame.origin)
-                if copies and coded and not repair.patches:
-                    yield FramePacket(repair.frame.number, True, coded, is_copy=True)
-                else:
-                    yield from map(FramePacket.of, encoder.encode(picture, repair.frame.number, repair.patches))
-            yield from map(FramePacket.of, encoder.finish())
-        except av.FFmpegError as error:
-            raise JobError(f"{self.names[0]}: the encoder failed ({error.strerror}). Try another --codec.") from error
+        for repair in repairs:
+            if self._encoding.lossless and isinstance(clip, ImageSequence):  # any file may hold more than the first
+                losses = clip.losses(file=clip.file_of(repair.frame))
+                self._check_lossless([f"{loss} ({clip.names[repair.frame.number]})" for loss in losses])
+            picture, coded = cast(FrameOrigin, repair.frame.origin)
+            if copies and coded and not repair.patches:
+                yield FramePacket(repair.frame.number, True, coded, is_copy=True)
+            else:
+                yield from map(FramePacket.of, encoder.encode(picture, repair.frame.number, repair.patches))
+        yield from map(FramePacket.of, encoder.finish())
 
     def _check_lossless(self, losses: list[str]) -> None:
         if losses and self._encoding.lossless:
@@ -135,7 +148,20 @@ class VideoOutput:
         ]
         if self._splice and (is_copied := self._copied_frames(parts, self._splice)).any():
             verify_splice(cast(Video, self._clip), path, written.video_stream, is_copied)
+        self._check_size(parts)
         return path
+
+    def _check_size(self, parts: Sequence[Part]) -> None:
+        if self._budgets is None:
+            return
+        size = sum(Segment(folder, frames).size if folder else self._budgets[frames].sum() for frames, folder in parts)
+        if size > _MISSED_BITRATE * self._budgets.sum():
+            seconds = float(self._clip.timing.duration)
+            found, wanted = (8 * total / seconds / 1000 for total in (size, self._budgets.sum()))
+            self.warnings.append(
+                f"{self.folder / self.names[0]}: the video takes {found:,.0f} kbit/s, since "
+                f"{self._selection.config.codec} could not get down to {wanted:,.0f}. Try --codec hevc or av1."
+            )
 
     def _copied_frames(self, parts: Sequence[Part], splice: Splice) -> np.ndarray:
         is_copied = np.zeros(self._clip.frame_count, bool)
@@ -160,6 +186,13 @@ class VideoOutput:
         return np.array(stored.numbers), map(splice.reframed, stored) if splice else stored
 
 
+def _check_bitrate(clip: Source, path: Path, encoding: Encoding) -> None:
+    if encoding.bitrate == "source" and (not isinstance(clip, Video) or clip.codec == "rawvideo"):
+        raise InputError(f"{path}: the input is no compressed video, and has no bit rate to keep. Give one, as 8M.")
+    if encoding.bitrate and (rivals := sorted(OWN_RATE_CONTROL & set(encoding.options))):
+        raise InputError(f"{path}: --bitrate and the encoder option {rivals[0]} contradict each other. Give one.")
+
+
 def _add_other_streams(muxer: Muxer, clip: Video, path: Path, notes: list[str]) -> Muxer:
     """Add each other stream in the best mode that passes a dry run, and note what is transcoded or left out."""
     container = muxer.container
@@ -167,7 +200,8 @@ def _add_other_streams(muxer: Muxer, clip: Video, path: Path, notes: list[str]) 
         streams = [
             s for s in source.streams if s.index != clip.table.stream and not passthrough.is_regenerated(s, source)
         ]
-        modes = {stream.index: passthrough.passthrough_modes(stream, container, source) for stream in streams}
+        is_excerpt = clip.whole is not None
+        modes = {s.index: passthrough.passthrough_modes(s, container, source, is_excerpt=is_excerpt) for s in streams}
         best = replace(muxer, others={index: found[0] for index, found in modes.items() if found})
         if not best.others or _passes_dry_run(best):
             muxer = best
@@ -180,11 +214,15 @@ def _add_other_streams(muxer: Muxer, clip: Video, path: Path, notes: list[str]) 
             cause = f"{container.label} cannot hold stream {stream.index} ({kind})"
             if stream.type != "attachment" and not codec_name(stream):
                 notes.append(f"FFmpeg does not know the kind of stream {stream.index} ({kind}), so it is left out.")
+            elif is_excerpt and stream.type == "video" and not is_attached_pic(stream):
+                notes.append(f"an excerpt holds one video, so stream {stream.index} ({kind}) is left out.")
             elif stream.index not in muxer.others:
                 if isinstance(stream, av.AudioStream):
                     _check_channels(stream, container, path)
                 notes.append(f"{cause}, so it is left out.")
-            elif muxer.others[stream.index] is passthrough.PassthroughMode.TRANSCODE:
+            elif muxer.others[stream.index] is passthrough.PassthroughMode.TRANSCODE and not (
+                codec_name(stream) == container.audio == "flac"
+            ):
                 notes.append(f"{cause}, so it is converted to {_conversion(stream, container)}")
         if clip.late_streams and not clip.has_findable_streams:
             notes.append(f"{clip.late_streams} of the source's streams start too late to be read, and are left out.")
