@@ -21,6 +21,7 @@ class OutputFormat:
     only: tuple[str, ...] | None = None
     never: tuple[str, ...] = ()
     unusual: tuple[str, ...] = ()  # encoders that work there, and that few players expect
+    pixel_formats: tuple[str, ...] = ()  # all that it holds, where the codec does not decide
     options: dict[str, str] = field(default_factory=dict)
     global_header: bool = True  # for the codec's parameters, which otherwise go before each key frame
     has_timestamps: bool = True  # else frames are simply counted
@@ -145,6 +146,22 @@ RAW_H264 = OutputFormat(
     has_timestamps=False,
 )
 RAW_HEVC = replace(RAW_H264, label="raw HEVC", format="hevc", lossy=("libx265",), lossless=("libx265",), only=("hevc",))
+Y4M = OutputFormat(
+    "Y4M",
+    "yuv4mpegpipe",
+    ("rawvideo",),
+    ("rawvideo",),
+    None,
+    only=("rawvideo",),
+    pixel_formats=(
+        *("gray", "gray9le", "gray10le", "gray12le", "gray16le", "yuv411p", "yuva444p"),
+        *(f"yuv{range_}{chroma}p" for range_ in ("", "j") for chroma in (420, 422, 444)),
+        *(f"yuv{chroma}p{depth}le" for chroma in (420, 422, 444) for depth in (9, 10, 12, 14, 16)),
+    ),
+    options={"strict": "unofficial"},  # for more than 8 bits, which FFmpeg, VapourSynth and the encoders all read
+    global_header=False,
+    has_timestamps=False,
+)
 
 BY_SUFFIX = {
     ".mp4": MP4,
@@ -164,7 +181,9 @@ BY_SUFFIX = {
     ".264": RAW_H264,
     ".h265": RAW_HEVC,
     ".hevc": RAW_HEVC,
+    ".y4m": Y4M,
 }
+ANIMATION_SUFFIXES = (".gif", ".webp")
 # Nobody means a folder by these
-UNWRITABLE_SUFFIXES = {".gif", ".wmv", ".asf", ".flv", ".ogv", ".3gp", ".dv", ".y4m", ".nut", ".m2v", ".avif", ".heic"}
+UNWRITABLE_SUFFIXES = {".wmv", ".asf", ".flv", ".ogv", ".3gp", ".dv", ".nut", ".m2v", ".avif", ".heic"}
 UNWRITABLE_SUFFIXES |= {".mp3", ".wav", ".m4a", ".txt", ".json", ".toml"}

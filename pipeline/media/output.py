@@ -5,10 +5,10 @@ from pathlib import Path
 
 from reelmend.errors import InputError
 from reelmend.media.clip import Clip, Encoding, Output
-from reelmend.media.containers import BY_SUFFIX, UNWRITABLE_SUFFIXES
+from reelmend.media.containers import ANIMATION_SUFFIXES, BY_SUFFIX, UNWRITABLE_SUFFIXES
 from reelmend.media.encode.encoder_options import ENCODERS
 from reelmend.media.excerpt import RenumberedOutput
-from reelmend.media.images.naming import IMAGE_CODECS
+from reelmend.media.images.naming import IMAGE_CODECS, FilePattern
 from reelmend.media.images.output import ImageOutput
 from reelmend.media.source import as_source
 from reelmend.media.write.video_output import VideoOutput
@@ -48,6 +48,10 @@ def plan_output(clip: Clip, path: Path, encoding: Encoding, frames: range | None
         )
     if suffix in BY_SUFFIX:
         return VideoOutput(as_source(clip), path, BY_SUFFIX[suffix], encoding)
+    if suffix in ANIMATION_SUFFIXES and not FilePattern.parse(path.name):
+        from reelmend.media.animation import gif, webp  # Pillow, which most jobs can do without
+
+        return (gif.GifOutput if suffix == ".gif" else webp.WebPOutput)(as_source(clip), path, encoding)
     return ImageOutput(as_source(clip), path, encoding)
 
 
@@ -55,9 +59,9 @@ def check_folder_name(name: str) -> None:
     """Refuse a new output whose name, as the user typed it, would make a folder but looks meant for a file."""
     path = locate(name)
     suffix = path.suffix.lower()
-    if name.endswith(("/", os.sep)) or suffix in {*BY_SUFFIX, *UNWRITABLE_SUFFIXES, *IMAGE_CODECS}:
+    if name.endswith(("/", os.sep)) or suffix in {*BY_SUFFIX, *ANIMATION_SUFFIXES, *UNWRITABLE_SUFFIXES, *IMAGE_CODECS}:
         return
-    meant = [known for known in (*BY_SUFFIX, *IMAGE_CODECS) if _is_typo(suffix[1:], known[1:])]
+    meant = [known for known in (*BY_SUFFIX, *IMAGE_CODECS, *ANIMATION_SUFFIXES) if _is_typo(suffix[1:], known[1:])]
     if (meant or suffix[1:] in _CODEC_NAMES | _FORMAT_NAMES) and not path.is_dir():
         guess = (
             f"Did you mean {meant[0]}?" if meant else "For a video, write .mp4, .mov or .mkv, with --codec if need be."

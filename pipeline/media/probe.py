@@ -4,6 +4,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from reelmend.errors import InputError
+from reelmend.media.animation.riff import is_animated_webp
 from reelmend.media.clip import Clip
 from reelmend.media.images.naming import FilePattern, codec_of, list_folder, list_pattern
 from reelmend.media.images.sequence import open_sequence
@@ -23,12 +24,17 @@ def open_clip(path: Path, *, stream: int | None = None, fps: Fraction | None = N
         is_file = path.is_file() and (path.stat().st_size > 0 or not path.is_dir())
         is_empty = is_file and not path.stat().st_size
         is_folder = not is_file and path.is_dir()
+        is_animation = is_file and codec_of(path.name) == "webp" and is_animated_webp(path)
     except OSError as error:
         raise read_error(path, error) from None
     if is_empty:
         raise InputError(f"{path}: the file is empty. Copy it again.")
     if is_file and not codec_of(path.name):
         return open_video(path, stream, fps, uniform)
+    if is_animation and not stream:
+        from reelmend.media.animation.reading import open_animated_webp  # Pillow, which most jobs can do without
+
+        return open_animated_webp(path, fps, uniform)
     warnings: list[str] = []
     if is_file:
         names = [path.name]

@@ -11,6 +11,7 @@ import av.logging
 import numpy as np
 
 from reelmend.media.bitstream.packet import FramePacket
+from reelmend.media.containers import OutputFormat
 from reelmend.media.encode.encoder import Encoder, EncoderConfig
 from reelmend.media.log import capture_log
 from reelmend.media.pixel_formats import plane_views, viewable
@@ -68,7 +69,7 @@ def _shrunk(properties: StreamProperties) -> StreamProperties:
     return replace(properties, width=width, height=height)
 
 
-def check_lossless_round_trip(config: EncoderConfig, format_name: str) -> None:
+def check_lossless_round_trip(config: EncoderConfig, container: OutputFormat) -> None:
     """Send noise through conversion, encoder, container and decoder, and refuse unless every sample returns."""
     config = replace(config, source=_shrunk(config.source), target=_shrunk(config.target))
     source = config.source
@@ -79,7 +80,7 @@ def check_lossless_round_trip(config: EncoderConfig, format_name: str) -> None:
     file = io.BytesIO()
     with catch_unsupported():
         encoder = Encoder(config)
-        with av.open(file, "w", format=format_name) as output:
+        with av.open(file, "w", format=container.format, container_options=dict(container.options)) as output:
             stream = output.add_stream(config.encoder)
             assert isinstance(stream, av.VideoStream)
             config.configure(stream.codec_context)
@@ -87,7 +88,7 @@ def check_lossless_round_trip(config: EncoderConfig, format_name: str) -> None:
                 packet.stream = stream
                 output.mux(packet)
         file.seek(0)
-        with av.open(file, "r", format=format_name) as demuxer:
+        with av.open(file, "r", format=container.format) as demuxer:
             decoded = first_picture(demuxer, demuxer.streams.video[0])
     found = plane_views(viewable(decoded)) if decoded else []
     if len(found) < len(plane_views(noise)) or not all(map(np.array_equal, plane_views(noise), found)):

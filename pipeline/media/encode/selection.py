@@ -10,7 +10,7 @@ import av
 
 from reelmend.errors import InputError
 from reelmend.media.clip import Encoding
-from reelmend.media.containers import OutputFormat
+from reelmend.media.containers import Y4M, OutputFormat
 from reelmend.media.encode import encoder_options
 from reelmend.media.encode.dry_run import DryRunFrame, Unsupported, check_lossless_round_trip, encode_test_frame
 from reelmend.media.encode.encoder import EncoderConfig
@@ -113,8 +113,8 @@ class EncoderSelector:
     def _formats(self, encoder: str, must_be_exact: bool) -> list[PixelFormat]:
         properties = self._clip.properties
         stored = properties.pix_fmt
-        listed = av.Codec(encoder, "w").video_formats
-        formats = [pixel_format(listed_format.name) for listed_format in listed] if listed else [stored]
+        listed = self._container.pixel_formats or [known.name for known in av.Codec(encoder, "w").video_formats or ()]
+        formats = [pixel_format(name) for name in listed] or [stored]
         formats = [pix_fmt for pix_fmt in formats if self._is_usable(encoder, pix_fmt)]
         if (
             encoder in _DELIVERY_ENCODERS
@@ -139,6 +139,8 @@ class EncoderSelector:
             return False
         if pix_fmt.has_alpha and encoder.startswith("lib"):  # as a second stream, which few containers and players know
             return encoder != "libx265" and self._container.is_matroska and pix_fmt.name == "yuva420p"
+        if self._container is Y4M and pix_fmt.has_alpha:  # which few readers know
+            return self._encoding.lossless
         if pix_fmt.name.startswith("yuvj") and encoder != "mjpeg":
             return pix_fmt.name == properties.pix_fmt.name
         return bool(pix_fmt.order) and not (pix_fmt.is_float and encoder == "ffv1")
@@ -174,9 +176,10 @@ class EncoderSelector:
         test_frame = encode_test_frame(config)
         dry_run_file = self._dry_run_mux(config, test_frame)
         if encoding.lossless:
-            check_lossless_round_trip(config, container.format)
-        elif encoder == "rawvideo":  # containers take any bytes, and record few pixel formats
-            check_lossless_round_trip(replace(config, source=target), container.format)
+            check_lossless_round_trip(config, container)
+        elif encoder == "rawvideo" and not container.pixel_formats:
+            # Containers take any bytes, and record few pixel formats.
+            check_lossless_round_trip(replace(config, source=target), container)
         return EncoderSelection(
             config, test_frame, is_lossless or encoder in encoder_options.ALWAYS_LOSSLESS, dry_run_file
         )

@@ -33,6 +33,13 @@ def find_timing(table: PacketTable, packet_of_frame: np.ndarray, stream: av.Vide
     )
 
 
+def timing_of_durations(durations: np.ndarray, time_base: Fraction) -> Timing:
+    """For frames that each state how long they last, which must be a tick or more."""
+    return Timing(
+        time_base, np.r_[0, np.cumsum(durations)], _rate(1 / (_mean_frame_duration(durations) * time_base), [])
+    )
+
+
 def _stored_stamps(table: PacketTable, packet_of_frame: np.ndarray) -> np.ndarray | None:
     if not table.has_pts:
         timestamps = table.dts[np.sort(packet_of_frame)]

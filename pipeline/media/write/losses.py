@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import av
 
 from reelmend.media.clip import Encoding
+from reelmend.media.containers import Y4M
 from reelmend.media.encode.selection import EncoderSelection
 from reelmend.media.properties import TOP_FIRST, UNSPECIFIED, StreamProperties, stream_properties
 from reelmend.media.read.demux import TAG_ERRORS, first_picture
@@ -19,7 +20,8 @@ _ASPECT_TOLERANCE = 0.005  # relative: chosen to allow for a display width round
 def describe_losses(muxer: Muxer, selection: EncoderSelection, encoding: Encoding) -> Iterator[str]:
     clip, config, label = muxer.clip, selection.config, muxer.container.label
     stored, written = clip.properties.pix_fmt, config.target.pix_fmt
-    if isinstance(clip, Video) and config.codec != clip.codec and not (encoding.codec or encoding.lossless):
+    is_chosen = encoding.codec or encoding.lossless or muxer.container is Y4M
+    if isinstance(clip, Video) and config.codec != clip.codec and not is_chosen:
         yield f"the video is written as {config.codec}, not as {clip.codec}. --codec chooses another."
     if written.samples != stored.samples:
         lost = " The alpha channel is lost." if stored.has_alpha and not written.has_alpha else ""

@@ -62,7 +62,7 @@ class PacketTrimmer:
         if len(kept) in (0, packet.size):
             return packet if kept else None
         trimmed = av.Packet(len(kept))
-        trimmed.update(kept)
+        trimmed.update(bytes(kept))
         trimmed.stream, trimmed.time_base, trimmed.is_keyframe = stream, self._time_base, True
         trimmed.pts = trimmed.dts = max(start, 0)
         trimmed.duration = round(len(kept) // block / per_tick)

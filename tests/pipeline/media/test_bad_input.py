@@ -156,7 +156,7 @@ def test_a_file_that_changes_is_noticed(tmp_path):
         ("a.mp4", {"options": {"speed": "9"}}, "no option speed"),
         ("a.mp4", {"options": {"aq-mode": "opera"}}, "opera"),
         ("a.mp4", {"options": {"x264-params": "speed=9"}}, "speed"),
-        ("a.gif", {}, "cannot be written"),
+        ("a.wmv", {}, "cannot be written"),
         ("a.png", {}, "one image cannot hold 10 frames"),
         ("a_%d.bmp", {}, "cannot be written as bmp"),
         ("a_%d.png", {"codec": "tiff"}, "disagree"),
