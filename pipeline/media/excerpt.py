@@ -22,7 +22,7 @@ class RenumberedOutput:
         return [_shifted(run, -self._offset) for run in self._output.copyable(damaged[self._frames])]
 
     def fingerprint(self) -> str:
-        return self._output.fingerprint()
+        return f"{self._output.fingerprint()} {self._frames} {self._offset}"
 
     def write_segment(self, folder: Path, repairs: Iterable[Repair], threads: int) -> None:
         renumbered = (
