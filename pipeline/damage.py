@@ -11,6 +11,7 @@ from reelmend.imaging.morphology import dilate
 
 _GROUPING_BLOCK = 8  # pixels; marks in touching blocks of this size form one hole
 RINGING_PIXELS = 2  # how far a lossy codec's ringing shows around an overlay; empirical
+PARTLY_HIDDEN = "partly hidden"  # the kind of a footprint in which some of the scene may show
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,13 @@
 """The interface of mask sources, and what they may ask for before the chunks run."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
 from reelmend.damage import Damage
 from reelmend.media.clip import Clip
-from reelmend.media.frame import Frame
+from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
 
 Item = TypeVar("Item")
@@ -26,6 +26,14 @@ class MaskSource(Protocol):
 
     def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
         """Yield the damage of each of the consecutive `frames`, reading at most `reach` frames ahead."""
+
+
+@runtime_checkable
+class HasFootprints(Protocol):
+    """A mask source that knows where its holes lie without seeing the frames. Only such holes get clean plates."""
+
+    def footprints(self, numbers: Sequence[int], layout: Layout) -> Iterator[Damage]:
+        """For each of the ascending frame `numbers`, holes that cover what `stream` may yield, with no estimates."""
 
 
 class Survey(Protocol):

@@ -3,13 +3,13 @@
 A frame's hole follows from its own entry in a table, however the job is chunked.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
-from reelmend.damage import Damage, Hole, paint
+from reelmend.damage import PARTLY_HIDDEN, Damage, Hole, paint
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate
 from reelmend.masks.overlays.unblend.matte import Matte
@@ -42,13 +42,18 @@ class MaskTrack:
         return marked
 
     def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
-        found = self.found
-        for frame in frames:
-            index = frame.number - self.start
-            hole = self._hole_in(frame, self.table[index]) if 0 <= index < len(found) and found[index] else None
-            yield (hole,) if hole and hole.mask.any() else ()
+        return (self._damage(frame.number, frame.layout) for frame in frames)
 
-    def _hole_in(self, frame: Frame, entry: np.ndarray) -> Hole | None:
+    def footprints(self, numbers: Sequence[int], layout: Layout) -> Iterator[Damage]:
+        return (self._damage(number, layout) for number in numbers)
+
+    def _damage(self, number: int, layout: Layout) -> Damage:
+        index = number - self.start
+        is_found = 0 <= index < len(self.table) and not np.isnan(self.table[index].flat[0])
+        hole = self._hole_in(layout, self.table[index]) if is_found else None
+        return (hole,) if hole and hole.mask.any() else ()
+
+    def _hole_in(self, layout: Layout, entry: np.ndarray) -> Hole | None:
         raise NotImplementedError
 
 
@@ -58,6 +63,11 @@ class RigidTrack(MaskTrack):
 
     matte: Matte | None = None
 
+    def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
+        for frame in frames:
+            holes = (self._unblended(hole, frame) for hole in self._damage(frame.number, frame.layout))
+            yield tuple(filter(None, holes))
+
     def _forward(self, pose: Pose, points: np.ndarray) -> np.ndarray:
         """Where points of the marked frame have gone."""
         return pose.apply(points - centre_of(self.hole.box))
@@ -65,17 +75,21 @@ class RigidTrack(MaskTrack):
     def _backward(self, pose: Pose, points: np.ndarray) -> np.ndarray:
         return (points - pose.centre) / pose.scale_rotation + centre_of(self.hole.box)
 
-    def _hole_in(self, frame: Frame, entry: np.ndarray) -> Hole | None:
+    def _hole_in(self, layout: Layout, entry: np.ndarray) -> Hole | None:
         pose, source = Pose(*entry.tolist()), self.matte.box if self.matte else self.hole.box.padded(1)
-        warped = bounding_box(self._forward(pose, _corners(source))) & frame.layout.box
+        warped = bounding_box(self._forward(pose, _corners(source))) & layout.box
         if warped.is_empty:
             return None
-        box, padded = frame.layout.aligned(warped), self.hole.box.padded(1)
+        box, padded = layout.aligned(warped), self.hole.box.padded(1)
         coverage = paint([self.hole], padded).astype(np.float32)
         mask = sample_at(coverage, self._backward(pose, pixel_grid(box)) - corner_of(padded)) > _MIN_COVERAGE
-        if self.matte is None or not mask.any():
-            return Hole(box, mask, self.hole.kind)
-        matte = replace(self._warp_matte(self.matte, pose, box, frame.layout), mask=mask)
+        return Hole(box, mask, PARTLY_HIDDEN if self.matte else self.hole.kind)
+
+    def _unblended(self, footprint: Hole, frame: Frame) -> Hole | None:
+        if self.matte is None:
+            return footprint
+        pose = Pose(*self.table[frame.number - self.start].tolist())
+        matte = replace(self._warp_matte(self.matte, pose, footprint.box, frame.layout), mask=footprint.mask)
         return matte.hole(frame, self.hole.kind)
 
     def _warp_matte(self, matte: Matte, pose: Pose, box: Box, layout: Layout) -> Matte:
@@ -96,12 +110,12 @@ class RigidTrack(MaskTrack):
 class DeformableTrack(MaskTrack):
     """The entries are meshes."""
 
-    def _hole_in(self, frame: Frame, entry: np.ndarray) -> Hole | None:
+    def _hole_in(self, layout: Layout, entry: np.ndarray) -> Hole | None:
         contours, _ = cv2.findContours(self.hole.mask.astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)
         marked = (corner_of(self.hole.box) + contour[..., 0] + 1j * contour[..., 1] for contour in contours)
         outlines = [warp_points(entry, mesh_box(self.hole), outline) for outline in marked]
         margin = 1 + round(_DEFORMABLE_MARGIN * min(self.hole.box.shape))
-        box = bounding_box(np.concatenate(outlines)).padded(margin) & frame.layout.box
+        box = bounding_box(np.concatenate(outlines)).padded(margin) & layout.box
         if box.is_empty:
             return None
         polygons = [
