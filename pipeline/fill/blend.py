@@ -42,6 +42,7 @@ _MIN_OVERLAP = 0.4  # the share of a deep block that both adjacent frames must s
 _AGREEMENT_WEIGHT = 4.0  # of the adjacent frames' match with each other, against a match with the target
 _CHANCE_CONFIDENCE = 0.15  # what unrelated pictures may reach
 _NEGLIGIBLE_CONFIDENCE = 0.02
+_GOOD_CONFIDENCE = 4.0
 _MIN_SOLVER_ERROR = 2.0  # noise variances that the solver's share of the squared error must reach for it to run
 _ROUNDING_VARIANCE = 0.25  # codes²
 _MIN_LACKING_SAMPLES = 3  # in a block, for another reference frame; the solver does well with fewer
@@ -81,6 +82,16 @@ class PlaneBlend:
             self.adjacent_stats.append(stats)
         accumulate(self._candidate, scores, blocks, self._neighbours, self._terms)
         _count_lacking(self.grid.holes, self._terms.counts, blocks, self._wanted_candidates, self._lacking)
+
+    def add_plate(self, padded: np.ndarray, origins: np.ndarray, blocks: np.ndarray, weight: float) -> None:
+        """Like `add_reference`, but only a good match spares the search for more candidates."""
+        sample_blocks(padded, origins, blocks, self._to_codes, self._candidate)
+        scores = score_candidate(self._match(self._candidate, blocks), self.target_stats, blocks, 0)
+        scores[:, CONFIDENCE] *= weight
+        counts = self._terms.counts.copy()
+        accumulate(self._candidate, scores, blocks, self._neighbours, self._terms)
+        poor = scores[:, CONFIDENCE] < _GOOD_CONFIDENCE
+        self._terms.counts[poor] = counts[poor]
 
     def add_estimate(self, values: np.ndarray, precisions: np.ndarray) -> None:
         """Add an estimate, weighted by its inverse variance. This must come after all reference frames."""

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +20,41 @@ def has_fields(layout: Layout) -> bool:
     return layout.interlaced and layout.height >= 2 << layout.chroma_shift[0]
 
 
+class Field(NamedTuple):
+    """What is filled as one clip: the rows of one `parity` in each frame, or with None the whole frames."""
+
+    frame_layout: Layout
+    parity: int | None
+
+    @property
+    def layout(self) -> Layout:
+        if self.parity is None:
+            return self.frame_layout
+        return replace(self.frame_layout, height=(self.frame_layout.height + 1 - self.parity) // 2, interlaced=False)
+
+    def frame(self, frame: Frame) -> Frame:
+        return frame if self.parity is None else _separate_field(frame, self.layout, self.parity)
+
+    def damage(self, damage: Damage) -> Damage:
+        if self.parity is None:
+            return damage
+        holes = (_field_hole(hole, self.frame_layout, self.parity) for hole in damage)
+        return tuple(hole for hole in holes if not hole.box.is_empty)
+
+
+def fields_of(layout: Layout) -> list[Field]:
+    return [Field(layout, 0), Field(layout, 1)] if has_fields(layout) else [Field(layout, None)]
+
+
 def fill_by_fields(
-    damaged: DamagedStream, layout: Layout, fill: Callable[[DamagedStream, Layout], Iterator[Repair]]
+    damaged: DamagedStream, layout: Layout, fill: Callable[[DamagedStream, Field], Iterator[Repair]]
 ) -> Iterator[Repair]:
     """Run `fill` on the even rows and on the odd rows, and weave the repairs."""
-    field_layouts = [replace(layout, height=(layout.height + 1 - parity) // 2, interlaced=False) for parity in (0, 1)]
+    fields = fields_of(layout)
     # itertools.tee would keep up to 57 frames that both fields are done with.
     queues: tuple[deque[tuple[Frame, Damage]], ...] = deque(), deque()
 
-    def fields(parity: int) -> DamagedStream:
+    def separated(parity: int) -> DamagedStream:
         while True:
             if not queues[parity] and (item := next(damaged, None)):
                 for queue in queues:
@@ -35,13 +62,9 @@ def fill_by_fields(
             if not queues[parity]:
                 return
             frame, damage = queues[parity].popleft()
-            holes = (_field_hole(hole, layout, parity) for hole in damage)
-            yield (
-                _separate_field(frame, field_layouts[parity], parity),
-                tuple(hole for hole in holes if not hole.box.is_empty),
-            )
+            yield fields[parity].frame(frame), fields[parity].damage(damage)
 
-    for repairs in zip(*(fill(fields(parity), field_layouts[parity]) for parity in (0, 1)), strict=True):
+    for repairs in zip(*(fill(separated(parity), fields[parity]) for parity in (0, 1)), strict=True):
         frame = repairs[0].frame.origin
         assert isinstance(frame, Frame)
         patches = (_weave(patch, frame, parity) for parity in (0, 1) for patch in repairs[parity].patches)

@@ -11,6 +11,8 @@ from reelmend.fill.estimates import add_estimates, final_patches
 from reelmend.fill.grain import synthesize_grain
 from reelmend.fill.grid import BlockGrid
 from reelmend.fill.planes import PlaneGroup, is_chroma
+from reelmend.fill.plates.library import PlateReader
+from reelmend.fill.plates.sampling import add_plates
 from reelmend.fill.presets import PRESETS
 from reelmend.fill.settings import FillSettings
 from reelmend.fill.spatial import GroupFill, SpatialInpainter, WarmStart
@@ -32,8 +34,8 @@ class Tally:
 class Filler:
     """Fills frames in order. From one to the next it keeps a still mask's grids, the solvers and their warm start."""
 
-    def __init__(self, window: FrameWindow, settings: FillSettings, reach: int) -> None:
-        self._window, self._settings, self._reach = window, settings, reach
+    def __init__(self, window: FrameWindow, settings: FillSettings, reach: int, plates: PlateReader | None) -> None:
+        self._window, self._settings, self._reach, self._plates = window, settings, reach, plates
         self._preset = PRESETS[settings.quality]
         self._inpainters = {group: SpatialInpainter(settings) for group in window.groups}
         self._last_target: DamagedFrame | None = None
@@ -82,10 +84,12 @@ class Filler:
         """The blends of the groups that may get a candidate, and their blocks' vectors to the previous frame."""
         layout, preset, uses_references = target.frame.layout, self._preset, self._uses_references(target)
         blends, backward_vectors = {}, {}
+        plates = self._plates.plates_for(target.frame.number) if self._plates else []
         for group, grid in grids.items():
-            if uses_references or target.has_estimates(group):
+            if uses_references or plates or target.has_estimates(group):
                 wanted = preset.chroma_candidates if is_chroma(layout, group) else preset.candidates
                 blends[group] = [PlaneBlend(grid, target, plane, wanted) for plane in group]
+        add_plates(plates, blends)
         if uses_references:
             first = next(iter(grids.values()))
             luma_grid = first if first.box == layout.box else BlockGrid(paint(target.damage, layout.box))

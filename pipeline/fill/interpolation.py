@@ -8,6 +8,7 @@ import numpy as np
 
 from reelmend.errors import InputError
 from reelmend.fill.filler import Filler, Tally
+from reelmend.fill.plates.library import PlateReader
 from reelmend.fill.settings import FillSettings
 from reelmend.fill.window import DamagedFrame, FrameWindow
 from reelmend.imaging.resample import warp
@@ -16,7 +17,9 @@ from reelmend.media.frame import Frame, Patch, Repair
 from reelmend.motion import Motion
 
 
-def interpolate_frame(target: DamagedFrame, window: FrameWindow, settings: FillSettings, reach: int) -> Repair:
+def interpolate_frame(
+    target: DamagedFrame, window: FrameWindow, settings: FillSettings, reach: int, plates: PlateReader | None
+) -> Repair:
     """At a cut or an end of the clip, the nearer frame is repeated instead."""
     frame, layout = target.frame, target.frame.layout
     nearest = [side for direction in (-1, 1) if (side := _nearest_usable(window, frame.number, direction, reach))]
@@ -26,7 +29,7 @@ def interpolate_frame(target: DamagedFrame, window: FrameWindow, settings: FillS
             f"frame {frame.number} is wholly masked and {cause}, which leaves nothing to fill it from; "
             "check the mask, and use --invert-mask if it shows the damage in black"
         )
-    sides = [Filler(window, settings, reach).repair(side, Tally()).applied() for side in nearest]
+    sides = [Filler(window, settings, reach, plates).repair(side, Tally()).applied() for side in nearest]
     motion = Motion(layout)  # the chunk's own cache holds these frames with their damage
     if len(sides) == 2 and motion.is_cut(*sides):
         sides = [min(sides, key=lambda side: abs(side.number - frame.number))]

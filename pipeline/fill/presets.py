@@ -12,6 +12,8 @@ class QualityPreset(NamedTuple):
     chroma_candidates: int
     sufficient_confidence: float  # where the candidates' confidences sum to this, the solver is not run
     memory_factor: float  # on the frame window's budget
+    plates: int  # clean plates that one frame samples, besides the user's own
+    key_interval: int  # frames from one plate to the next, where the ground moves
     # A still mask gets the solver alone, `auto` means `biharmonic`, and ringing is repainted.
     takes_shortcuts: bool = False
 
@@ -24,6 +26,8 @@ PRESETS: dict[Quality, QualityPreset] = {
         chroma_candidates=1,
         sufficient_confidence=0.5,
         memory_factor=1,
+        plates=0,
+        key_interval=8,
         takes_shortcuts=True,
     ),
     "standard": QualityPreset(
@@ -33,6 +37,8 @@ PRESETS: dict[Quality, QualityPreset] = {
         chroma_candidates=2,
         sufficient_confidence=4,
         memory_factor=1,
+        key_interval=8,
+        plates=6,
     ),
     "best": QualityPreset(
         distances=(1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 31, 36, 42, 48),
@@ -41,5 +47,7 @@ PRESETS: dict[Quality, QualityPreset] = {
         chroma_candidates=4,
         sufficient_confidence=30,
         memory_factor=3,
+        key_interval=4,
+        plates=12,
     ),
 }

@@ -1,15 +1,16 @@
 """The fill's entry point: repair a stream of frames, through a sliding window of bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
 from reelmend.damage import Damage
-from reelmend.fill.fields import fill_by_fields, has_fields
+from reelmend.fill.fields import Field, fill_by_fields, has_fields
 from reelmend.fill.filler import Filler, Tally
 from reelmend.fill.interpolation import interpolate_frame
 from reelmend.fill.letterbox import with_bar_estimates
 from reelmend.fill.planes import plane_groups
+from reelmend.fill.plates.library import PlateLibrary, PlateReader
 from reelmend.fill.presets import PRESETS
 from reelmend.fill.ringing import with_ringing_estimate
 from reelmend.fill.settings import FillSettings
@@ -32,7 +33,12 @@ def fill_reach(settings: FillSettings, layout: Layout) -> tuple[int, int]:
 
 
 def fill_frames(
-    damaged: Iterator[tuple[Frame, Damage]], wanted: range, settings: FillSettings, motion: Motion, tally: Tally
+    damaged: Iterator[tuple[Frame, Damage]],
+    wanted: range,
+    settings: FillSettings,
+    motion: Motion,
+    tally: Tally,
+    plates: Sequence[PlateLibrary] = (),
 ) -> Iterator[Repair]:
     """Yield the repair of each of the `wanted` frames among the consecutive `damaged` ones."""
     first = next(damaged, None)
@@ -43,13 +49,13 @@ def fill_frames(
         damaged = ((frame, tuple(with_ringing_estimate(hole, frame) for hole in holes)) for frame, holes in damaged)
     damaged = ((frame, with_bar_estimates(holes, frame)) for frame, holes in damaged)
     wanted = range(max(wanted.start, first[0].number), wanted.stop)
-    fill = _ProgressiveFill(wanted, settings, *fill_reach(settings, layout), tally)
+    fill = _ProgressiveFill(wanted, settings, *fill_reach(settings, layout), tally, plates)
     if has_fields(layout):
-        for repair in fill_by_fields(damaged, layout, lambda fields, half: fill.run(fields, half, Motion(half))):
+        for repair in fill_by_fields(damaged, layout, lambda rows, field: fill.run(rows, field, Motion(field.layout))):
             yield repair
             motion.forget_before(repair.frame.number - LOOK_BACK)
     else:
-        yield from fill.run(damaged, layout, motion)
+        yield from fill.run(damaged, Field(layout, None), motion)
 
 
 class _ProgressiveFill(NamedTuple):
@@ -60,10 +66,12 @@ class _ProgressiveFill(NamedTuple):
     look_back: int
     reach: int
     tally: Tally
+    plates: Sequence[PlateLibrary]
 
-    def run(self, damaged: Iterator[tuple[Frame, Damage]], layout: Layout, motion: Motion) -> Iterator[Repair]:
-        window = FrameWindow(damaged, plane_groups(layout, self.settings.planes), motion)
-        filler = Filler(window, self.settings, self.reach)
+    def run(self, damaged: Iterator[tuple[Frame, Damage]], field: Field, motion: Motion) -> Iterator[Repair]:
+        window = FrameWindow(damaged, plane_groups(field.layout, self.settings.planes), motion)
+        plates = next((PlateReader(library) for library in self.plates if library.field == field), None)
+        filler = Filler(window, self.settings, self.reach, plates)
         for number in range(self.wanted.start - _LEAD_IN_FRAMES * self.settings.warm_start, self.wanted.start):
             if (target := window.get(number)) and not target.is_wholly_masked:
                 filler.repair(target, Tally())
@@ -73,7 +81,7 @@ class _ProgressiveFill(NamedTuple):
             self.tally.pixels_filled += target.area
             if target.is_wholly_masked:
                 self.tally.frames_rebuilt += 1
-                yield interpolate_frame(target, window, self.settings, self.reach)
+                yield interpolate_frame(target, window, self.settings, self.reach, plates)
             else:
                 yield filler.repair(target, self.tally)
             window.forget_before(number + 1 - self.look_back)

@@ -164,10 +164,13 @@ def _propagate(
 
 
 @kernel
-def _data_terms(padded: np.ndarray, templates: BlockTemplates, blocks: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """The Lucas-Kanade normal equations, over each residual's variance: (blocks, 5) of Ayy, Axy, Axx, by and bx."""
+def data_terms(padded: np.ndarray, templates: BlockTemplates, blocks: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """The Lucas-Kanade normal equations, over each residual's variance: (blocks, 6) of Ayy, Axy, Axx, by and bx.
+
+    The last column is that variance, or zero for a block with too little to compare.
+    """
     positions, samples = templates.block_set.positions, templates.samples
-    terms = np.empty((len(blocks), 5), np.float32)
+    terms = np.empty((len(blocks), 6), np.float32)
     for index, block in enumerate(blocks):
         y, x = vectors[block, _Y], vectors[block, _X]
         top, left = SIDE * positions[block, 0], SIDE * positions[block, 1]
@@ -192,6 +195,7 @@ def _data_terms(padded: np.ndarray, templates: BlockTemplates, blocks: np.ndarra
         terms[index, 0], terms[index, 1], terms[index, 2] = yy, xy, xx
         terms[index, 3] = yy * y + xy * x - weight * (reduce_sum(gyr) - centring * sum_y * sum_r)
         terms[index, 4] = xy * y + xx * x - weight * (reduce_sum(gxr) - centring * sum_x * sum_r)
+        terms[index, 5] = variance if weight else 0
     return terms
 
 
@@ -199,7 +203,7 @@ def _data_terms(padded: np.ndarray, templates: BlockTemplates, blocks: np.ndarra
 def _refine(padded: np.ndarray, templates: BlockTemplates, blocks: np.ndarray, vectors: np.ndarray) -> None:
     """One Gauss-Newton step with lagged TV diffusivities, solved by symmetric Gauss-Seidel sweeps."""
     neighbours, count = templates.block_set.neighbours, len(blocks)
-    terms, diffusivities = _data_terms(padded, templates, blocks, vectors), np.empty((count, 4), np.float32)
+    terms, diffusivities = data_terms(padded, templates, blocks, vectors), np.empty((count, 4), np.float32)
     others = np.empty((count, 4), np.uint32)
     for index, block in enumerate(blocks):
         diagonal = 0.0

@@ -17,6 +17,24 @@ def mask_value(value: object) -> Any:
     return value if hasattr(value, "__array_interface__") else values.file_name(value)
 
 
+@dataclass(frozen=True)
+class CleanPlate:
+    """An image of the frame at `moment`, which the user has cleaned."""
+
+    image: str
+    moment: Moment
+
+    @classmethod
+    def parse(cls, value: object) -> "CleanPlate":
+        image, _, moment = values.file_name(value).rpartition("@")
+        if not image:
+            raise ValueError(f"{value!r} does not say which frame it shows. Give IMAGE@TIME, as in clean.png@120.")
+        return cls(image, Moment.parse(moment))
+
+    def __str__(self) -> str:
+        return f"{self.image}@{self.moment}"
+
+
 @dataclass(frozen=True, eq=False)
 class Region:
     mask: Any = entry(None, mask_value, "A mask, as for `--mask`.", "PATH", is_path=True)
@@ -27,6 +45,13 @@ class Region:
     track_from: Moment | None = entry(None, Moment.parse, "The frame at which it holds; default its first.", "TIME")
     invert_mask: bool = entry(False, values.switch, "Black is damage.")
     strokes: bool = entry(False, values.switch, "Remove only the strokes of the text or logo in the box.")
+    plate: tuple[CleanPlate, ...] = entry(
+        (),
+        values.several(CleanPlate.parse),
+        "A cleaned frame, as for `--plate`, or a list.",
+        "IMAGE@TIME",
+        is_path=True,
+    )
 
     def __post_init__(self) -> None:
         if (self.mask is None) == (self.box is None):
