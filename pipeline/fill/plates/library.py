@@ -5,7 +5,7 @@ one shot, and holds the painted and invented ones. Both are read on demand, so m
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -39,6 +39,13 @@ class PlateLibrary:
     parts: Sequence[Stored]
     shots: Sequence[Shot] = ()
     schedules: Sequence[Stored] = ()
+
+    def digests(self, frames: range) -> Iterator[tuple]:
+        """All that the `frames` take from the library, as small values to compare with another run's."""
+        reader = PlateReader(self)
+        for number in frames:
+            for plate, origin, box, homography, distance in reader.plates_for(number):
+                yield number, self.field, plate.digest, origin, box, homography.tobytes(), distance
 
 
 class PlacedPlate(NamedTuple):

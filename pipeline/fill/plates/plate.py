@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from hashlib import sha256
 
 import numpy as np
 
@@ -48,6 +49,10 @@ class Plate:
 
     def hidden_samples(self, plane: int) -> np.ndarray:
         return plane_hole(Hole(self.box, self.hidden), self.layout, (plane,)).mask
+
+    @lazy
+    def digest(self) -> str:
+        return sha256(b"".join(array.tobytes() for array in self.arrays("").values())).hexdigest()
 
     @lazy
     def padded_planes(self) -> list[np.ndarray]:
