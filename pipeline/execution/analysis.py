@@ -2,10 +2,10 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -32,11 +32,18 @@ class ParallelSurvey:
         self._earlier, self._passes = earlier, 0
 
     def spread(self, name: str, task: Callable[[Clip, Item], Arrays], items: Sequence[Item]) -> list[Arrays]:
+        return [dict(arrays) for arrays in self.spread_stored(name, task, items)]
+
+    def spread_stored(
+        self, name: str, task: Callable[[Clip, Item], Arrays], items: Sequence[Item]
+    ) -> Sequence[Mapping[str, np.ndarray]]:
+        """Like `spread`, but the results stay in the work folder, from which any worker can read them one by one."""
         self._observer.begin(name.replace("-", " ").capitalize(), len(items), "parts")
         self._passes += 1
-        analysis = _AnalysisTask(self.clip, task, items, self._folder and self._stem(self._folder, task, items))
+        stem = self._folder and self._stem(self._folder, task, items)
+        analysis = _AnalysisTask(self.clip, task, items, stem)
         results = self._runner.map(name, analysis, {f"part {index + 1}": index for index in range(len(items))})
-        return [analysis.load(index) if result is None else result for index, result in enumerate(results)]
+        return _StoredResults(stem, len(items)) if stem else cast(list[Arrays], results)
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
@@ -71,22 +78,33 @@ class _AnalysisTask:
             return arrays
         packed = io.BytesIO()
         np.savez(packed, allow_pickle=False, **arrays)
-        write_whole(self._file(index), packed.getvalue())
+        write_whole(_file(self.stem, index), packed.getvalue())
         return None
-
-    def load(self, index: int) -> Arrays:
-        with np.load(io.BytesIO(self._file(index).read_bytes())) as arrays:
-            return dict(arrays)
 
     def _is_stored(self, index: int) -> bool:
         if self.stem is None:
             return False
         try:
-            self.load(index)  # the archive's checksums show any damage
+            dict(_open(self.stem, index))  # the archive's checksums show any damage
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return False
         return True
 
-    def _file(self, index: int) -> Path:
-        assert self.stem is not None
-        return self.stem.with_name(f"{self.stem.name}-{index}.npz")
+
+class _StoredResults(Sequence[Mapping[str, np.ndarray]]):
+    def __init__(self, stem: Path, count: int) -> None:
+        self._stem, self._indices = stem, range(count)
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def __getitem__(self, index: Any) -> Any:
+        return _open(self._stem, self._indices[index])
+
+
+def _open(stem: Path, index: int) -> Mapping[str, np.ndarray]:
+    return np.load(io.BytesIO(_file(stem, index).read_bytes()))
+
+
+def _file(stem: Path, index: int) -> Path:
+    return stem.with_name(f"{stem.name}-{index}.npz")

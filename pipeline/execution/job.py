@@ -22,6 +22,7 @@ from reelmend.execution.fallbacks import Fallbacks
 from reelmend.execution.observer import Observer
 from reelmend.execution.overlaps import first_disagreement, unexpected_field_order
 from reelmend.execution.plan import Plan, plan_chunks
+from reelmend.execution.plates import Plating
 from reelmend.execution.publishing.destination import Destination, remove_if_empty
 from reelmend.execution.publishing.results import Results
 from reelmend.execution.restorer import Restorer, fill_settings
@@ -81,13 +82,14 @@ class _JobRun:
         self.fill = fill_settings(options, clip.layout) if target else None
         self.correction = correction_settings(options, clip) if target else None
         self.marking = Marking(options, clip)
+        self.plating = Plating(options, clip, self.fill)
         picture = None
         if target:
             check_folder_name(target)
             picture = locate(target), plan_output(clip, locate(target), encoding(options))
         masks, report = (locate(name) if name else None for name in (options.save_masks, options.report))
         self.results = Results(clip, picture, masks, report)
-        self.inputs = [clip.path, *paths_read(options)]
+        self.inputs = [clip.path, *paths_read(options), *self.plating.paths]
 
     def attempt(
         self, fallbacks: Fallbacks, root: WorkFolder, runner: Runner, stopwatch: Stopwatch
@@ -102,7 +104,7 @@ class _JobRun:
             self._pass_on_warnings(survey)
             masks = self.marking.study(survey)
             corrector = study(survey, self.correction) if self.correction else None
-            restorer = Restorer(self.clip, masks, self.fill, corrector)
+            restorer = Restorer(self.clip, masks, self.fill, corrector, self.plating.study(survey, masks))
             may_copy = fallbacks.splice_failure is None and self.correction is None
             plan = work.load_or_store_plan(self.plan(restorer, may_copy=may_copy))
             self._pass_on_warnings(survey)  # the output has now said why it copies less than it might
@@ -128,6 +130,7 @@ class _JobRun:
         """Set the job up anew, and return the folder for this attempt's work."""
         self.clip = fallbacks.apply(self._probed)
         self.marking = Marking(self._options, self.clip)
+        self.plating = Plating(self._options, self.clip, self.fill)
         if self.results.output:
             self.results.output = plan_output(self.clip, self.results.main.path, encoding(self._options))
         work = WorkFolder(root.path / fallbacks.label)
@@ -268,6 +271,7 @@ class _JobRun:
             "saves masks": self.results.mask_names is not None,
             "chunk frames": self._options.chunk_frames,
             **({"correction": asdict(self.correction)} if self.correction else {}),
+            **self.plating.facts(),
         }
         return sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()[:16]
 

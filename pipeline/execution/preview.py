@@ -11,6 +11,7 @@ from reelmend.correct.stream import Corrector
 from reelmend.damage import Damage, paint
 from reelmend.execution.analysis import ParallelSurvey
 from reelmend.execution.observer import Observer
+from reelmend.execution.plates import Plating
 from reelmend.execution.restorer import Restorer, fill_settings
 from reelmend.execution.runners.local import LocalRunner
 from reelmend.execution.runners.resources import count_workers
@@ -53,11 +54,14 @@ def prepare_restorer(clip: Clip, options: Options, observer: Observer, near: int
     The restorer serves any frame, or with `near` that frame only, which spares studying most of a long film.
     """
     fill, marking = fill_settings(options, clip.layout), Marking(options, clip)
+    plating = Plating(options, clip, fill)
     corrector = prepare_corrector(clip, options, observer, None if near is None else range(near, near + 1))
     survey = _local_survey(clip, options, observer)
     if near is not None:
-        survey.frames = survey.frames[max(near - _MAX_REACH_FRAMES, 0) : near + _MAX_REACH_FRAMES + 1]
-    return Restorer(clip, marking.study(survey), fill, corrector)
+        needed = [near, *plating.painted]
+        survey.frames = survey.frames[max(min(needed) - _MAX_REACH_FRAMES, 0) : max(needed) + _MAX_REACH_FRAMES + 1]
+    masks = marking.study(survey)
+    return Restorer(clip, masks, fill, corrector, plating.study(survey, masks))
 
 
 def prepare_corrector(clip: Clip, options: Options, observer: Observer, frames: range | None) -> Corrector | None:

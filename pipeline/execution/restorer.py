@@ -1,7 +1,7 @@
 """Decode, mask, fill and correct a run of frames. Chunks, previews and the studio all restore through this."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import dropwhile, islice
 from typing import cast
@@ -12,6 +12,7 @@ from reelmend.damage import Damage
 from reelmend.errors import InputError
 from reelmend.execution.correcting import corrected, counted
 from reelmend.execution.stopwatch import Stopwatch
+from reelmend.fill.plates.library import PlateLibrary
 from reelmend.fill.settings import FillSettings, Quality
 from reelmend.fill.stream import Tally, fill_frames, fill_reach
 from reelmend.masks.union import MaskUnion
@@ -32,6 +33,7 @@ class Restorer:
     masks: MaskUnion
     fill: FillSettings | None
     corrector: Corrector | None = None
+    plates: Sequence[PlateLibrary] = ()
 
     @property
     def reach(self) -> tuple[int, int]:
@@ -60,7 +62,7 @@ class Restorer:
         marked = islice(dropwhile(lambda pair: pair[0].number < trusted.start, marked), len(trusted))
         if self.fill is None or not self.masks.members:
             return _unfilled(marked, motion)
-        return stopwatch.timed("fill", _filled(marked, wanted, self.fill, motion, tally))
+        return stopwatch.timed("fill", _filled(marked, wanted, self.fill, motion, tally, self.plates))
 
     @property
     def _fill_reach(self) -> tuple[int, int]:
@@ -100,7 +102,12 @@ def _damaged_planes(names: tuple[str, ...], layout: Layout) -> tuple[int, ...] |
 
 
 def _filled(
-    marked: Iterator[tuple[Frame, Damage]], wanted: range, settings: FillSettings, motion: Motion, tally: Tally
+    marked: Iterator[tuple[Frame, Damage]],
+    wanted: range,
+    settings: FillSettings,
+    motion: Motion,
+    tally: Tally,
+    plates: Sequence[PlateLibrary],
 ) -> Iterator[tuple[Repair, Damage]]:
     waiting: deque[Damage] = deque()
 
@@ -110,7 +117,7 @@ def _filled(
                 waiting.append(damage)
             yield frame, damage
 
-    for repair in fill_frames(remembered(), wanted, settings, motion, tally):
+    for repair in fill_frames(remembered(), wanted, settings, motion, tally, plates):
         yield repair, waiting.popleft()
 
 

@@ -1,7 +1,8 @@
 """After an edit, take over from an earlier run the chunks that the edit does not reach.
 
-A chunk's bytes are a function of its task, and of the masks only in the frames that it reads. So each chunk gets a
-digest of just that, and two chunks with one digest are the same. No list of what an option can touch is kept.
+A chunk's bytes are a function of its task, and of the masks and clean plates only of the frames that it reads. So each
+chunk gets a digest of just that, and two chunks with one digest are the same. No list of what an option can touch is
+kept.
 """
 
 from collections.abc import Iterator, Sequence
@@ -33,7 +34,7 @@ def reuse_chunks(task: ChunkTask, plan: Plan, earlier: Sequence[WorkFolder], *, 
 def _chunk_digests(task: ChunkTask, plan: Plan) -> Iterator[tuple[range, str]]:
     digest, restorer = Digester(), task.restorer
     masks, (before, after), frame_count = restorer.masks, restorer.reach, restorer.clip.frame_count
-    unmasked = replace(restorer, masks=MaskUnion(masks.layout, ()))
+    unmasked = replace(restorer, masks=MaskUnion(masks.layout, ()), plates=())
     # Where frames can be copied, the encoder is set up to fit between them.
     encoding = task.output and (task.output.fingerprint(), bool(plan.copies), bool(masks.may_mark(frame_count).all()))
     if not (common := digest(unmasked, encoding, task.mask_names, before, after)):
@@ -53,7 +54,8 @@ def _chunk_digests(task: ChunkTask, plan: Plan) -> Iterator[tuple[range, str]]:
             for source, marks in zip(masks.protected, protecting, strict=True)
             if marks[window].any()
         ]
-        if own := digest(common, chunk, members, protected, places_during(masks.rejected, read)):
+        plates = [each for library in restorer.plates for each in library.digests(read)]
+        if own := digest(common, chunk, members, protected, places_during(masks.rejected, read), plates):
             yield chunk, own
 
 

@@ -1,6 +1,6 @@
 """Masks that the user supplies: pictures, arrays and boxes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from hashlib import sha256
@@ -14,7 +14,7 @@ from reelmend.geometry import Box
 from reelmend.masks.reading import marks, read_mask
 from reelmend.masks.source import Arrays, Survey
 from reelmend.media.clip import Clip, Orientation
-from reelmend.media.frame import Frame
+from reelmend.media.frame import Frame, Layout
 from reelmend.media.probe import open_clip
 from reelmend.motion import Motion
 from reelmend.settings.region import Region
@@ -36,6 +36,9 @@ class StillMask:
     def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
         return (self.holes for _ in frames)
 
+    def footprints(self, numbers: Sequence[int], layout: Layout) -> Iterator[Damage]:
+        return (self.holes for _ in numbers)
+
 
 @dataclass(frozen=True, eq=False)
 class MaskFiles:
@@ -47,7 +50,7 @@ class MaskFiles:
     invert: bool
     first: int = 0  # the frame of the first mask. The frames around an excerpt get its nearest mask.
 
-    def read(self, numbers: range) -> Iterator[np.ndarray]:
+    def read(self, numbers: Sequence[int]) -> Iterator[np.ndarray]:
         last = self.clip.frame_count - 1
         for frame in self.clip.read(min(max(number - self.first, 0), last) for number in numbers):
             shown = self.clip.orientation.to_shown(read_mask(self.clip, frame))
@@ -77,9 +80,13 @@ class MaskSequence:
 
     def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
         first = next(frames)
-        masks = self.files.read(range(first.number, len(self.is_marked)))
+        damages = self.footprints(range(first.number, len(self.is_marked)), first.layout)
+        for _, damage in zip(chain([first], frames), damages, strict=False):
+            yield damage
+
+    def footprints(self, numbers: Sequence[int], layout: Layout) -> Iterator[Damage]:
         previous = None
-        for _, mask in zip(chain([first], frames), masks, strict=False):
+        for mask in self.files.read(numbers):
             if previous is None or not np.array_equal(mask, previous):
                 previous, holes = mask, find_holes(mask)
             yield holes

@@ -8,7 +8,7 @@ import numpy as np
 
 from reelmend.damage import Damage, Hole, paint
 from reelmend.masks.review.places import Place
-from reelmend.masks.source import MaskSource
+from reelmend.masks.source import HasFootprints, MaskSource
 from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
 
@@ -31,6 +31,10 @@ class MaskUnion:
     def reach(self) -> int:
         return max((member.source.reach for member in self.members), default=0)
 
+    @property
+    def has_footprints(self) -> bool:
+        return any(isinstance(member.source, HasFootprints) for member in self.members)
+
     def may_mark(self, frame_count: int) -> np.ndarray:
         return np.logical_or.reduce([member.source.may_mark(frame_count) & member.active for member in self.members])
 
@@ -50,6 +54,24 @@ class MaskUnion:
                 if member.active[frame.number] and not any(place.holds(hole) for place in rejected)
             ]
             yield frame, tuple(hole for hole in holes if hole)
+
+    def footprints(self, numbers: Sequence[int]) -> Iterator[Damage]:
+        """The dilated holes of the sources that need no frames for them. What is protected or rejected stays in."""
+        known = {
+            member: member.source.footprints(numbers, self.layout)
+            for member in self.members
+            if isinstance(member.source, HasFootprints)
+        }
+        adjuster = _HoleAdjuster(self.layout)
+        for number in numbers:
+            adjuster.start_frame(())
+            holes = [
+                adjuster.adjust(hole, member.grow)
+                for member, stream in known.items()
+                for hole in next(stream)
+                if member.active[number]
+            ]
+            yield tuple(hole for hole in holes if hole)
 
 
 class _HoleAdjuster:

@@ -8,7 +8,7 @@ from typing import Any
 from reelmend.errors import InputError
 from reelmend.geometry import Box
 from reelmend.settings import values
-from reelmend.settings.region import Region, mask_value, parse_boxes, parse_region
+from reelmend.settings.region import CleanPlate, Region, mask_value, parse_boxes, parse_region
 from reelmend.settings.review import ReviewEntry, parse_review_entry
 from reelmend.settings.table import entry
 from reelmend.settings.times import Moment
@@ -76,6 +76,14 @@ class Options:
     channels: tuple[str, ...] = _filling(
         (), values.names(text), "Only these channels are damaged: r,g,b or y,u,v, or chroma.", "LIST"
     )
+    plate: tuple[CleanPlate, ...] = _filling(
+        (),
+        several(CleanPlate.parse),
+        "A frame that you have cleaned in a paint program, and its time. It is carried through its shot.",
+        "IMAGE@TIME",
+        repeatable=True,
+        is_path=True,
+    )
     temporal: bool = _filling(True, switch, "Use the solver alone, and no other frames.")
     warm_start: bool = _filling(True, switch, "Solve each frame from a cold start.")
     grain: bool = _filling(True, switch, "Leave fills without matching grain.")
@@ -129,3 +137,6 @@ class Options:
             raise InputError("--track needs something to follow. Add --mask or --box.")
         plain = [*(Region(mask=mask, invert_mask=self.invert_mask) for mask in self.mask), *self.box]
         return (*(replace(region, track=self.track, track_from=self.track_from) for region in plain), *self.region)
+
+    def plates(self) -> tuple[CleanPlate, ...]:
+        return (*self.plate, *(plate for region in self.region for plate in region.plate))

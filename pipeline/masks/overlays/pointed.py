@@ -1,6 +1,6 @@
 """Still masks and boxes whose overlay may be see-through: unblend it, and spare what the mask holds besides."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +36,10 @@ class Watermarks:
         for frame in frames:
             holes = self.holes.items() if self.active[frame.number] else ()
             yield tuple(filter(None, (matte.hole(frame, hole.kind) if matte else hole for hole, matte in holes)))
+
+    def footprints(self, numbers: Sequence[int], layout: Layout) -> Iterator[Damage]:
+        holes = tuple(matte.footprint if matte else hole for hole, matte in self.holes.items())
+        return (holes if self.active[number] else () for number in numbers)
 
 
 def see_through(mask: np.ndarray, active: np.ndarray, survey: Survey) -> MaskSource | None:

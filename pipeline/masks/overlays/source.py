@@ -5,20 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reelmend.damage import Damage, Hole
+from reelmend.damage import PARTLY_HIDDEN, Damage, Hole
 from reelmend.geometry import Box, merge_boxes
 from reelmend.masks.confine import confined
 from reelmend.masks.overlays.layer import Layer, PackedLayer
 from reelmend.masks.overlays.placement import Placement
 from reelmend.masks.overlays.refine import letters_around, unexplained
-from reelmend.masks.overlays.stack import Stack, matte_scale, upright_picture
+from reelmend.masks.overlays.stack import Stack, matte_scale, stored_box, upright_picture
 from reelmend.masks.overlays.timing import Life
 from reelmend.masks.overlays.unblend.matte import Matte
 from reelmend.masks.review.places import common_frames
-from reelmend.media.frame import Frame
+from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
 
 _PRIOR_ODDS = 3  # of an overlay, in a box where the search has found one; set by trial
+_BOX_MARGIN = 8  # pixels by which a matte may reach out of the box in which it was found
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,19 @@ class OverlayMasks:
 
     def during(self, frames: range) -> "OverlayMasks":
         return replace(self, parts=[part for part in self.parts if common_frames(part.life.frames, frames)])
+
+    def footprints(self, numbers: Sequence[int], layout: Layout) -> Iterator[Damage]:
+        holes: dict[Part, Hole] = {}
+        for number in numbers:
+            due = (part for part in self.parts if number in part.life.frames)
+            holes = {part: holes.get(part) or self._footprint(part, layout) for part in due}
+            yield confined(holes.values(), self.within)
+
+    def _footprint(self, part: Part, layout: Layout) -> Hole:
+        if not isinstance(part.content, Box):
+            return self._open(part.content, part.fitted)[1].footprint
+        box = stored_box(part.content, layout, self.placement.orientation).padded(_BOX_MARGIN) & layout.box
+        return Hole(box, np.ones(box.shape, bool), PARTLY_HIDDEN)
 
     def _open(self, packed: PackedLayer, fitted: Matte | None) -> tuple[Layer, Matte]:
         layer = packed.unpacked()

@@ -11,7 +11,7 @@ from reelmend.geometry import Box
 from reelmend.masks.overlays.stack import stored_box
 from reelmend.masks.review.places import common_frames
 from reelmend.media.clip import Clip
-from reelmend.media.frame import Frame
+from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
 from reelmend.settings.review import Point
 
@@ -29,6 +29,9 @@ class Strokes:
 
     def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
         return (tuple(hole for hole, shown in self.strokes if frame.number in shown) for frame in frames)
+
+    def footprints(self, numbers: Sequence[int], layout: Layout) -> Iterator[Damage]:
+        return (tuple(hole for hole, shown in self.strokes if number in shown) for number in numbers)
 
     def during(self, frames: range) -> "Strokes":
         return Strokes([(hole, common) for hole, shown in self.strokes if (common := common_frames(shown, frames))])

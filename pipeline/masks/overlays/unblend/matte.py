@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reelmend.damage import Estimate, Hole
+from reelmend.damage import PARTLY_HIDDEN, Estimate, Hole
 from reelmend.geometry import Box
 from reelmend.imaging.filters import gaussian_blur, push_pull
 from reelmend.imaging.gradients import forward_differences, forward_means
@@ -20,6 +20,7 @@ from reelmend.masks.sampling import key_plane
 from reelmend.media.frame import Frame, Layout
 
 OPAQUE = 0.9  # beyond this opacity, unblending would amplify noise more than tenfold
+_SEE_THROUGH = 0.8  # below this opacity, unblending does better than a clean plate
 _STRENGTHS = np.linspace(0, 1, 21, dtype=np.float32)[:, None]
 _STRENGTH_ERROR = 0.05
 _MIN_NOISE = 0.7 * CODE  # below this there is only rounding, which is not worth removing
@@ -48,6 +49,10 @@ class Matte:
     @property
     def usual_opacity(self) -> float:
         return float(np.median(self.opacity[self.opacity >= 0.5 * np.percentile(self.opacity[self.mask], 90)]))
+
+    @cached_property
+    def footprint(self) -> Hole:
+        return Hole(self.box, self.mask, PARTLY_HIDDEN if self.usual_opacity < _SEE_THROUGH else "mask")
 
     def hole(self, frame: Frame, kind: str, strength: float | None = None) -> Hole | None:
         """The overlay's hole with the scene as recovered through it, or None where the frame has no overlay.
