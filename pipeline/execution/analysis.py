@@ -17,6 +17,8 @@ from reelmend.masks.source import Arrays, Item
 from reelmend.media.clip import Clip
 from reelmend.storage import write_whole
 
+_MAX_REACH_FRAMES = 100  # more frames than the fill and the detectors together look around one
+
 
 class ParallelSurvey:
     """With no `folder`, the runner must be local, and nothing is stored. The `earlier` folders are other runs'."""
@@ -30,6 +32,11 @@ class ParallelSurvey:
         self.findings: dict[str, list[dict[str, Any]]] = {}
         self._runner, self._observer, self._folder = runner, observer, folder
         self._earlier, self._passes = earlier, 0
+
+    def limit_to(self, wanted: range, *others: int) -> None:
+        """Spare the study of frames that are far before or after all the `wanted` ones and the `others`."""
+        needed = [wanted[0], wanted[-1], *others]
+        self.frames = self.frames[max(min(needed) - _MAX_REACH_FRAMES, 0) : max(needed) + _MAX_REACH_FRAMES + 1]
 
     def spread(self, name: str, task: Callable[[Clip, Item], Arrays], items: Sequence[Item]) -> list[Arrays]:
         return [dict(arrays) for arrays in self.spread_stored(name, task, items)]

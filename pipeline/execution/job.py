@@ -1,9 +1,7 @@
 """One job from start to end: probe, analyse, run the chunks, join."""
 
-import heapq
 import json
 import time
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, replace
@@ -12,12 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from reelmend.correct.analysis import study
-from reelmend.correct.readings import summary
 from reelmend.correct.settings import correction_settings
 from reelmend.correct.window import window_bytes
 from reelmend.errors import InputError, JobError
 from reelmend.execution.analysis import ParallelSurvey
-from reelmend.execution.chunk import MOST_CHANGED, ChunkTask
+from reelmend.execution.chunk import ChunkTask
 from reelmend.execution.fallbacks import Fallbacks
 from reelmend.execution.observer import Observer
 from reelmend.execution.overlaps import first_disagreement, unexpected_field_order
@@ -25,6 +22,7 @@ from reelmend.execution.plan import Plan, plan_chunks
 from reelmend.execution.plates import Plating
 from reelmend.execution.publishing.destination import Destination, remove_if_empty
 from reelmend.execution.publishing.results import Results
+from reelmend.execution.reporting import compile_report
 from reelmend.execution.restorer import Restorer, fill_settings
 from reelmend.execution.reuse import reuse_chunks
 from reelmend.execution.runners.base import Runner, is_disk_full
@@ -34,14 +32,13 @@ from reelmend.execution.runners.threads import single_threaded_libraries
 from reelmend.execution.stopwatch import Stopwatch
 from reelmend.execution.workfolder import Receipt, WorkFolder, work_root
 from reelmend.fill.stream import fill_reach
-from reelmend.masks.marking import Marking, paths_read
+from reelmend.masks.marking import Marking, excerpt_frames, paths_read
 from reelmend.media.clip import Encoding, Part, SpliceError
 from reelmend.media.output import check_folder_name, plan_output
 from reelmend.media.probe import open_clip
 from reelmend.report import Report
 from reelmend.settings.options import Options
 from reelmend.storage import as_os_errors, is_local, locate, remove_tree
-from reelmend.version import __version__
 
 
 def run_job(source: str, target: str | None, options: Options, observer: Observer, client: Any = None) -> Report:
@@ -68,7 +65,7 @@ def encoding(options: Options) -> Encoding:
     extra = {
         key: str(int(value) if isinstance(value, bool) else value) for key, value in options.encoder_option.items()
     }
-    return Encoding(options.codec, options.crf, options.preset, options.lossless, extra)
+    return Encoding(options.codec, options.crf, options.preset, options.lossless, extra, options.bitrate)
 
 
 class _JobRun:
@@ -83,12 +80,13 @@ class _JobRun:
         self.correction = correction_settings(options, clip) if target else None
         self.marking = Marking(options, clip)
         self.plating = Plating(options, clip, self.fill)
+        self.frames = excerpt_frames(options, clip)
         picture = None
         if target:
             check_folder_name(target)
-            picture = locate(target), plan_output(clip, locate(target), encoding(options))
+            picture = locate(target), plan_output(clip, locate(target), encoding(options), self.frames)
         masks, report = (locate(name) if name else None for name in (options.save_masks, options.report))
-        self.results = Results(clip, picture, masks, report)
+        self.results = Results(clip, picture, masks, report, self.frames)
         self.inputs = [clip.path, *paths_read(options), *self.plating.paths]
 
     def attempt(
@@ -101,9 +99,10 @@ class _JobRun:
             has_same_frames = fallbacks.field_order is None and fallbacks.seek_mismatch is None
             folders = [folder.path / "analysis" for folder in ([root, *root.others()] if has_same_frames else [work])]
             survey = ParallelSurvey(self.clip, runner, observer, folders[0], folders[1:])
+            survey.limit_to(self.frames, *self.plating.painted)
             self._pass_on_warnings(survey)
             masks = self.marking.study(survey)
-            corrector = study(survey, self.correction) if self.correction else None
+            corrector = study(survey, self.correction, self.frames) if self.correction else None
             restorer = Restorer(self.clip, masks, self.fill, corrector, self.plating.study(survey, masks))
             may_copy = fallbacks.splice_failure is None and self.correction is None
             plan = work.load_or_store_plan(self.plan(restorer, may_copy=may_copy))
@@ -132,7 +131,7 @@ class _JobRun:
         self.marking = Marking(self._options, self.clip)
         self.plating = Plating(self._options, self.clip, self.fill)
         if self.results.output:
-            self.results.output = plan_output(self.clip, self.results.main.path, encoding(self._options))
+            self.results.output = plan_output(self.clip, self.results.main.path, encoding(self._options), self.frames)
         work = WorkFolder(root.path / fallbacks.label)
         work.open()
         return work
@@ -171,7 +170,7 @@ class _JobRun:
             cause = error.strerror or error
             raise InputError(f"{root}: cannot keep work there ({cause}). Choose a folder with --work-dir.") from None
         try:
-            with _explained_storage_errors(root):
+            with explained_storage_errors(root):
                 yield work
         except BaseException as error:
             if work.holds_work or Fallbacks.load(work.path).label:
@@ -216,7 +215,14 @@ class _JobRun:
             # Chunks copy such frames too, and ending a chunk for a short run would only add a lead-in.
             copies = [run for run in copies if len(run) > sum(restorer.reach)]
         length = self._options.chunk_frames
-        return plan_chunks(clip.frame_count, clip.key_frames, lead_in=restorer.reach[0], copies=copies, length=length)
+        return plan_chunks(
+            clip.frame_count,
+            clip.key_frames,
+            lead_in=restorer.reach[0],
+            copies=copies,
+            length=length,
+            excerpt=self.frames,
+        )
 
     def join(self, plan: Plan, receipts: Sequence[Receipt], work: WorkFolder) -> list[tuple[Destination, Path]]:
         folders = [work.fetch(receipt, self.results.scratch) for receipt in receipts]
@@ -233,31 +239,10 @@ class _JobRun:
     def report(
         self, plan: Plan, done: Sequence[tuple[Receipt, bool]], survey: ParallelSurvey, stopwatch: Stopwatch
     ) -> Report:
-        outcomes = [receipt.outcome for receipt, _ in done]
-        counts: Counter[str] = Counter()
-        seconds = Counter(dict.fromkeys(("decode", "masks", "fill", "encode"), 0.0) | stopwatch.seconds)
-        for receipt, reused in done:
-            counts.update(receipt.outcome["counts"])
-            seconds.update({} if reused else receipt.outcome["seconds"])
-        changes = (entry for outcome in outcomes for entry in outcome["most_changed"])
-        return Report(
-            reelmend=__version__,
-            input=str(self.clip.path),
-            output=str(self.results.main.path),
-            frames=self.clip.frame_count,
-            frames_damaged=counts["frames_damaged"],
-            frames_reused=sum(len(chunk) for chunk, (_, reused) in zip(plan.chunks, done, strict=True) if reused),
-            frames_copied=sum(map(len, plan.copies)),
-            frames_read=counts["frames_read"],
-            chunks=len(plan.chunks),
-            pixels_filled=counts["pixels_filled"],
-            solver_iterations=counts["solver_iterations"],
-            seconds={k: round(v, 3) for k, v in {**seconds, "total": time.perf_counter() - self._began}.items()},
-            found=[entry for outcome in outcomes for entry in outcome["found"]],
-            findings=survey.findings,
-            most_changed=heapq.nlargest(MOST_CHANGED, changes, key=lambda entry: entry["change"]),
-            corrections=summary(outcome.get("readings", {}) for outcome in outcomes),
-            warnings=survey.warnings,
+        seconds = stopwatch.seconds | {"total": time.perf_counter() - self._began}
+        source, target = str(self.clip.path), str(self.results.main.path)
+        return compile_report(
+            source, target, plan, done, seconds=seconds, findings=survey.findings, warnings=survey.warnings
         )
 
     def _fingerprint(self) -> str:
@@ -273,11 +258,13 @@ class _JobRun:
             **({"correction": asdict(self.correction)} if self.correction else {}),
             **self.plating.facts(),
         }
+        if self._options.range:
+            facts["range"] = str(self.frames)
         return sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
 @contextmanager
-def _explained_storage_errors(root: Path) -> Iterator[None]:
+def explained_storage_errors(root: Path) -> Iterator[None]:
     try:
         with as_os_errors(root):
             yield

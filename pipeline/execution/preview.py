@@ -23,8 +23,6 @@ from reelmend.media.display import to_rgb8
 from reelmend.media.frame import Frame, Repair
 from reelmend.settings.options import Options
 
-_MAX_REACH_FRAMES = 100  # more frames than the fill and the detectors together look around one
-
 
 @dataclass(frozen=True, eq=False)
 class PreviewFrame:
@@ -53,13 +51,17 @@ def prepare_restorer(clip: Clip, options: Options, observer: Observer, near: int
 
     The restorer serves any frame, or with `near` that frame only, which spares studying most of a long film.
     """
+    wanted = range(clip.frame_count) if near is None else range(near, near + 1)
+    return study_restorer(_local_survey(clip, options, observer), options, wanted)
+
+
+def study_restorer(survey: ParallelSurvey, options: Options, wanted: range) -> Restorer:
+    """Check the options, and study as much of the survey's clip as the `wanted` frames need."""
+    clip = survey.clip
     fill, marking = fill_settings(options, clip.layout), Marking(options, clip)
-    plating = Plating(options, clip, fill)
-    corrector = prepare_corrector(clip, options, observer, None if near is None else range(near, near + 1))
-    survey = _local_survey(clip, options, observer)
-    if near is not None:
-        needed = [near, *plating.painted]
-        survey.frames = survey.frames[max(min(needed) - _MAX_REACH_FRAMES, 0) : max(needed) + _MAX_REACH_FRAMES + 1]
+    plating, correction = Plating(options, clip, fill), correction_settings(options, clip)
+    corrector = study(survey, correction, wanted) if correction else None
+    survey.limit_to(wanted, *plating.painted)
     masks = marking.study(survey)
     return Restorer(clip, masks, fill, corrector, plating.study(survey, masks))
 

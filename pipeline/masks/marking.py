@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from reelmend.damage import RINGING_PIXELS, find_holes
-from reelmend.errors import InputError
+from reelmend.errors import InputError, NothingMarked
 from reelmend.geometry import Box
 from reelmend.masks.outline import outline_width
 from reelmend.masks.review.decisions import Review
@@ -28,6 +28,7 @@ from reelmend.masks.union import MaskUnion, Member
 from reelmend.media.clip import Clip
 from reelmend.settings.options import Options
 from reelmend.settings.region import Region
+from reelmend.settings.sensitivity import OTHERS, level_of
 from reelmend.settings.times import Moment, Span, read_cues
 from reelmend.storage import locate
 
@@ -51,14 +52,17 @@ class Marking:
         regions = options.regions()
         self.review = Review(options.review, clip)
         if not regions and not options.detect and not self.review.paints and not options.corrects:
-            raise InputError(
-                f"{clip.path}: nothing says where the damage is. Add --mask, --box or --detect, "
-                "or correct the whole frame with --deflicker, --stabilize or --degrain."
+            raise NothingMarked(
+                f"{clip.path}: nothing says where the damage is. Add --mask, --box or --detect (dust,scratches for "
+                "film; logo,text for video), or mark it by hand in `reelmend studio`. "
+                "--deflicker, --stabilize and --degrain correct the whole frame."
             )
+        _check_levels(options)
         self._options = options
+        excerpt = excerpt_frames(options, clip)
         self._active = _cued_frames(options.times, clip)
-        self._marks = [_open_region(region, clip, self._active) for region in regions]
-        self._protected = [open_drawing(Region(mask=mask), clip) for mask in options.protect]
+        self._marks = [_open_region(region, clip, self._active, excerpt) for region in regions]
+        self._protected = [open_drawing(Region(mask=mask), clip, excerpt) for mask in options.protect]
         self._within = clip.layout.box
         if options.within:
             area = paint_box(options.within, clip, "--within box")
@@ -98,15 +102,18 @@ class Marking:
         return self.review.applied_to(masks, self._active, self._options.grow)
 
     def _detectors(self, survey: Survey) -> Iterator[MaskSource]:
-        """Text and logos share one search."""
-        kinds, arguments = self._options.detect, (survey, self._options.sensitivity, self._within)
-        for kind in kinds:
-            if kind not in _OVERLAY_KINDS:
-                yield import_module(f"reelmend.masks.{kind}").prepare(*arguments)
-        if overlay_kinds := _OVERLAY_KINDS.intersection(kinds):
+        """Text and logos share one search, if they have the same sensitivity."""
+        overlay_kinds: dict[float, set[str]] = {}
+        for kind in self._options.detect:
+            level = level_of(self._options.sensitivity, kind)
+            if kind in _OVERLAY_KINDS:
+                overlay_kinds.setdefault(level, set()).add(kind)
+            else:
+                yield import_module(f"reelmend.masks.{kind}").prepare(survey, level, self._within)
+        for level, kinds in overlay_kinds.items():
             from reelmend.masks.overlays.detect import prepare
 
-            yield prepare(*arguments, overlay_kinds, self.review)
+            yield prepare(survey, level, self._within, kinds, self.review)
 
     def _member(self, mark: _Mark, survey: Survey) -> Member:
         if mark.region.strokes:
@@ -168,6 +175,20 @@ def frame_at(moment: Moment, clip: Clip, name: str) -> int:
     return number
 
 
+def excerpt_frames(options: Options, clip: Clip) -> range:
+    """The frames that the job writes."""
+    frames = options.range.frames(clip.seconds.tolist()) if options.range else range(clip.frame_count)
+    if not frames:
+        raise InputError(f"{clip.path}: no frame begins within the range {options.range}. {_length(clip)}")
+    return frames
+
+
+def _check_levels(options: Options) -> None:
+    named = options.sensitivity if isinstance(options.sensitivity, dict) else {}
+    if idle := sorted(named.keys() - {OTHERS, *options.detect}):
+        raise InputError(f"A sensitivity is given for {idle[0]}, which is not looked for. Add --detect {idle[0]}.")
+
+
 def _as_drawn(drawing: Drawing, survey: Survey) -> tuple[MaskSource, np.ndarray]:
     """The source that marks just what is drawn, and the share of the frame that each of its masks covers."""
     if isinstance(drawing, MaskFiles):
@@ -193,8 +214,8 @@ def _outline(mark: _Mark, shown: np.ndarray, clip: Clip) -> int:
     return outline_width(zip((frame.luma8 for frame in clip.read(numbers)), masks, strict=True))
 
 
-def _open_region(region: Region, clip: Clip, allowed: np.ndarray) -> _Mark:
-    drawing = open_drawing(region, clip)
+def _open_region(region: Region, clip: Clip, allowed: np.ndarray, excerpt: range) -> _Mark:
+    drawing = open_drawing(region, clip, excerpt)
     active = allowed & _cued_frames(region.times, clip)
     if region.during:
         active &= _spanned_frames(region.during, clip)

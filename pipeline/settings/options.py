@@ -3,15 +3,16 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 from reelmend.errors import InputError
 from reelmend.geometry import Box
 from reelmend.settings import values
 from reelmend.settings.region import CleanPlate, Region, mask_value, parse_boxes, parse_region
 from reelmend.settings.review import ReviewEntry, parse_review_entry
+from reelmend.settings.sensitivity import DEFAULT_LEVEL, Sensitivity, sensitivity_parser
 from reelmend.settings.table import entry
-from reelmend.settings.times import Moment
+from reelmend.settings.times import Moment, Span
 from reelmend.settings.values import file_name, several, switch, text, whole_number
 
 DETECTORS = ("dust", "scratches", "logo", "text")
@@ -62,7 +63,13 @@ class Options:
     detect: tuple[str, ...] = _finding(
         (), values.names(values.choice(*DETECTORS)), f"What to find: {','.join(DETECTORS)}.", "KINDS", repeatable=True
     )
-    sensitivity: float = _finding(0.5, values.number(0, 1), "From 0 (only the obvious) to 1; default 0.5.", "LEVEL")
+    sensitivity: Sensitivity = _finding(
+        DEFAULT_LEVEL,
+        sensitivity_parser(DETECTORS),
+        "From 0 (only the obvious) to 1; default 0.5. For one detector, write dust=0.7.",
+        "LEVEL",
+        repeatable=True,
+    )
     within: Box | None = _finding(None, values.rectangle, "Look only inside this rectangle.", "X,Y,W,H")
 
     solver: str = _filling("auto", text, "The inpainting method (see `reelmend solvers`); default auto.", "NAME")
@@ -100,9 +107,15 @@ class Options:
 
     stream: int | None = _reading(None, whole_number(0), "The index of the video stream, in a file with several.", "N")
     fps: Fraction | None = _reading(None, values.frame_rate, "The rate of a frame sequence, such as 24.", "RATE")
+    range: Span | None = _reading(
+        None, Span.parse, "Restore and write only this excerpt. Other times still count from the start.", "START-END"
+    )
 
     codec: str | None = _encoding(None, text, "The encoder; default the source's family, visually lossless.", "NAME")
     crf: float | None = _encoding(None, values.number(0, 63), "The encoder's rate factor; lower is better.", "N")
+    bitrate: int | Literal["source"] | None = _encoding(
+        None, values.bit_rate, "The video's mean bit rate, as 800k or 2.5M; or source, to keep the file's size.", "RATE"
+    )
     preset: str | None = _encoding(None, lambda value: text(str(value)), "The encoder's speed preset.", "NAME")
     lossless: bool = _encoding(False, switch, "Keep every pixel outside the masks bit for bit.")
     encoder_option: dict[str, Any] = _encoding(
