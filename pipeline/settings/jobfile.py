@@ -14,7 +14,15 @@ from reelmend.settings.textfile import read_text
 from reelmend.settings.values import file_name, suggestion
 from reelmend.storage import is_url
 
-JOB_VERSION = 1
+JOB_VERSION = 2  # which only adds keys to version 1, so both are read alike
+
+# What release 0.1.0 reads. A file that holds no more is written as version 1, so that it opens there too.
+_KEYS_OF_VERSION_1 = frozenset(
+    {"version", "input", "output", "mask", "box", "region", "track", "track_from", "times", "invert_mask", "grow"}
+    | {"protect", "detect", "sensitivity", "within", "solver", "set", "quality", "channels", "temporal", "warm_start"}
+    | {"grain", "stream", "fps", "codec", "crf", "preset", "lossless", "encoder_option", "report", "save_masks"}
+    | {"overwrite", "quiet", "workers", "memory", "scheduler", "scheduler_file", "chunk_frames", "work_dir", "during"}
+)
 
 
 @dataclass(frozen=True)
@@ -37,12 +45,21 @@ def read_document(path: Path) -> dict[str, Any]:
             f"{path}: this is not valid TOML: {error}. Put text in straight quotes, and Windows paths in single ones."
         ) from None
     version = document.get("version", 1)  # a file with no version is of the first, for ever
-    if str(version) != str(JOB_VERSION):
+    if str(version) not in map(str, range(1, JOB_VERSION + 1)):
         raise InputError(
-            f"{path}: its version is {version!r}, and this Reelmend reads version {JOB_VERSION}. "
+            f"{path}: its version is {version!r}, and this Reelmend reads versions 1 to {JOB_VERSION}. "
             "Correct the number, or upgrade Reelmend."
         )
     return document
+
+
+def version_needed(document: Mapping[str, Any]) -> int:
+    """The lowest version that holds all of a valid `document`."""
+    regions = document.get("region", [])
+    tables = [document, *(regions if isinstance(regions, list) else [regions])]
+    keys = {key.replace("-", "_") for table in tables for key in table}
+    has_one_sensitivity = isinstance(document.get("sensitivity", 0), int | float)
+    return 1 if keys <= _KEYS_OF_VERSION_1 and has_one_sensitivity else JOB_VERSION
 
 
 def parse_job(document: Mapping[str, Any], path: Path) -> Job:

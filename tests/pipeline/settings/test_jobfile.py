@@ -1,8 +1,10 @@
+import tomllib
+
 import pytest
 
 from reelmend import InputError
 from reelmend.geometry import Box
-from reelmend.settings.jobfile import read_job
+from reelmend.settings.jobfile import read_job, version_needed
 
 VERSION_1 = """\
 version = 1
@@ -44,7 +46,7 @@ def test_a_version_1_file_opens_whole(tmp_path, encoding, newline):
         (VERSION_1.replace("temporal", "temporel").encode(), "Did you mean 'temporal'"),
         (VERSION_1.replace("during", "durring").encode(), "Did you mean 'during'"),
         (VERSION_1.replace("input", "imput").encode(), "Did you mean 'input'"),
-        (VERSION_1.replace("version = 1", "version = 2").encode(), "upgrade Reelmend"),
+        (VERSION_1.replace("version = 1", "version = 3").encode(), "upgrade Reelmend"),
         (VERSION_1.encode("cp1252"), "line 2 is neither UTF-8"),
         (rb'input = "C:\scans"', "not valid TOML"),
         (b"", "names no input"),
@@ -59,3 +61,13 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, content, message):
 def test_a_trailing_slash_still_asks_for_a_folder(tmp_path):
     (tmp_path / "job.toml").write_text('input = "in.mp4"\noutput = "out.mp/"\n')
     assert read_job(tmp_path / "job.toml").output == f"{tmp_path / 'out.mp'}/"
+
+
+@pytest.mark.parametrize(
+    ("more", "version"),
+    [("", 1), ("strokes = false", 2), ('[[review]]\naction = "paint"\npoints = "1,2"', 2)],
+)
+def test_a_job_needs_version_2_only_for_what_version_1_lacks(tmp_path, more, version):
+    assert version_needed(tomllib.loads(VERSION_1 + more)) == version
+    (tmp_path / "job.toml").write_text((VERSION_1 + more).replace("version = 1", f"version = {version}"))
+    assert len(read_job(tmp_path / "job.toml").options.regions()) == 4
