@@ -16,7 +16,7 @@ from reelmend.studio.edits import plain
 def restore_command(job: Job) -> str | None:
     """`reelmend restore` with flags, or None if flags cannot say the same."""
     options = _without_region_tables(job.options)
-    if options is None:
+    if options is None or options.review:
         return None
     words, defaults = ["reelmend", "restore", job.input, job.output], Options()
     for name, entry in entries(Options).items():
@@ -36,7 +36,12 @@ def _without_region_tables(options: Options) -> Options | None:
     tracking = {(region.track, region.track_from) for region in regions}
     polarity = {region.invert_mask for region in masks}
     has_own_times = any(region.times or len(region.during) > (1 if region.box else 0) for region in regions)
-    if len(tracking) > 1 or len(polarity) > 1 or has_own_times:
+    if (
+        len(tracking) > 1
+        or len(polarity) > 1
+        or has_own_times
+        or any(region.strokes or region.plate for region in regions)
+    ):
         return None
     track, track_from = tracking.pop() if tracking else (False, None)
     return replace(
@@ -56,7 +61,7 @@ def _flags(name: str, entry: Entry, value: Any) -> Iterator[str]:
         return
     if isinstance(value, dict):
         texts = [f"{key}={_spelled(setting)}" for key, setting in value.items()]
-    elif entry.repeatable and name != "detect":
+    elif entry.repeatable and isinstance(value, tuple) and name != "detect":
         texts = [_spelled(item) for item in value]
     else:
         texts = [_spelled(value)]

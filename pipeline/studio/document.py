@@ -1,26 +1,30 @@
 """The job file while it is open: read it, lay the page's edits over it, save it."""
 
+import tomllib
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomlkit
+from tomlkit.items import Table
 
 from reelmend.errors import InputError
 from reelmend.execution.job import encoding
-from reelmend.execution.restorer import fill_settings
 from reelmend.media.images.png8 import encode_png
-from reelmend.media.output import plan_output
+from reelmend.media.output import check_folder_name, plan_output
 from reelmend.media.probe import open_clip
-from reelmend.settings.jobfile import JOB_VERSION, Job, parse_job, read_document
+from reelmend.settings.jobfile import Job, parse_job, read_document, version_needed
 from reelmend.settings.options import Options
 from reelmend.settings.textfile import read_text
 from reelmend.storage import locate, write_whole
-from reelmend.studio.edits import SETTINGS, Edit, plain
+from reelmend.studio.controls import READING_SETTINGS
+from reelmend.studio.decisions import DecisionStore
+from reelmend.studio.edits import Edit
 from reelmend.studio.paths import StudioPaths, is_same_path
 from reelmend.studio.regions import RegionStore
-from reelmend.studio.toml_edit import dumps, put, put_regions, region_tables
+from reelmend.studio.settings import SettingsStore
+from reelmend.studio.toml_edit import dumps, put, put_regions, put_tables, region_tables, tables_under
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +45,16 @@ class Draft:
 class JobDocument:
     def __init__(self, paths: StudioPaths) -> None:
         self.paths = paths
+        self._given_output = paths.output  # which stands in for the job file's until that is saved
         self._on_disk, self._text, self.job = self._read()
         self.clip = open_clip(paths.input, stream=self.job.options.stream, fps=self.job.options.fps)
+        self._reading = _reading(self.job.options)
         self.regions = RegionStore(self.clip, paths)
+        self._decisions, self._settings = DecisionStore(self.clip), SettingsStore(self.clip, paths)
         self.reopen()  # refuses a missing mask before the page is up
-        if paths.output:  # the page cannot change it, so a mistake is reported now
-            plan_output(self.clip, paths.output, encoding(self.job.options))
+        check_folder_name(self.job.output)
+        if paths.output:
+            plan_output(self.clip, locate(paths.output), encoding(self.job.options))
 
     @property
     def is_saved(self) -> bool:
@@ -56,23 +64,32 @@ class JobDocument:
         """Read the job file again, and describe it for the page."""
         on_disk, text, job = self._read()
         options = job.options
-        if (options.stream, options.fps) != (self.job.options.stream, self.job.options.fps):
+        if _reading(options) != self._reading:
             raise InputError(f"{self.paths.job}: its stream or fps has changed. Start the studio again.")
-        settings = self._settings(options)
-        regions = list(map(self.regions.adopt, region_tables(tomlkit.parse(text), options), options.regions()))
+        document, settings = tomlkit.parse(text), self._settings.adopt(job)
+        regions = list(map(self.regions.adopt, region_tables(document, options), options.regions()))
+        review = self._decisions.adopt(tables_under(document, "review"), options.review)
         self._on_disk, self._text, self.job = on_disk, text, job
-        return {"regions": regions, "settings": settings}
+        return {
+            "regions": regions,
+            "settings": settings,
+            "review": review,
+            "output_name": self.paths.written(job.output),
+        }
 
     def draft(self, edit: Edit) -> Draft:
         document, options = tomlkit.parse(self._text), self.job.options
-        written, defaults = self._settings(options), self._settings(Options())
-        for name, value in self._settings(edit.settings).items():
-            if value != written[name]:
-                put(document, name, None if value == defaults[name] else value)
+        self._settings.write(document, self.job, edit)
         painted: dict[Path, np.ndarray] = {}
         tables = [table for region in edit.regions if (table := self.regions.write(region, painted))]
-        if [table.unwrap() for table in tables] != [table.unwrap() for table in region_tables(document, options)]:
+        if _differ(tables, region_tables(document, options)):
             put_regions(document, tables)
+        if edit.review is not None:
+            tables = list(map(self._decisions.write, edit.review))
+            if _differ(tables, tables_under(document, "review")):
+                put_tables(document, "review", tables)
+        if (version := version_needed(document.unwrap())) > int(document.get("version", 1)):
+            put(document, "version", version)
         text = dumps(document)
         return Draft(text, self._parse(text), painted)
 
@@ -80,6 +97,7 @@ class JobDocument:
         draft, path = self.draft(edit), self.paths.job
         if path.exists() and read_text(path) != self._on_disk:
             raise InputError(f"{path}: something else has changed it. Reopen it; Undo then brings your edits back.")
+        self.check_reading(draft.job.options)
         try:
             for file, mask in draft.painted.items():
                 file.parent.mkdir(exist_ok=True)
@@ -88,7 +106,13 @@ class JobDocument:
         except OSError as error:
             raise InputError(f"{path}: cannot save it ({error.strerror or error}). Mend that, and try again.") from None
         self._on_disk, self._text, self.job = draft.text, draft.text, draft.job
+        self._given_output = None
         return draft.job
+
+    def check_reading(self, options: Options) -> None:
+        """Refuse a stream or frame rate with which the saved job would not open again."""
+        if _reading(options) != self._reading:
+            open_clip(self.paths.input, stream=options.stream, fps=options.fps)
 
     def _read(self) -> tuple[str | None, str, Job]:
         """The file's text if there is a file, the text that edits start from, and what that means."""
@@ -99,9 +123,9 @@ class JobDocument:
             document = tomlkit.parse(on_disk)
         else:
             document = tomlkit.document()
-            document.update(version=JOB_VERSION, input=paths.written(paths.input))
-        if paths.output or on_disk is None:
-            put(document, "output", paths.written(paths.output or paths.default_output))
+            document.update(version=1, input=paths.written(paths.input))
+        if self._given_output or on_disk is None:
+            put(document, "output", paths.written(self._given_output or paths.default_output))
         text = tomlkit.dumps(document)
         if any("\ud800" <= letter <= "\udfff" for letter in text):
             raise InputError(f"{paths.input}: a job file cannot hold a name that is not UTF-8. Rename the file.")
@@ -110,10 +134,13 @@ class JobDocument:
             raise InputError(f"{paths.job}: this is a job for {job.input}. Open that, or name another with --job.")
         return on_disk, text, job
 
-    def _settings(self, options: Options) -> dict[str, Any]:
-        """What the page edits, checked, and with the solver's parameters in their own types."""
-        parameters = fill_settings(options, self.clip.layout).parameters
-        return {name: plain(getattr(options, name)) for name in SETTINGS} | {"set": parameters}
-
     def _parse(self, text: str) -> Job:
-        return parse_job(tomlkit.parse(text).unwrap(), self.paths.job)
+        return parse_job(tomllib.loads(text), self.paths.job)
+
+
+def _reading(options: Options) -> list[object]:
+    return [getattr(options, name) for name in READING_SETTINGS]
+
+
+def _differ(tables: list[Table], others: list[Table]) -> bool:
+    return [table.unwrap() for table in tables] != [table.unwrap() for table in others]

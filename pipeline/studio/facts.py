@@ -1,15 +1,24 @@
-"""The static data that the page loads at its start: the clip, the detectors and the solvers."""
+"""The static data that the page loads at its start: the clip, the controls, and what they offer."""
 
 from dataclasses import asdict
 from typing import Any
 
 from reelmend.media.clip import Clip
+from reelmend.media.containers import UNWRITABLE_SUFFIXES
 from reelmend.media.read.demux import open_container
 from reelmend.media.source import as_source
 from reelmend.settings.options import DETECTORS
 from reelmend.solvers.registry import describe, method_names
+from reelmend.studio.controls import describe_controls
 from reelmend.studio.overlay import COLOURS
 from reelmend.studio.previews import loop_length
+from reelmend.studio.wording import in_page_terms
+
+_FORMATS = (".mp4", ".mov", ".mkv", ".webm", ".avi", ".mxf", ".ts", ".mpg", ".y4m", ".gif", ".webp")
+_CODECS = {
+    "video": ("h264", "hevc", "av1", "vp9", "prores", "dnxhr", "ffv1", "mpeg2"),
+    "frames": ("png", "tiff", "dpx", "exr", "jpeg"),
+}
 
 
 def describe_studio(clip: Clip) -> dict[str, Any]:
@@ -17,6 +26,9 @@ def describe_studio(clip: Clip) -> dict[str, Any]:
         "clip": _describe_clip(clip),
         "detectors": DETECTORS,
         "colours": COLOURS,
+        "controls": [control | {"help": in_page_terms(control["help"])} for control in describe_controls()],
+        "formats": [suffix for suffix in _FORMATS if suffix not in UNWRITABLE_SUFFIXES],
+        "codecs": _CODECS,
         "solvers": [_describe_solver(name) for name in method_names()],
     }
 
@@ -43,7 +55,8 @@ def _describe_clip(clip: Clip) -> dict[str, Any]:
         "loopLength": loop_length(clip),
         "format": f"{source.codec} {source.properties.pix_fmt.name}",
         "tags": {} if clip.names else _read_tags(clip),
-        "warnings": clip.warnings,
+        "names": list(clip.names),
+        "warnings": [in_page_terms(warning, clip.path.parent) for warning in clip.warnings],
     }
 
 

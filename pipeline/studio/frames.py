@@ -15,7 +15,7 @@ class CachedClip:
     """A clip that keeps its decoder open, so that a step forwards costs one frame, and keeps the latest frames."""
 
     def __init__(self, clip: Clip) -> None:
-        self._clip = clip
+        self.clip = clip
         self._capacity = min(max(_CACHE_BYTES // clip.layout.frame_bytes, 2), _MAX_CACHED_FRAMES)
         self._cache: dict[int, Frame] = {}
         self._lock = threading.Lock()
@@ -23,7 +23,7 @@ class CachedClip:
         self._wanted = -1
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._clip, name)
+        return getattr(self.clip, name)
 
     def as_clip(self) -> Clip:
         return cast(Clip, self)
@@ -44,13 +44,13 @@ class CachedClip:
         """A step back decodes from the key frame anyway, so it gathers the frames for the next steps too."""
         if number + 1 not in self._cache:
             return number
-        keys = self._clip.key_frames
+        keys = self.clip.key_frames
         return max(int(keys[keys <= number].max(initial=0)), number + 1 - self._capacity // 2)
 
     def _decode(self, number: int) -> Frame:
         frames, self._frames = self._frames, None  # a reader that fails is not used again
         if frames is None or number <= self._wanted:
-            frames = self._clip.read(iter(lambda: self._wanted, None))
+            frames = self.clip.read(iter(lambda: self._wanted, None))
         self._wanted = number
         frame = next(frames)
         self._frames = frames

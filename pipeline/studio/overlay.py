@@ -1,11 +1,14 @@
-"""Masks as coloured pictures to lay over a frame."""
+"""Masks as coloured pictures to lay over a frame, and the detections in them."""
 
 from collections import Counter
+from typing import Any
 
 import cv2
 import numpy as np
 
 from reelmend.damage import Damage
+from reelmend.masks.overlays.stack import shown_box
+from reelmend.masks.review.places import extent
 from reelmend.media.clip import Clip
 from reelmend.settings.options import DETECTORS
 
@@ -27,6 +30,15 @@ def mask_png(mask: np.ndarray) -> bytes:
 
 def count_found(damage: Damage) -> dict[str, int]:
     return Counter(hole.kind for hole in damage if hole.kind in DETECTORS)
+
+
+def list_found(damage: Damage, clip: Clip) -> list[dict[str, Any]]:
+    """Each detection's kind, and its box in the picture as shown."""
+    return [
+        {"kind": hole.kind, "box": shown_box(extent(hole), clip.layout, clip.orientation).xywh}
+        for hole in damage
+        if hole.kind in DETECTORS and hole.mask.any()
+    ]
 
 
 def _bgra(kind: str) -> np.ndarray:

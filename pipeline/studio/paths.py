@@ -1,4 +1,4 @@
-"""Which files a studio works on. They are settled at the start, and the page cannot name others."""
+"""Which files a studio works on. They are settled when a clip is opened."""
 
 import os
 from dataclasses import dataclass
@@ -15,7 +15,15 @@ from reelmend.storage import is_local, locate
 class StudioPaths:
     input: Path
     job: Path
-    output: Path | None  # only if the command line names one, which then replaces the job file's
+    output: str | None  # only if the command line names one, which then replaces the job file's
+
+    @property
+    def folder(self) -> Path:
+        return self.job.parent
+
+    @property
+    def last_run(self) -> Path:
+        return self.job.with_name(f"{self.job.stem}.last-run.json")
 
     @property
     def masks(self) -> Path:
@@ -31,10 +39,12 @@ class StudioPaths:
         is_writable = self.input.suffix.lower() in BY_SUFFIX or codec_of(self.input.name)
         return _beside(self.input, f".restored{self.input.suffix if is_writable else '.mkv'}")
 
-    def written(self, path: Path) -> str:
-        """`path` as the job file names it: relative if it lies in that file's folder, so that both can be moved."""
-        is_inside = is_local(path) and path.is_relative_to(self.job.parent)
-        return path.relative_to(self.job.parent).as_posix() if is_inside else str(path)
+    def written(self, name: Path | str) -> str:
+        """A path as the job file names it: relative if it lies in that file's folder, so that both can be moved."""
+        path = locate(name, check=False)
+        is_inside = is_local(path) and path.is_relative_to(self.folder)
+        text = path.relative_to(self.folder).as_posix() if is_inside else str(path)
+        return f"{text.rstrip('/')}/" if str(name).endswith("/") else text  # which asks for a folder
 
 
 def resolve_paths(input: str, job: str | None, output: str | None) -> StudioPaths:
@@ -43,15 +53,19 @@ def resolve_paths(input: str, job: str | None, output: str | None) -> StudioPath
     source = locate(input)
     if source.name == "..":
         source = source.resolve()
-    path = locate(job) if job else _beside(source, ".reelmend.toml")
-    paths = StudioPaths(source, path, locate(output) if output else None)
-    if not is_local(path) or path.suffix.lower() != ".toml" or path == paths.output:
+    path = locate(job) if job else default_job(source)
+    target = locate(output) if output else None
+    if not is_local(path) or path.suffix.lower() != ".toml" or path == target:
         raise InputError(f"{path}: a job needs a local file of its own, whose name ends in .toml. Name one with --job.")
     if source.parent.exists() and not os.access(path.parent, os.W_OK):
         raise InputError(f"{path}: its folder is missing or not writable. Choose another place with --job.")
-    if paths.output and is_same_path(paths.output, source):
+    if target and is_same_path(target, source):
         raise InputError(f"{source}: the input is never written. Choose another --output.")
-    return paths
+    return StudioPaths(source, path, output or None)
+
+
+def default_job(source: Path) -> Path:
+    return _beside(source, ".reelmend.toml")
 
 
 def is_same_path(one: Path, other: Path) -> bool:

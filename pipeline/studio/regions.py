@@ -6,17 +6,18 @@ from hashlib import sha256
 from pathlib import Path, PurePath
 from typing import Any
 
-import cv2
 import numpy as np
 import tomlkit
 from tomlkit.items import Table
 
 from reelmend.errors import InputError
 from reelmend.masks.marking import frame_at
+from reelmend.masks.review.strokes import draw_stroke
 from reelmend.masks.supplied import MaskFiles, open_drawing
 from reelmend.media.clip import Clip
 from reelmend.settings.region import Region
 from reelmend.studio.edits import RegionEdit, Stroke, plain
+from reelmend.studio.folder import check_choosable
 from reelmend.studio.paths import StudioPaths
 from reelmend.studio.toml_edit import put
 
@@ -28,6 +29,7 @@ class _SavedRegion:
     """A region as it was read from the job file."""
 
     table: Table
+    region: Region
     edit: RegionEdit
 
 
@@ -47,7 +49,8 @@ class RegionStore:
         spans = tuple((run[0], run[-1]) for run in runs if run) or self._whole
         anchor = frame_at(region.track_from, self._clip, "track_from") if region.track_from else min(spans)[0]
         drawing = open_drawing(region, self._clip)
-        self._origins.append(_SavedRegion(table, RegionEdit(number, region.box, (), spans, region.track, anchor)))
+        edit = RegionEdit(number, region.box, (), spans, region.track, anchor, region.strokes)
+        self._origins.append(_SavedRegion(table, region, edit))
         if region.mask and not isinstance(drawing, MaskFiles):
             self._masks[number] = np.ascontiguousarray(self._clip.orientation.to_shown(drawing))
         is_painted = region.mask and Path(region.mask).parent == self._paths.masks
@@ -57,11 +60,25 @@ class RegionStore:
             "spans": spans,
             "track": region.track,
             "anchor": anchor,
+            "strokesOnly": region.strokes,
+            "isInverted": region.invert_mask,
             "file": PurePath(region.mask).name if region.mask and not is_painted else None,
             "times": region.times and PurePath(region.times).name,
             "hasMask": number in self._masks,
             "isSequence": isinstance(drawing, MaskFiles),
         }
+
+    def adopt_file(self, name: str) -> dict[str, Any]:
+        check_choosable([name], self._paths.folder)
+        table = tomlkit.table()
+        table["mask"] = name
+        return self.adopt(table, Region(mask=str(self._paths.folder / name)))
+
+    def adopt_inverted(self, origin: int) -> dict[str, Any]:
+        known = self._origin(origin)
+        table, region = deepcopy(known.table), replace(known.region, invert_mask=not known.region.invert_mask)
+        put(table, "invert_mask", region.invert_mask or None)
+        return self.adopt(table, region)
 
     def mask(self, origin: int) -> np.ndarray | None:
         """The one picture that a region of the job file names, as shown."""
@@ -69,9 +86,7 @@ class RegionStore:
 
     def write(self, edit: RegionEdit, painted: dict[Path, np.ndarray]) -> Table | None:
         """The region's table, or None if nothing is left of it. A mask that it needs is added to `painted`."""
-        if edit.origin is not None and edit.origin >= len(self._origins):
-            raise InputError("The page names a region that the job file never held. Reload the page.")
-        origin = None if edit.origin is None else self._origins[edit.origin]
+        origin = None if edit.origin is None else self._origin(edit.origin)
         table, was = (deepcopy(origin.table), origin.edit) if origin else (tomlkit.table(), RegionEdit())
         if edit.box != was.box:
             put(table, "box", plain(edit.box))
@@ -82,9 +97,15 @@ class RegionStore:
             painted[path] = mask
             for key, value in {"mask": self._paths.written(path), "box": None, "invert_mask": None}.items():
                 put(table, key, value)
-        if replace(edit, box=was.box, strokes=()) != was:
+        put(table, "strokes", (edit.strokes_only and "box" in table) or None)
+        if replace(edit, box=was.box, strokes=(), strokes_only=was.strokes_only) != was:
             self._write_times(table, edit, was)
         return table if "mask" in table or "box" in table else None
+
+    def _origin(self, number: int) -> _SavedRegion:
+        if number >= len(self._origins):
+            raise InputError("The page names a region that the job file never held. Reload the page.")
+        return self._origins[number]
 
     def _write_times(self, table: Table, edit: RegionEdit, was: RegionEdit) -> None:
         if edit.spans != was.spans:
@@ -110,6 +131,5 @@ def draw_strokes(base: np.ndarray, strokes: tuple[Stroke, ...]) -> np.ndarray:
     canvas = base.astype(np.uint8)
     for stroke in strokes:
         if stroke.points:
-            path = np.array([stroke.points[0], *stroke.points], np.int32)  # a dab is a line of no length
-            cv2.polylines(canvas, [path], False, int(not stroke.erase), max(2 * stroke.radius, 1))
+            draw_stroke(canvas, stroke.points, stroke.radius, int(not stroke.erase))
     return canvas.view(bool)

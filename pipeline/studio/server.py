@@ -12,22 +12,21 @@ from waitress.server import create_server
 from reelmend.errors import InputError
 from reelmend.execution.runners.threads import single_threaded_libraries
 from reelmend.studio.guard import LOOPBACK
-from reelmend.studio.paths import resolve_paths
 from reelmend.studio.routes import create_app
-from reelmend.studio.session import Session
+from reelmend.studio.workspace import Workspace
 
 _THREADS = 6  # as many connections as a browser opens to one host
 
 
-def serve(input: str, *, job: str | None, output: str | None, port: int, open_browser: bool) -> None:
+def serve(input: str | None, *, job: str | None, output: str | None, port: int, open_browser: bool) -> None:
     with (
-        closing(Session(resolve_paths(input, job, output))) as session,
+        closing(Workspace.start(input, job, output)) as workspace,
         _listen(port) as listener,
         single_threaded_libraries(),
     ):
         port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is normal while scrubbing
-        server = create_server(create_app(session, port, token), sockets=[listener], threads=_THREADS)
+        server = create_server(create_app(workspace, port, token), sockets=[listener], threads=_THREADS)
         address = f"http://{LOOPBACK}:{port}/?token={token}"
         print(f"The studio is at {address}\nCtrl-C ends it.", flush=True)
         if open_browser:  # on a thread, since some browsers return only when they are closed

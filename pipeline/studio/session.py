@@ -1,16 +1,22 @@
-"""One open studio: the job, its latest preview and its full run."""
+"""One open clip: its job, its latest preview, its full run and that run's output."""
 
 import threading
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from reelmend.errors import InputError
 from reelmend.execution.job import run_job
+from reelmend.geometry import Box
+from reelmend.masks.review.places import Place
 from reelmend.report import Report
+from reelmend.settings.jobfile import Job
 from reelmend.studio.command import restore_command, run_command
 from reelmend.studio.document import JobDocument
-from reelmend.studio.edits import Edit, PreviewRequest
+from reelmend.studio.edits import Edit, MaskRequest, PlaceRequest, PreviewRequest
+from reelmend.studio.findings import holds_overlay
 from reelmend.studio.frames import CachedClip
+from reelmend.studio.outcome import Outcome
 from reelmend.studio.paths import StudioPaths
 from reelmend.studio.previews import Preview, Previewer
 from reelmend.studio.tasks import BackgroundTask
@@ -24,8 +30,14 @@ class Session:
         self.clip = self.document.clip
         self.frames = CachedClip(self.clip)
         self.previewer = Previewer(self.clip)
+        self.outcome = Outcome(self.clip, paths.last_run)
         self.run: BackgroundTask[Report] | None = None
+        self.life: BackgroundTask[list[Place]] | None = None
         self._lock = threading.Lock()
+
+    @property
+    def is_running(self) -> bool:
+        return self.run is not None and self.run.state == "working"
 
     def reopen(self) -> dict[str, Any]:
         with self._lock:
@@ -38,27 +50,86 @@ class Session:
         with self._lock:
             self.document.save(edit)
 
+    def check(self, edit: Edit) -> None:
+        self.document.check_reading(self._unsaved(edit).options)
+
     def command(self, edit: Edit) -> dict[str, Any]:
         with self._lock:
             draft = self.document.draft(edit)
         flags = restore_command(draft.job)
         return {"text": flags or run_command(self.document.paths.job), "needsSave": not flags or bool(draft.painted)}
 
+    def open_mask(self, request: MaskRequest) -> dict[str, Any]:
+        with self._lock:
+            regions = self.document.regions
+            return (
+                regions.adopt_file(request.name or "")
+                if request.invert is None
+                else regions.adopt_inverted(request.invert)
+            )
+
     def start_preview(self, request: PreviewRequest) -> Preview:
         with self._lock:
             options = self.document.draft(request.edit).unsaved_options()
             return self.previewer.start(options, range(request.first, request.first + request.count), fill=request.fill)
 
+    def holds_overlay(self, request: PlaceRequest) -> bool:
+        place = self._place(request)
+        return holds_overlay(self.clip, self.frames.frame(request.frame), place.box)
+
+    def start_following(self, request: PlaceRequest) -> None:
+        work = partial(self.previewer.follow, self._unsaved(request.edit).options, self._place(request))
+        self.stop_following()
+        self.life = BackgroundTask(work)
+
+    def stop_following(self) -> None:
+        if self.life:
+            self.life.cancel()
+
+    def describe_output(self, edit: Edit) -> dict[str, Any]:
+        job = self._unsaved(edit)
+        with self._lock:
+            return self.outcome.describe(job)
+
+    def discard_chunks(self, edit: Edit) -> None:
+        job = self._unsaved(edit)
+        with self._lock:
+            self._check_idle()
+            self.outcome.discard_chunks(job)
+
     def start_run(self, edit: Edit) -> None:
         """Save the job and run it, so that `reelmend run` can go on from wherever this stops."""
         with self._lock:
-            if self.run and self.run.state == "working":
-                raise InputError("The job is already running. Wait for it, or cancel it.")
+            self._check_idle()
             job = self.document.save(edit)
-            self.run = BackgroundTask(partial(run_job, job.input, job.output, job.options))
+            self.outcome.release()
+            self.run = BackgroundTask(partial(self._run, job, edit.replace))
 
     def close(self) -> None:
         self.previewer.close()
+        self.stop_following()
         if self.run:
             self.run.cancel()
             self.run.wait(_CLOSING_SECONDS)
+
+    def _run(self, job: Job, may_replace: bool, task: BackgroundTask) -> Report:
+        options = replace(job.options, keep_work=True, overwrite=job.options.overwrite or may_replace)
+        report = run_job(job.input, job.output, options, task)
+        with self._lock:
+            self.outcome.record(job, report)
+        return report
+
+    def _check_idle(self) -> None:
+        if self.is_running:
+            raise InputError("The job is already running. Wait for it, or cancel it.")
+
+    def _unsaved(self, edit: Edit) -> Job:
+        with self._lock:
+            draft = self.document.draft(edit)
+        return replace(draft.job, options=draft.unsaved_options())
+
+    def _place(self, request: PlaceRequest) -> Place:
+        picture = Box(0, 0, *self.clip.orientation.shown_shape(self.clip.layout))
+        if request.frame >= self.clip.frame_count or request.box & picture != request.box:
+            raise InputError("That place lies outside the clip.")
+        return Place(request.kind, request.box, range(request.frame, request.frame + 1))

@@ -12,7 +12,7 @@ from reelmend.settings.values import several
 from reelmend.studio.edits import plain
 
 _MARKING_KEYS = ("mask", "box", "track", "track_from", "invert_mask", "region")
-_GAP_ABOVE_REGION = re.compile(r"^([^#\n].*)\n+(?=\[\[region]])", re.MULTILINE)
+_GAP_ABOVE_TABLE = re.compile(r"^([^#\n].*)\n+(?=\[\[(?:region|review)]])", re.MULTILINE)
 
 
 def put(table: MutableMapping[str, Any], name: str, value: Any) -> None:
@@ -33,24 +33,31 @@ def region_tables(document: tomlkit.TOMLDocument, options: Options) -> list[Tabl
     tracking = {name: written.get(_spelling(written, name)) for name in ("track", "track_from")}
     masks = [{"mask": name, "invert_mask": options.invert_mask or None} for name in _listed(written.get("mask", []))]
     boxes = [{"box": plain(box.box), "during": " ".join(map(str, box.during)) or None} for box in options.box]
-    own = _listed(document.get("region", []))
-    return [
-        *(_table(keys | tracking) for keys in masks + boxes),
-        *(table if isinstance(table, Table) else _table(table.unwrap()) for table in own),
-    ]
+    return [*(new_table(keys | tracking) for keys in masks + boxes), *tables_under(document, "region")]
+
+
+def tables_under(document: tomlkit.TOMLDocument, name: str) -> list[Table]:
+    """The [[name]] tables, however they are spelled."""
+    written = _listed(document.get(name, []))
+    return [table if isinstance(table, Table) else new_table(table.unwrap()) for table in written]
 
 
 def put_regions(document: tomlkit.TOMLDocument, tables: list[Table]) -> None:
     for name in _MARKING_KEYS:
         put(document, name, None)
+    put_tables(document, "region", tables)
+
+
+def put_tables(document: tomlkit.TOMLDocument, name: str, tables: list[Table]) -> None:
+    put(document, name, None)
     if tables:
-        document["region"] = regions = tomlkit.aot()
-        regions.extend(tables)
+        document[name] = array = tomlkit.aot()
+        array.extend(tables)
 
 
 def dumps(document: tomlkit.TOMLDocument) -> str:
-    """With one blank line above each region that follows a key, however the tables were shuffled."""
-    return _GAP_ABOVE_REGION.sub(r"\1\n\n", tomlkit.dumps(document)).rstrip("\n") + "\n"
+    """With one blank line above each region or decision that follows a key, however the tables were shuffled."""
+    return _GAP_ABOVE_TABLE.sub(r"\1\n\n", tomlkit.dumps(document)).rstrip("\n") + "\n"
 
 
 def _spelling(table: Mapping[str, Any], name: str) -> str:
@@ -61,7 +68,7 @@ def _listed(value: object) -> tuple[Any, ...]:
     return several(lambda item: item)(value)
 
 
-def _table(keys: Mapping[str, Any]) -> Table:
+def new_table(keys: Mapping[str, Any]) -> Table:
     table = tomlkit.table()
     table.update({key: value for key, value in keys.items() if value is not None})
     return table

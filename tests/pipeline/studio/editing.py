@@ -15,9 +15,9 @@ def open_document(video, text=None, output=None):
     return JobDocument(resolve_paths(str(video), str(job), output and str(output)))
 
 
-def edit_of(regions=(), settings=None):
+def edit_of(regions=(), settings=None, **more):
     sent = [{key: value for key, value in region.items() if key in RegionEdit.__annotations__} for region in regions]
-    return read_table(Edit, {"regions": sent, "settings": settings})
+    return read_table(Edit, {"regions": sent, "settings": settings, **more})
 
 
 def stroke(*points, radius=2, erase=False):

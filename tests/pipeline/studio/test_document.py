@@ -60,7 +60,7 @@ def test_a_new_job_names_only_what_differs_from_the_defaults(video):
     assert names_in(video.parent) == ["clip.mkv"]
     document.save(edit_of(regions, {"detect": ["dust"], "sensitivity": 0.5, "grow": 0}))
     assert document.paths.job.read_text() == (
-        'version = 1\ninput = "clip.mkv"\noutput = "clip.restored.mkv"\ndetect = ["dust"]\ngrow = 0\n\n'
+        'version = 1\ninput = "clip.mkv"\noutput = "clip.restored.mkv"\ngrow = 0\ndetect = ["dust"]\n\n'
         "[[region]]\nbox = [1, 2, 3, 4]\n\n"
         '[[region]]\nbox = [5, 6, 7, 8]\nduring = "2-9"\ntrack = true\ntrack_from = 4\n'
     )
@@ -204,7 +204,7 @@ def test_a_name_that_toml_cannot_hold_is_refused(video):
         ('input = "other.mkv"\noutput = "out.mkv"', "this is a job for .*other.mkv"),
         ("[project]\nname = 'x'", "no key 'project'"),
         ("input = ", "not valid TOML"),
-        (HEAD + "version = 2", "version"),
+        (HEAD + "version = 3", "version"),
         (HEAD + 'mask = "gone.png"', "gone.png"),
         (HEAD + 'box = "90,0,20,20"', "outside"),
         (HEAD + 'solver = "magic"', "no solver"),

@@ -10,6 +10,7 @@ from reelmend.execution.observer import Observer
 from reelmend.execution.preview import prepare_restorer, preview_frames
 from reelmend.settings.jobfile import read_job
 from reelmend.studio import analysis
+from reelmend.studio.analysis import study_part
 from reelmend.studio.edits import PreviewRequest
 from reelmend.studio.paths import resolve_paths
 from reelmend.studio.session import Session
@@ -28,7 +29,7 @@ def session(video):
 @pytest.fixture
 def prepared():
     """Every whole-clip study."""
-    with patch.object(analysis, "prepare_restorer", side_effect=prepare_restorer) as spy:
+    with patch.object(analysis, "study_part", side_effect=study_part) as spy:
         yield spy
 
 
@@ -76,10 +77,10 @@ def test_only_the_region_that_changed_is_analysed_again(session, prepared):
 def test_a_slow_analysis_survives_scrubbing_and_is_cancelled_with_its_region(session, prepared):
     stopped = threading.Event()
 
-    def endless(clip, options, observer):
+    def endless(part, survey):
         try:
             while True:
-                next(clip.read([0]))
+                next(survey.clip.read([0]))
         finally:
             stopped.set()
 
@@ -99,7 +100,7 @@ def test_a_failed_analysis_is_reported_and_retried(session, prepared):
     failed = begin(session, [BLOT])
     assert failed.task.wait(60)
     assert "no room" in failed.task.status()["error"]
-    prepared.side_effect = prepare_restorer
+    prepared.side_effect = study_part
     assert finished(begin(session, [BLOT]))[0].layers
 
 

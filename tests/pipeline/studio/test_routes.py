@@ -113,7 +113,7 @@ def test_a_run_restores_the_frames_that_it_lists_and_replaces_no_output(ask, vid
     assert "already exists" in run_to_end(ask)["error"]
 
 
-def test_a_cancelled_run_leaves_no_output_and_goes_on_from_its_chunks(app, ask, video):
+def test_a_cancelled_run_leaves_no_output_and_goes_on_from_its_chunks(ask, video):
     advance, refusals = BackgroundTask.advance, []
 
     def cancel_halfway(task, steps, **more):
@@ -127,4 +127,4 @@ def test_a_cancelled_run_leaves_no_output_and_goes_on_from_its_chunks(app, ask, 
     assert "already running" in refusals[0]
     assert not video.with_name("out.mkv").exists()
     assert run_to_end(ask)["state"] == "done"
-    assert app.config["STUDIO"].run.result.frames_reused > 0
+    assert ask("GET", "/api/run").json["framesReused"] > 0
