@@ -22,7 +22,8 @@ _SWITCHES = (
 )
 
 
-def open_browser(width=1100, height=800):
+def open_browser(width=1366, height=650):
+    """The size is that of the page, and by default the least that it must work in."""
     os.environ.update(SE_OFFLINE="true", SE_AVOID_STATS="true")
     options = ChromeOptions()
     options.binary_location = CHROMIUM
@@ -30,7 +31,10 @@ def open_browser(width=1100, height=800):
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0  # as root, Chromium will not start with its sandbox
     for switch in (*_SWITCHES, f"--window-size={width},{height}", *["--no-sandbox"] * is_root):
         options.add_argument(switch)
-    return Chrome(options, ChromeService(CHROMEDRIVER))
+    browser = Chrome(options, ChromeService(CHROMEDRIVER))
+    bars = browser.execute_script("return [outerWidth - innerWidth, outerHeight - innerHeight]")
+    browser.set_window_size(width + bars[0], height + bars[1])
+    return browser
 
 
 @contextmanager
@@ -65,6 +69,9 @@ class Page:
 
     def click(self, action):
         self.find(f"[data-action={action}]").click()
+
+    def open_tab(self, name):
+        self.find(f"[aria-controls={name}]").click()
 
     def press(self, keys, holding=None):
         chain = ActionChains(self.browser, duration=0)

@@ -66,6 +66,7 @@ def test_draw_preview_save_and_run(browser, video):
         assert is_masked(page, (20, 50)) == [True]
         page.click("redo")
 
+        page.open_tab("restore")
         Select(page.find("#solver")).select_by_visible_text("biharmonic")
         page.click("view-wipe")
         page.drag((48, 10), (48, 12))
@@ -88,7 +89,7 @@ def test_draw_preview_save_and_run(browser, video):
         assert page.value("#frame") == ranking[0]
         page.find("#changed-frames button:nth-child(3)").click()
         assert page.value("#frame") == ranking[2]
-        assert page.text(".segments [aria-pressed=true]") == "Wipe"
+        assert page.text("#views [aria-pressed=true]") == "Wipe"
     restored, untouched = read_luma(video.with_name("out.mkv")), mask == 0
     untouched[23:37, 39:57] = False
     assert restored[:, *BOX_PIXELS].mean() < 200
@@ -146,6 +147,7 @@ def test_reopen_a_job_then_reshape_time_and_copy_it(browser, video):
         assert is_masked(page, (80, 20), (20, 20)) == [True, False]
 
         browser.set_permissions("clipboard-read", "granted")
+        page.open_tab("write")
         page.click("copy")
         page.wait_for("#message", "Copied")
         command = browser.execute_script("return navigator.clipboard.readText()")

@@ -3,17 +3,22 @@
 import { byId } from "./dom.js";
 import { clip, lastFrame } from "./facts.js";
 import { canRedo, canUndo, redo, undo } from "./history.js";
-import { cancelRun, copyCommand, isRunning, reopen, save, startRun } from "./job.js";
+import { chooseClip, copyCommand, reopen, save } from "./job.js";
 import { clamp } from "./numbers.js";
 import { goTo, switchLoop } from "./playback.js";
+import { switchPlaying } from "./player.js";
+import { showsResult } from "./preview.js";
 import { putRegion, removeRegion, selectedRegion, withEdge, withTrackingSwitched } from "./regions.js";
+import { nextFix, rejectForLife, rejectHere, stopFollowing, strokeScope, takeBack } from "./review.js";
+import { cancelRun, discardChunks, hasOutput, isRunning, mostChanged, startRun } from "./run.js";
 import { state, update } from "./store.js";
 import { panBy, showActualSize, zoomBy } from "./viewer/camera.js";
 
 const ZOOM_STEP = Math.SQRT2;
 const PAN_STEP = 80;
 const WIPE_STEP = 0.05;
-const DRAWING_TOOLS = ["box", "brush", "eraser", "area"];
+const MASK_TOOLS = ["box", "eraser", "area"]; // they work on regions, which only that view shows
+const BRUSHES = ["brush", "protect"];
 const second = Math.max(Math.round(clip.rate), 1);
 
 const action = (label, keys, run, more = {}) => ({ label, keys, run, ...more });
@@ -23,15 +28,54 @@ const onRegion = (label, keys, run) => action(label, keys, () => run(selectedReg
 const setEdge = (edge) => (region) => putRegion(withEdge(region, edge, state.frame));
 const moveWipe = (by) => () => update({ wipe: clamp(state.wipe + by, 0, 1) });
 
-// Regions are drawn over the masks, and a result is judged with nothing on top of it.
 function view(label, key, name) {
-  const run = () => update({ view: name, tool: name === "masks" || state.tool === "pan" ? state.tool : "select" });
+  const dropped = { masks: [], result: MASK_TOOLS, difference: MASK_TOOLS }[name] ?? [...MASK_TOOLS, ...BRUSHES];
+  const run = () => update({ view: name, tool: dropped.includes(state.tool) ? "select" : state.tool });
   return action(label, [key], run, { isOn: () => state.view === name });
 }
 
 function tool(label, key, name) {
-  const run = () => update({ tool: name, view: DRAWING_TOOLS.includes(name) ? "masks" : state.view });
+  const needsMasks = () => MASK_TOOLS.includes(name) || (BRUSHES.includes(name) && state.view === "original");
+  const run = () => update({ tool: name, view: needsMasks() ? "masks" : state.view });
   return action(label, [key], run, { isOn: () => state.tool === name });
+}
+
+export function drawArea(setting) {
+  update({ tool: "area", area: setting, view: "masks" });
+}
+
+function scope(label, name) {
+  return action(label, [], () => update({ scope: name }), { isOn: () => strokeScope() === name });
+}
+
+function onDetection(label, key, run) {
+  return action(label, [key], () => run(state.pick), { isEnabled: () => state.pick?.kind && !state.isFollowing });
+}
+
+function toFix(label, key, direction) {
+  return action(label, [key], () => goTo(nextFix(direction)), { isEnabled: () => nextFix(direction) !== undefined });
+}
+
+function removeSelected() {
+  if (!state.pick) removeRegion(selectedRegion());
+  else if (state.pick.decision) takeBack(state.pick.decision);
+  else rejectHere(state.pick);
+}
+
+function showResults(showsOutput) {
+  if (!showsResult()) actions["view-wipe"].run();
+  update({ showsOutput });
+}
+
+function play() {
+  if (!state.isPlaying) showResults(true);
+  switchPlaying();
+}
+
+function watchOutput() {
+  actions["view-wipe"].run();
+  goTo(state.outcome.span[0]);
+  play();
 }
 
 function resizeBrush(sign) {
@@ -40,13 +84,13 @@ function resizeBrush(sign) {
 }
 
 function stepThroughChanges(by) {
-  showChange(clamp(state.changeRank + by, 0, state.run.mostChanged.length - 1));
+  showChange(clamp(state.changeRank + by, 0, mostChanged().length - 1));
 }
 
 export function showChange(rank) {
   update({ changeRank: rank });
-  goTo(state.run.mostChanged[rank].frame);
-  if (state.view !== "result") actions["view-wipe"].run();
+  goTo(mostChanged()[rank].frame);
+  showResults(state.showsOutput || (hasOutput() && state.outcome.freshness === "current"));
 }
 
 function switchHelp() {
@@ -55,7 +99,8 @@ function switchHelp() {
   else help.showModal();
 }
 
-const hasChanges = { isEnabled: () => state.run.mostChanged?.length };
+const hasChanges = { isEnabled: () => mostChanged().length };
+const hasSelection = { isEnabled: () => state.pick ?? selectedRegion() };
 
 export const actions = {
   previous: step("Previous frame", "←", -1),
@@ -64,7 +109,17 @@ export const actions = {
   "second-on": step("A second on", "Shift+→", second),
   start: action("First frame", ["Home"], () => goTo(0)),
   end: action("Last frame", ["End"], () => goTo(lastFrame)),
-  loop: action("Play a short loop", ["Space"], switchLoop, { isOn: () => state.loop, isEnabled: () => lastFrame }),
+  loop: action("Play a short loop of the preview", ["Space"], switchLoop, {
+    isOn: () => state.loop,
+    isEnabled: () => lastFrame && !state.showsOutput,
+  }),
+  play: action("Play the output", ["Shift+Space", "Space"], play, {
+    isOn: () => state.isPlaying,
+    isEnabled: () => lastFrame && hasOutput(),
+  }),
+  watch: action("Play the output from its start, under the wipe", [], watchOutput, { isEnabled: hasOutput }),
+  "next-fix": toFix("Next fix", "J", 1),
+  "previous-fix": toFix("Previous fix", "Shift+J", -1),
   "next-change": action("Next of the most changed frames", ["N"], () => stepThroughChanges(1), hasChanges),
   "previous-change": action("Previous of them", ["P"], () => stepThroughChanges(-1), hasChanges),
 
@@ -81,25 +136,43 @@ export const actions = {
   "view-masks": view("Show the masks", "2", "masks"),
   "view-wipe": view("Wipe between before and after", "3", "wipe"),
   "view-result": view("Show the result", "4", "result"),
+  "view-difference": view("Show what changes, amplified", "5", "difference"),
+  outline: action("Show masks as outlines", ["U"], () => update({ isOutline: !state.isOutline }), {
+    isOn: () => state.isOutline,
+  }),
+  "show-preview": action("Show a preview's results", ["6"], () => update({ showsOutput: false }), {
+    isOn: () => !state.showsOutput,
+  }),
+  "show-output": action("Show the finished output", ["7"], () => showResults(true), {
+    isOn: () => state.showsOutput,
+    isEnabled: hasOutput,
+  }),
   "wipe-left": action("Move the wipe left", [","], moveWipe(-WIPE_STEP)),
   "wipe-right": action("Move the wipe right", ["."], moveWipe(WIPE_STEP)),
 
-  "tool-select": tool("Select, move and resize", "V", "select"),
+  "tool-select": tool("Select a detection, a fix or a region", "V", "select"),
   "tool-box": tool("Draw a box", "R", "box"),
   "tool-brush": tool("Paint", "B", "brush"),
+  "tool-protect": tool("Protect", "K", "protect"),
   "tool-eraser": tool("Erase", "E", "eraser"),
   "tool-pan": tool("Pan", "H", "pan"),
-  "tool-area": tool("Draw where detectors search", "L", "area"),
+  "tool-area": action("Draw where detectors search", ["L"], () => drawArea("within")),
+  "scope-frame": scope("Strokes hold for this frame only", "frame"),
+  "scope-all": scope("Strokes hold for all frames", "all"),
   "brush-smaller": action("Smaller brush", ["["], () => resizeBrush(-1)),
   "brush-larger": action("Larger brush", ["]"], () => resizeBrush(1)),
+
+  reject: onDetection("Reject the detection in this frame", "X", rejectHere),
+  "reject-life": onDetection("Reject it for its whole life", "Shift+X", rejectForLife),
+  "stop-following": action("Stop, and reject nothing", [], stopFollowing),
 
   "region-in": onRegion("Start the region here", ["I"], setEdge(0)),
   "region-out": onRegion("End the region here", ["O"], setEdge(1)),
   "region-track": action("Track the region", ["T"], () => putRegion(withTrackingSwitched(selectedRegion())), {
     isEnabled: () => selectedRegion() && !selectedRegion().isSequence,
   }),
-  "region-remove": onRegion("Remove the region", ["Delete", "Backspace"], removeRegion),
-  deselect: onRegion("Deselect, to paint a new region", ["Escape"], () => update({ selected: null })),
+  remove: action("Remove what is selected", ["Delete", "Backspace"], removeSelected, hasSelection),
+  deselect: action("Deselect, to paint a new region", ["Escape"], () => update({ selected: null, pick: null })),
 
   undo: action("Undo", ["Ctrl+Z"], undo, { isEnabled: canUndo }),
   redo: action("Redo", ["Ctrl+Shift+Z", "Ctrl+Y"], redo, { isEnabled: canRedo }),
@@ -108,5 +181,9 @@ export const actions = {
   copy: action("Copy the command that does this job", [], copyCommand),
   run: action("Save, and run the full job", ["Ctrl+Enter"], startRun, { isEnabled: () => !isRunning() }),
   cancel: action("Stop, keeping the finished chunks", [], cancelRun),
+  discard: action("Free the space; the next run then does every frame", [], discardChunks, {
+    isEnabled: () => !isRunning(),
+  }),
+  clips: action("Open another of the folder's clips", [], chooseClip),
   help: action("Keys and mouse", ["?"], switchHelp),
 };

@@ -5,6 +5,11 @@ const headers = {
   "Content-Type": "application/json",
 };
 
+/** From now on the server refuses this page if another has opened a clip since. */
+export function holdTo(opening) {
+  headers["X-Reelmend-Opening"] = opening;
+}
+
 async function send(method, path, body) {
   let response;
   try {
@@ -25,7 +30,9 @@ export async function fetchPicture(path) {
 }
 
 /** An edit without what only the page needs, such as the regions' names and pictures. */
-export function onWire({ regions, settings }) {
-  const bare = ({ origin, box, strokes, spans, track, anchor }) => ({ origin, box, strokes, spans, track, anchor });
-  return { regions: regions.map(bare), settings };
+export function onWire({ regions, ...rest }) {
+  const bare = ({ origin, box, strokes, spans, track, anchor, strokesOnly }) => {
+    return { origin, box, strokes, spans, track, anchor, strokes_only: strokesOnly };
+  };
+  return { regions: regions.map(bare), ...rest };
 }

@@ -3,16 +3,18 @@
 import { actions } from "./actions.js";
 import { byId, element } from "./dom.js";
 import { complain } from "./messages.js";
-import { state, watch } from "./store.js";
+import { isDragging, watch } from "./store.js";
 
 const KEY_NAMES = { ArrowLeft: "←", ArrowRight: "→", " ": "Space" };
 const WHILE_TYPING = ["Ctrl+S", "Ctrl+Enter"];
+const BUTTON_STATE = "edit frame view isOutline showsOutput tool scope loop isPlaying run outcome".split(" ");
 
-async function perform({ run, isEnabled }) {
-  const isDragging = state.draft || state.draftArea;
-  if (isDragging || (isEnabled && !isEnabled())) return;
+const isPossible = ({ isEnabled }) => !isEnabled || isEnabled();
+
+export async function perform(action) {
+  if (isDragging() || !isPossible(action)) return;
   try {
-    await run();
+    await action.run();
   } catch (error) {
     complain(error);
   }
@@ -35,9 +37,10 @@ function belongsToControl(key, target) {
 
 function onKey(event) {
   const key = keyName(event);
-  const action = Object.values(actions).find(({ keys }) => keys.includes(key));
+  const bound = Object.values(actions).filter(({ keys }) => keys.includes(key));
+  const [action, dialog] = [bound.find(isPossible) ?? bound[0], document.querySelector("dialog[open]")];
   if (["Enter", "Escape"].includes(key) && event.target.matches("input")) return event.target.blur();
-  if (!action || belongsToControl(key, event.target) || (byId("help").open && action !== actions.help)) return;
+  if (!action || belongsToControl(key, event.target) || (dialog && action !== actions[dialog.id])) return;
   event.preventDefault();
   if (WHILE_TYPING.includes(key)) event.target.blur(); // which commits what was typed
   perform(action);
@@ -59,7 +62,7 @@ function bindButton(button) {
   const action = actions[button.dataset.action];
   button.title = action.keys.length ? `${action.label} (${action.keys[0]})` : action.label;
   button.addEventListener("click", () => perform(action));
-  watch(["edit", "view", "tool", "loop", "run"], () => {
+  watch(BUTTON_STATE, () => {
     if (action.isOn) button.setAttribute("aria-pressed", Boolean(action.isOn()));
     if (action.isEnabled) button.disabled = !action.isEnabled();
   });

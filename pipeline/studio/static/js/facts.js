@@ -1,6 +1,9 @@
-// What never changes while the studio is open.
+// What never changes while a clip is open.
 
-import { request } from "./api.js";
+import { holdTo, request } from "./api.js";
 
-export const { clip, detectors, colours, solvers } = await request("GET", "facts");
+const facts = await request("GET", "facts");
+holdTo(facts.opening);
+
+export const { clip, detectors, colours, controls, formats, codecs, solvers } = facts;
 export const lastFrame = clip.frameCount - 1;

@@ -1,14 +1,32 @@
-// The job file, its command and its full run.
+// The job file and its command.
 
 import { onWire, request } from "./api.js";
 import { commit, isSame } from "./history.js";
 import { say } from "./messages.js";
+import { showPicker } from "./picker.js";
+import { ask } from "./question.js";
 import { adoptRegions } from "./regions.js";
 import { state, update } from "./store.js";
 
-export const baseName = (path) => path.split(/[\\/]/).at(-1);
+let opened = null; // the edit as it was read, which there is no need to save
+
+export const baseName = (path) => path.split(/[\\/]/).findLast(Boolean);
 export const isUnsaved = () => !isSame(state.edit, state.saved);
-export const isRunning = () => state.run.state === "working";
+const wouldLoseWork = () => isUnsaved() && state.edit !== opened;
+
+function warnOfLoss(event) {
+  if (wouldLoseWork()) event.preventDefault();
+}
+
+function reloadPage() {
+  removeEventListener("beforeunload", warnOfLoss);
+  location.reload();
+}
+
+async function listFiles() {
+  const files = await request("GET", "files").catch(() => state.files);
+  if (!isSame(files, state.files)) update({ files });
+}
 
 async function read() {
   const { edit, isSaved, paths } = await request("POST", "reopen");
@@ -18,9 +36,10 @@ async function read() {
 export async function open() {
   const { edit, isSaved, paths } = await read();
   update({ edit, paths, saved: isSaved ? edit : null, selected: edit.regions[0]?.id ?? null });
-  addEventListener("beforeunload", (event) => {
-    if (isUnsaved() && state.edit !== edit) event.preventDefault();
-  });
+  opened = edit;
+  addEventListener("beforeunload", warnOfLoss);
+  addEventListener("focus", listFiles); // the user may have been away to paint a mask
+  await listFiles();
 }
 
 export async function reopen() {
@@ -30,10 +49,29 @@ export async function reopen() {
   say(isSaved ? `Reopened ${baseName(paths.job)}.` : "Back at the start. Undo brings your edits back.");
 }
 
-async function saveBy(method, path) {
+export async function saveBy(method, path, more = {}) {
   const { edit } = state;
-  await request(method, path, onWire(edit));
+  await request(method, path, { ...onWire(edit), ...more });
   update({ saved: edit });
+}
+
+/** Make the `change` to the job, unless the server refuses the result. */
+export async function commitChecked(change) {
+  await request("POST", "check", onWire(change(state.edit)));
+  commit(change(state.edit));
+}
+
+/** Another stream or frame rate makes another clip of the input. */
+export async function saveAndReload() {
+  await saveBy("PUT", "job");
+  await request("POST", "reload");
+  reloadPage();
+}
+
+export async function chooseClip() {
+  const answer = wouldLoseWork() && (await ask(`Save ${baseName(state.paths.job)} first?`, "Don't save", "Save"));
+  if (answer === "Save") await save();
+  if (answer !== "") showPicker(await request("GET", "clips"), reloadPage);
 }
 
 export async function save() {
@@ -50,21 +88,4 @@ export async function copyCommand() {
     throw new Error("The browser keeps the clipboard closed. Open “Command” and copy it from there.");
   });
   say(needsSave ? "Saved the job, and copied the command that reads it." : "Copied the command.");
-}
-
-export async function startRun() {
-  await saveBy("POST", "run");
-  update({ changeRank: -1 });
-  await followRun();
-}
-
-export const cancelRun = () => request("DELETE", "run");
-
-export async function followRun() {
-  try {
-    do update({ run: await request("GET", "run") });
-    while (isRunning());
-  } catch (error) {
-    update({ run: { state: "failed", error: error.message } });
-  }
 }

@@ -1,9 +1,13 @@
-// The entry point. The page is imported late, so that a failure to reach the server can be shown.
+// The entry point. The page is imported late, since it needs an open clip and a server that answers.
 
+import { request } from "./api.js";
 import { byId, showText } from "./dom.js";
+import { showPicker } from "./picker.js";
 
 try {
-  await (await import("./page.js")).startPage();
+  const workspace = await request("GET", "clips");
+  if (workspace.isOpen) await (await import("./page.js")).startPage(workspace);
+  else showPicker(workspace);
 } catch (error) {
   showText("message", error.message);
   byId("message").classList.add("problem");

@@ -1,6 +1,6 @@
 // Short notes over the picture.
 
-import { update } from "./store.js";
+import { state, update } from "./store.js";
 
 const NOTE_MILLISECONDS = 3500;
 const PROBLEM_MILLISECONDS = 12000;
@@ -13,6 +13,11 @@ export function say(text, isProblem = false) {
 }
 
 export const complain = (error) => say(error.message, true);
+
+/** A problem was one of the job as it stood. */
+export function dropProblem() {
+  if (state.message?.isProblem) update({ message: null });
+}
 
 /** A task's stage, and how far it is. */
 export function progressText({ stage, done, total, unit }) {

@@ -4,6 +4,15 @@ export const clamp = (value, least, most) => Math.min(Math.max(value, least), mo
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+
+export function byteCount(bytes) {
+  const power = clamp(Math.floor(Math.log10(bytes) / 3), 1, 4);
+  return `${Number((bytes / 1000 ** power).toPrecision(2))} ${"kMGT"[power - 1]}B`;
+}
+
+export const isWithin = ([first, last], frame) => first <= frame && frame <= last;
+
 /** As the command line takes it: 1:02.500, or 1:01:02.500. */
 export function clock(seconds, decimals = 3) {
   const rounded = Number(seconds.toFixed(decimals));

@@ -3,7 +3,7 @@
 import { fetchPicture } from "./api.js";
 import { clip, lastFrame } from "./facts.js";
 import { complain } from "./messages.js";
-import { clamp } from "./numbers.js";
+import { clamp, isWithin } from "./numbers.js";
 import { freshShot } from "./preview.js";
 import { state, update, watch } from "./store.js";
 
@@ -11,7 +11,7 @@ let isFetching = false;
 let loopTimer;
 
 export function goTo(frame) {
-  update({ frame: clamp(frame, 0, lastFrame), loop: null });
+  update({ frame: clamp(frame, 0, lastFrame), loop: null, isPlaying: false });
 }
 
 export function switchLoop() {
@@ -20,15 +20,25 @@ export function switchLoop() {
   update(state.loop ? { loop: null } : { loop: { first, count }, frame: first });
 }
 
+const shownOutcome = () => (state.showsOutput ? state.outcome : null);
+
+function isSourceCurrent() {
+  const { source, frame, isPlaying } = state;
+  return isPlaying || (source?.frame === frame && source.isExact && source.outcome === shownOutcome());
+}
+
 /** One request at a time, for wherever the playhead has got to, so that a fast scrub leaves no queue behind. */
 async function fetchSource() {
   if (isFetching) return;
   isFetching = true;
   try {
-    while (state.source?.frame !== state.frame) {
-      const { frame } = state;
-      const before = state.shots.get(frame)?.before ?? (await fetchPicture(`frames/${frame}`));
-      update({ source: { frame, before } });
+    while (!isSourceCurrent()) {
+      const [{ frame }, outcome] = [state, shownOutcome()];
+      const [before, output] = await Promise.all([
+        state.shots.get(frame)?.before ?? fetchPicture(`frames/${frame}`),
+        outcome && isWithin(outcome.span, frame) ? fetchPicture(`output/${frame}`) : null,
+      ]);
+      if (!state.isPlaying) update({ source: { frame, before, output, outcome, isExact: true } });
     }
   } catch (error) {
     complain(error);
@@ -44,7 +54,7 @@ function advanceLoop() {
 }
 
 export function startPlayback() {
-  watch(["frame"], fetchSource);
+  watch(["frame", "showsOutput", "outcome", "isPlaying"], fetchSource);
   watch(["loop"], ({ loop }) => {
     clearInterval(loopTimer);
     if (loop) loopTimer = setInterval(advanceLoop, 1000 / clip.rate);

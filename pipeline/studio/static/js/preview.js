@@ -2,13 +2,15 @@
 
 import { fetchPicture, onWire, request } from "./api.js";
 import { clip } from "./facts.js";
+import { isSame } from "./history.js";
 import { state, update, watch } from "./store.js";
 
 const SETTLE_MILLISECONDS = 140; // a scrub or a slider in motion starts no work
 let pending = null; // { edit, first, count, fill }: what is being rendered, or is about to be
 let rendering = Promise.resolve();
 
-export const needsFill = () => state.view === "wipe" || state.view === "result";
+export const showsResult = () => ["wipe", "result", "difference"].includes(state.view);
+const needsFill = () => showsResult() && !state.showsOutput;
 
 /** The frame's shot, if it shows the job as it stands and has all that the view needs. */
 export function freshShot(frame) {
@@ -19,7 +21,7 @@ export function freshShot(frame) {
 function currentWish() {
   const { first, count } = state.loop ?? { first: state.frame, count: 1 };
   const isMissing = Array.from({ length: count }, (_, index) => freshShot(first + index)).includes(null);
-  const isShown = state.view !== "original" || state.loop;
+  const isShown = (state.view !== "original" || state.loop) && !state.isPlaying;
   return isMissing && isShown ? { edit: state.edit, first, count, fill: needsFill() } : null;
 }
 
@@ -48,6 +50,9 @@ async function render(wish) {
   let fetched = 0;
   while (wish === pending) {
     const status = await request("GET", `previews/${number}`);
+    if (status.shots.length && wish === pending && !isSame(status.overlays, state.overlays)) {
+      update({ overlays: status.overlays });
+    }
     for (; fetched < status.shots.length && wish === pending; fetched += 1) {
       const shot = await fetchShot(`previews/${number}/${fetched}`, wish.first + fetched, status.shots[fetched]);
       keep(wish.first + fetched, { ...shot, edit: wish.edit, isFilled: wish.fill, warnings: status.warnings });
@@ -57,12 +62,12 @@ async function render(wish) {
   }
 }
 
-async function fetchShot(path, frame, { layers, found }) {
-  const known = state.source?.frame === frame ? state.source : state.shots.get(frame);
+async function fetchShot(path, frame, { layers, ...findings }) {
+  const known = state.source?.frame === frame && state.source.isExact ? state.source : state.shots.get(frame);
   const layer = (name) => (layers.includes(name) ? fetchPicture(`${path}/${name}`) : null);
   const pictures = [known?.before ?? fetchPicture(`frames/${frame}`), layer("mask"), layer("after")];
   const [before, mask, after] = await Promise.all(pictures);
-  return { before, mask, after, found };
+  return { before, mask, after, ...findings };
 }
 
 function keep(frame, shot) {
@@ -71,5 +76,5 @@ function keep(frame, shot) {
 }
 
 export function startPreviews() {
-  watch(["edit", "frame", "view", "loop"], reconsider);
+  watch(["edit", "frame", "view", "loop", "showsOutput", "isPlaying"], reconsider);
 }

@@ -1,8 +1,9 @@
 // Regions: a box, a mask from the job file or nothing, with strokes over it, at certain times.
 
-import { fetchPicture } from "./api.js";
+import { fetchPicture, request } from "./api.js";
 import { lastFrame } from "./facts.js";
 import { commit } from "./history.js";
+import { isWithin } from "./numbers.js";
 import { state, update } from "./store.js";
 
 let lastId = 0;
@@ -15,13 +16,31 @@ export function newRegion(name, fields, others = state.edit.regions) {
   return { id: ++lastId, name: fields.file ?? `${name} ${number}`, ...blank, ...fields };
 }
 
+async function withPicture(fields) {
+  return { ...fields, picture: fields.hasMask ? await fetchPicture(`masks/${fields.origin}`) : null };
+}
+
 export async function adoptRegions(described) {
   const regions = [];
   for (const fields of described) {
-    const picture = fields.hasMask ? await fetchPicture(`masks/${fields.origin}`) : null;
-    regions.push(newRegion(fields.box ? "Box" : "Paint", { ...fields, picture }, regions));
+    regions.push(newRegion(fields.box ? "Box" : "Paint", await withPicture(fields), regions));
   }
   return regions;
+}
+
+export async function addMaskFile(name) {
+  putRegion(newRegion("Mask", await withPicture(await request("POST", "masks", { name }))));
+}
+
+export async function invertMask(region) {
+  const { origin, isInverted, picture } = await withPicture(await request("POST", "masks", { invert: region.origin }));
+  putRegion({ ...region, origin, isInverted, picture });
+}
+
+/** The offer is only a help, so a failure to look goes unsaid. */
+export async function offerStrokes(region) {
+  const { isOverlay } = await request("POST", "strokes", { frame: state.frame, box: region.box }).catch(() => ({}));
+  if (isOverlay && selectedRegion() === region) update({ offer: region });
 }
 
 export const selectedRegion = () => state.edit.regions.find((region) => region.id === state.selected);
@@ -30,7 +49,7 @@ export const isPlainBox = (region) => region.box !== null && region.strokes.leng
 /** Whether its drawing holds at this frame. A tracked region's holds only at its anchor. */
 export function isDrawnAt(region, frame) {
   if (region.isSequence) return false;
-  return region.track ? frame === region.anchor : region.spans.some(([first, last]) => first <= frame && frame <= last);
+  return region.track ? frame === region.anchor : region.spans.some((span) => isWithin(span, frame));
 }
 
 export function withRegion(regions, region) {
@@ -62,4 +81,5 @@ export function withEdge(region, edge, frame, index = nearestSpan(region, state.
   return { ...region, spans: region.spans.with(index, span) };
 }
 
-export const withTrackingSwitched = (region) => ({ ...region, track: !region.track });
+export const withTrackingSwitched = (region) => ({ ...region, track: !region.track, strokesOnly: false });
+export const withStrokesSwitched = (region) => ({ ...region, track: false, strokesOnly: !region.strokesOnly });

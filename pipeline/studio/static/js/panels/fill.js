@@ -1,9 +1,10 @@
-// The solver, its own parameters, and how far masks grow.
+// The solver and its own parameters.
 
 import { byId, element } from "../dom.js";
 import { solvers } from "../facts.js";
 import { changeSettings } from "../history.js";
 import { say } from "../messages.js";
+import { capitalised } from "../numbers.js";
 import { state, watch } from "../store.js";
 
 let shownSolver = null;
@@ -42,13 +43,12 @@ function showSolver(solver) {
     element("label", { className: "row", title: parameter.help }, parameter.name, control(parameter));
   shownSolver = solver;
   byId("solver").value = solver.name;
-  byId("solver-summary").textContent = `${solver.summary[0].toUpperCase()}${solver.summary.slice(1)}.`;
+  byId("solver-summary").textContent = `${capitalised(solver.summary)}.`;
   byId("parameters").replaceChildren(...solver.parameters.map(row));
 }
 
 function showValues({ edit: { settings } }) {
   if (shownSolver?.name !== settings.solver) showSolver(solvers.find(({ name }) => name === settings.solver));
-  byId("grow").value = settings.grow ?? "";
   byId("parameters")
     .querySelectorAll("[name]")
     .forEach((field, index) => {
@@ -61,6 +61,5 @@ export function startFillPanel() {
   const choice = byId("solver");
   choice.append(...solvers.map(({ name, summary }) => element("option", { title: summary }, name)));
   choice.addEventListener("change", () => changeSettings({ solver: choice.value, set: {} }));
-  onNumber(byId("grow"), (grow) => changeSettings({ grow }));
   watch(["edit"], showValues);
 }

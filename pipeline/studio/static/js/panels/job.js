@@ -15,10 +15,8 @@ function showClip() {
   byId("tags-details").hidden = tags.length === 0;
 }
 
-function showPaths({ paths }) {
-  for (const [kind, path] of Object.entries(paths)) {
-    Object.assign(byId(`${kind}-name`), { textContent: baseName(path), title: path });
-  }
+function showPath({ paths: { job } }) {
+  Object.assign(byId("job-name"), { textContent: baseName(job), title: job });
 }
 
 async function showCommand() {
@@ -28,10 +26,11 @@ async function showCommand() {
   if (edit === state.edit) byId("command").textContent = needsSave && isUnsaved() ? `${text} # save first` : text;
 }
 
-export function startJobPanel() {
+export function startJobPanel({ folder }) {
+  document.querySelector("[data-action=clips]").hidden = folder === null;
   showClip();
   byId("command-details").addEventListener("toggle", showCommand);
-  watch(["paths"], showPaths);
+  watch(["paths"], showPath);
   watch(["edit", "saved"], showCommand);
   watch(["edit", "saved"], () => byId("save").classList.toggle("unsaved", isUnsaved()));
 }

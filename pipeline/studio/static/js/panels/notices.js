@@ -2,7 +2,7 @@
 
 import { byId, element, showText } from "../dom.js";
 import { clip } from "../facts.js";
-import { progressText } from "../messages.js";
+import { dropProblem, progressText } from "../messages.js";
 import { watch } from "../store.js";
 
 let previewWarnings = [];
@@ -16,7 +16,8 @@ function showPreview({ preview }) {
 
 /** They stay while the next preview is made, so that the panel does not jump at every step. */
 function showWarnings({ preview, run }) {
-  if (preview.warnings && preview.state !== "working") previewWarnings = preview.warnings;
+  if (preview.state === "failed") previewWarnings = [];
+  else if (preview.warnings && preview.state !== "working") previewWarnings = preview.warnings;
   const warnings = [...new Set([...clip.warnings, ...previewWarnings, ...(run.warnings ?? [])])];
   byId("warnings").hidden = warnings.length === 0;
   byId("warning-lines").replaceChildren(...warnings.map((warning) => element("p", {}, warning)));
@@ -25,6 +26,7 @@ function showWarnings({ preview, run }) {
 export function startNotices() {
   watch(["preview", "run"], showWarnings);
   watch(["preview"], showPreview);
+  watch(["edit", "saved"], dropProblem);
   watch(["message"], ({ message }) => {
     showText("message", message?.text);
     byId("message").classList.toggle("problem", Boolean(message?.isProblem));

@@ -1,16 +1,20 @@
 // The list of regions, and the numbers of the selected one.
 
-import { byId, element, icon, showText } from "../dom.js";
+import { byId, listRow, showOptions, showText } from "../dom.js";
 import { clip, lastFrame } from "../facts.js";
+import { complain } from "../messages.js";
 import { parseFrame } from "../numbers.js";
 import { goTo } from "../playback.js";
 import {
+  addMaskFile,
+  invertMask,
   isPlainBox,
   nearestSpan,
   putRegion,
   removeRegion,
   selectedRegion,
   withEdge,
+  withStrokesSwitched,
   withTrackingSwitched,
 } from "../regions.js";
 import { state, update, watch } from "../store.js";
@@ -19,23 +23,27 @@ import { keptInside } from "../viewer/shapes.js";
 const boxFields = [...byId("region-box").querySelectorAll("input")];
 const edgeFields = [byId("region-in"), byId("region-out")];
 
-function summary({ spans, track }) {
+function summary({ spans, track, strokesOnly }) {
   const [[first, last]] = spans;
   const range = first === 0 && last === lastFrame ? "all frames" : `${first}–${last}`;
-  return `${track ? "tracked, " : ""}${spans.length > 1 ? `${spans.length} ranges` : range}`;
+  return `${track ? "tracked, " : strokesOnly ? "strokes, " : ""}${spans.length > 1 ? `${spans.length} ranges` : range}`;
 }
 
 function row(region) {
-  const choose = element(
-    "button",
-    { className: "choose", title: region.name, onclick: () => update({ selected: region.id }) },
-    icon(isPlainBox(region) ? "box" : region.file ? "file" : "brush"),
-    element("span", { className: "name" }, region.name),
-    element("span", { className: "hint" }, summary(region)),
-  );
-  const onclick = () => removeRegion(region);
-  const remove = element("button", { className: "icon small", title: `Remove ${region.name}`, onclick }, icon("close"));
-  return element("li", { className: region.id === state.selected ? "selected" : "" }, choose, remove);
+  const made = listRow({
+    symbol: isPlainBox(region) ? "box" : region.file ? "file" : "brush",
+    name: region.name,
+    hint: summary(region),
+    choose: () => update({ selected: region.id }),
+    remove: () => removeRegion(region),
+  });
+  made.classList.toggle("selected", region.id === state.selected);
+  return made;
+}
+
+function showSwitch(id, applies, isOn) {
+  byId(id).parentElement.hidden = !applies;
+  byId(id).checked = isOn;
 }
 
 function showList({ edit: { regions } }) {
@@ -55,6 +63,23 @@ function showSelected() {
   Object.assign(byId("region-track"), { checked: region.track, disabled: region.isSequence });
   byId("region-tracked").hidden = !region.track;
   byId("region-anchor").value = region.anchor;
+  showSwitch("region-strokes", isPlainBox(region), region.strokesOnly);
+  showSwitch("region-invert", region.file && region.strokes.length === 0, region.isInverted);
+}
+
+function startOffer() {
+  byId("offer-strokes").addEventListener("click", () => putRegion(withStrokesSwitched(state.offer)));
+  byId("offer-box").addEventListener("click", () => update({ offer: null }));
+  watch(["edit", "selected"], () => state.offer !== selectedRegion() && update({ offer: null }));
+  watch(["offer"], ({ offer }) => (byId("offer").hidden = !offer));
+}
+
+function startMaskFiles() {
+  const select = byId("mask-file");
+  const show = () => showOptions(select, [["add…", ""], ...state.files.pictures]);
+  select.addEventListener("change", () => addMaskFile(select.value).catch(complain).finally(show));
+  byId("region-invert").addEventListener("change", () => invertMask(selectedRegion()).catch(complain));
+  watch(["files"], show);
 }
 
 /** A value that cannot be used is replaced by the one that holds. */
@@ -81,8 +106,12 @@ export function startRegionPanel() {
   edgeFields.forEach((field, edge) => onFrameChange(field, (region, frame) => withEdge(region, edge, frame)));
   onFrameChange(byId("region-anchor"), (region, anchor) => ({ ...region, anchor }));
   onChange(byId("region-track"), withTrackingSwitched);
+  onChange(byId("region-strokes"), withStrokesSwitched);
+  startOffer();
+  startMaskFiles();
   byId("visit-anchor").addEventListener("click", () => goTo(selectedRegion().anchor));
   watch(["edit", "selected"], showList);
   watch(["edit", "selected", "draft"], showSelected);
+  watch(["selected"], () => byId("region").scrollIntoView({ block: "nearest" }));
   watch(["frame"], () => selectedRegion()?.spans.length > 1 && showSelected());
 }

@@ -2,49 +2,64 @@
 
 import { showChange } from "../actions.js";
 import { byId, element, showText } from "../dom.js";
-import { baseName, isRunning } from "../job.js";
 import { progressText } from "../messages.js";
-import { clock, counted } from "../numbers.js";
+import { clock, counted, isWithin } from "../numbers.js";
+import { hasOutput, isRunning, mostChanged } from "../run.js";
 import { state, watch } from "../store.js";
 
-let shownState = "idle";
+const FRESHNESS = {
+  stale: ["out of date", "The output is out of date: the job has changed since. Run it again."],
+  unknown: ["from another run", "The output is not from this page's last run, and may be out of date."],
+};
+
+function lastRun() {
+  if (!state.outcome.lastRun) return [];
+  const { name, framesDamaged, framesReused, seconds } = state.outcome.lastRun;
+  const reused = framesReused ? `; ${framesReused.toLocaleString("en")} kept from the run before` : "";
+  return [`Wrote ${name}.`, `${counted(framesDamaged, "frame")} restored in ${clock(seconds, 0)}${reused}.`];
+}
 
 /** For each state, a headline and a detail. */
 const wording = {
-  idle: () => [],
+  idle: lastRun,
   working: (run) => [
     run.isStopping ? "Stopping…" : progressText(run),
     run.secondsLeft > 1 ? `About ${clock(run.secondsLeft, 0)} left.` : run.notice,
   ],
   cancelled: () => ["Cancelled.", "Finished chunks are kept. Run it again to go on."],
   failed: (run) => [run.error],
-  done: (run) => [
-    `Wrote ${baseName(state.paths.output)}.`,
-    `${counted(run.framesDamaged, "frame")} restored in ${clock(run.seconds, 0)}.`,
-  ],
+  done: lastRun,
 };
 
-function showRun({ run }) {
+function showRun({ run, outcome }) {
   const [headline, detail] = wording[run.state](run);
   const panel = byId("run");
-  panel.hidden = run.state === "idle";
+  panel.hidden = !headline && !hasOutput();
+  panel.querySelector("[data-action=watch]").hidden = !hasOutput();
   panel.querySelector("[data-action=cancel]").hidden = !isRunning();
   showText("run-state", headline);
   showText("run-detail", detail);
   byId("run-state").classList.toggle("problem", run.state === "failed");
   Object.assign(byId("run-progress"), { hidden: !isRunning(), value: run.total ? run.done / run.total : 0 });
-  if (run.state !== shownState) panel.scrollIntoView();
-  shownState = run.state;
+  showText("freshness", hasOutput() && FRESHNESS[outcome.freshness]?.[1]);
 }
 
-function showChanged({ run: { mostChanged = [] } }) {
+function showBadge({ showsOutput, outcome, frame, view }) {
+  const doubt = showsOutput && (isWithin(outcome.span, frame) ? FRESHNESS[outcome.freshness]?.[0] : "not this frame");
+  const isShown = showsOutput && view !== "masks" && view !== "original";
+  showText("output-badge", isShown && (doubt ? `Output: ${doubt}` : "Output"));
+  byId("output-badge").classList.toggle("warning", Boolean(doubt));
+}
+
+function showChanged() {
+  const changes = mostChanged();
   const chip = ({ frame, change }, rank) => {
     const button = element("button", { onclick: () => showChange(rank) }, String(frame));
-    button.style.setProperty("--share", `${(100 * change) / mostChanged[0].change}%`);
+    button.style.setProperty("--share", `${(100 * change) / changes[0].change}%`);
     return button;
   };
-  byId("changed").hidden = mostChanged.length === 0;
-  byId("changed-frames").replaceChildren(...mostChanged.map(chip));
+  byId("changed").hidden = changes.length === 0;
+  byId("changed-frames").replaceChildren(...changes.map(chip));
 }
 
 function markCurrent({ changeRank }) {
@@ -54,7 +69,8 @@ function markCurrent({ changeRank }) {
 }
 
 export function startRunPanel() {
-  watch(["run"], showRun);
-  watch(["run"], showChanged);
-  watch(["run", "changeRank"], markCurrent);
+  watch(["run", "outcome"], showRun);
+  watch(["outcome"], showChanged);
+  watch(["outcome", "changeRank"], markCurrent);
+  watch(["showsOutput", "outcome", "frame", "view"], showBadge);
 }

@@ -5,6 +5,7 @@ import { clip, lastFrame } from "../facts.js";
 import { clamp, clock } from "../numbers.js";
 import { goTo } from "../playback.js";
 import { putRegion, shownRegions, withEdge } from "../regions.js";
+import { mostChanged } from "../run.js";
 import { state, update, watch } from "../store.js";
 
 const TICK_SECONDS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600];
@@ -71,13 +72,16 @@ function lane(region) {
   );
 }
 
-function drawChanges({ run: { mostChanged = [] } }) {
+function drawOutput({ outcome: { span } }) {
+  const [first, last] = span ?? [0, 0];
+  place(byId("output-range"), first, last - first + 1).hidden = !span;
+  const changes = mostChanged();
   const mark = ({ frame, change }) => {
     const bar = place(element("span", { className: "mark" }), frame);
-    bar.style.setProperty("--share", `${(100 * change) / mostChanged[0].change}%`);
+    bar.style.setProperty("--share", `${(100 * change) / changes[0].change}%`);
     return bar;
   };
-  byId("change-marks").replaceChildren(...mostChanged.map(mark));
+  byId("change-marks").replaceChildren(...changes.map(mark));
 }
 
 export function startTimeline() {
@@ -89,7 +93,7 @@ export function startTimeline() {
     byId("lanes").replaceChildren(...shownRegions().map(lane));
     timeline.querySelector(".selected")?.scrollIntoView({ block: "nearest" });
   });
-  watch(["run"], drawChanges);
+  watch(["outcome"], drawOutput);
   watch(["frame"], ({ frame }) => place(byId("playhead"), frame));
   watch(["loop"], ({ loop }) => {
     place(byId("loop-range"), loop?.first ?? 0, loop?.count).hidden = !loop;

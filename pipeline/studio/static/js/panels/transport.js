@@ -1,4 +1,4 @@
-// The read-outs under the picture: frame, time, pointer and zoom.
+// The read-outs under the picture: frame, time, a scan's file name, pointer and zoom.
 
 import { byId } from "../dom.js";
 import { clip, lastFrame } from "../facts.js";
@@ -12,6 +12,7 @@ const field = byId("frame");
 function showFrame({ frame }) {
   field.value = frame;
   byId("clock").textContent = clock(clip.seconds[frame]);
+  byId("frame-name").textContent = byId("frame-name").title = clip.names[frame] ?? "";
 }
 
 function showPointer({ pointer }) {
@@ -22,7 +23,7 @@ function showPointer({ pointer }) {
 export function startTransport() {
   byId("last-frame").textContent = `/ ${lastFrame}`;
   field.addEventListener("focus", () => {
-    update({ loop: null });
+    update({ loop: null, isPlaying: false });
     field.select();
   });
   field.addEventListener("change", () => {

@@ -1,14 +1,17 @@
 // Lines and labels over the picture. They keep their size at any zoom.
 
-import { clip } from "../facts.js";
+import { clip, colours, controls } from "../facts.js";
 import { clamp } from "../numbers.js";
 import { isPlainBox } from "../regions.js";
+import { LOOKS, decisionsAt, placeAt } from "../review.js";
 import { state } from "../store.js";
 import { matrix, toViewer } from "./camera.js";
+import { doubtfulAt } from "./picking.js";
 import { corners } from "./shapes.js";
 
 const HANDLE = 7;
 const EDGE = "#00000050";
+const MARGIN = 3; // between a detection and the box around it
 const SHADE = "#000000a0";
 
 /** With a dark edge, so that it shows on any picture. */
@@ -21,11 +24,10 @@ function outline(context, path, colour, dashes = []) {
   context.setLineDash([]);
 }
 
-function boxPath(box) {
-  const path = new Path2D();
-  for (const corner of corners(box)) path.lineTo(...toViewer(corner).map((edge) => Math.round(edge) + 0.5));
-  path.closePath();
-  return path;
+function boxPath([x, y, width, height], margin = 0) {
+  const edges = (corner, by) => toViewer(corner).map((edge) => Math.round(edge) + by + 0.5);
+  const [[left, top], [right, bottom]] = [edges([x, y], -margin), edges([x + width, y + height], margin)];
+  return new Path2D(`M${left} ${top}H${right}V${bottom}H${left}Z`);
 }
 
 function drawBox(context, { id, box }) {
@@ -41,7 +43,7 @@ function drawBox(context, { id, box }) {
   context.fill(handles);
 }
 
-function drawBrush(context) {
+export function drawBrush(context) {
   const { a: across, d: down } = matrix();
   const reach = state.radius + 0.5;
   const path = new Path2D();
@@ -50,11 +52,27 @@ function drawBrush(context) {
   outline(context, path, "#fff", state.tool === "eraser" ? [3, 3] : []);
 }
 
-export function drawGuides(context, regions) {
-  const area = state.draftArea ?? state.edit.settings.within;
-  if (area) outline(context, boxPath(area), "#ddd", [5, 4]);
+function drawAreas(context) {
+  for (const { name, label } of controls.filter(({ kind }) => kind === "area")) {
+    const area = (name === state.area && state.draftArea) || state.edit.settings[name];
+    if (!area) continue;
+    const [x, y] = toViewer(area);
+    outline(context, boxPath(area), "#ddd", [5, 4]);
+    drawLabel(context, label, x - 8, y - 12, 1);
+  }
+}
+
+export function drawGuides(context, regions, frame) {
+  drawAreas(context);
   for (const region of regions.filter(isPlainBox)) drawBox(context, region);
-  if (state.pointer && ["brush", "eraser"].includes(state.tool)) drawBrush(context);
+  for (const { box, kind } of doubtfulAt(frame)) outline(context, boxPath(box, MARGIN), colours[kind], [2, 3]);
+  for (const decision of decisionsAt(frame).filter(({ action }) => action === "reject")) {
+    outline(context, boxPath(placeAt(decision, frame).box, MARGIN), LOOKS.reject.colour, [3, 2]);
+  }
+}
+
+export function drawPick(context) {
+  outline(context, boxPath(state.pick.box, MARGIN), "#fff");
 }
 
 /** Beside `x`: to its left (-1) or its right (1). */
@@ -70,7 +88,7 @@ function drawLabel(context, text, x, y, side) {
   context.fillText(text, middle, y + 0.5);
 }
 
-export function drawWipeBar(context, x, isReady) {
+export function drawWipeBar(context, x, label) {
   const [top, bottom] = [0, clip.height].map((row) => clamp(toViewer([0, row])[1], 0, state.viewerSize.height));
   const middle = (top + bottom) / 2;
   outline(context, new Path2D(`M${x + 0.5} ${top}V${bottom}`), "#fff");
@@ -80,6 +98,6 @@ export function drawWipeBar(context, x, isReady) {
   context.fill();
   context.stroke();
   context.stroke(new Path2D(`M${x - 2.5} ${middle - 4}l-4 4 4 4M${x + 3.5} ${middle - 4}l4 4-4 4`));
-  drawLabel(context, "Before", x, top + 20, -1);
-  drawLabel(context, isReady ? "After" : "After: not ready", x, top + 20, 1);
+  drawLabel(context, "Before", x, bottom - 20, -1);
+  drawLabel(context, label, x, bottom - 20, 1);
 }

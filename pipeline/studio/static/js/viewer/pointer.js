@@ -3,9 +3,10 @@
 import { byId, drag } from "../dom.js";
 import { clamp } from "../numbers.js";
 import { isPlainBox } from "../regions.js";
-import { state, update, watch } from "../store.js";
+import { isDragging, state, update, watch } from "../store.js";
 import { panBy, toPicture, zoomBy } from "./camera.js";
-import { handleAt, regionAt, tools } from "./tools.js";
+import { pickAt } from "./picking.js";
+import { handleAt, hasBrush, regionAt, tools } from "./tools.js";
 
 const WHEEL_PIXELS_TO_DOUBLE = 350;
 const PIXELS_A_LINE = 30;
@@ -32,20 +33,23 @@ function panning(down) {
 const wiping = { move: (event) => update({ wipe: clamp(inViewer(event)[0] / state.viewerSize.width, 0, 1) }) };
 
 function usingTool(down) {
-  update({ loop: null });
+  update({ loop: null, isPlaying: false });
   const gesture = tools[state.tool](pixelOf(down));
   return gesture && { move: (event) => gesture.move(pixelOf(event)), end: gesture.end };
 }
 
 function gestureFor(down) {
-  if (down.button !== 0 || state.tool === "pan") return panning(down);
-  if (state.view === "wipe") return wiping;
-  return (state.view === "masks" && usingTool(down)) || panning(down);
+  if (down.button !== 0 || state.tool === "pan" || state.view === "original") return panning(down);
+  if (state.view === "wipe" && !hasBrush()) return wiping;
+  return usingTool(down) ?? panning(down);
 }
 
 function cursor({ tool, view, pointer }) {
-  if (tool === "pan") return "grab";
-  if (view !== "masks") return view === "wipe" ? "ew-resize" : "grab";
+  if (tool === "pan" || view === "original") return "grab";
+  if (hasBrush()) return "crosshair";
+  if (view === "wipe") return "ew-resize";
+  if (tool === "select" && pointer && pickAt(pointer)) return "pointer";
+  if (view !== "masks") return "grab";
   const handle = pointer && ["select", "box"].includes(tool) ? handleAt(pointer) : -1;
   if (handle >= 0) return handle % 2 ? "nesw-resize" : "nwse-resize";
   if (tool !== "select") return "crosshair";
@@ -59,16 +63,6 @@ function onWheel(event) {
   zoomBy(2 ** (-pixels / WHEEL_PIXELS_TO_DOUBLE), pixelOf(event));
 }
 
-function startBrushSize() {
-  const slider = byId("brush-radius");
-  slider.addEventListener("input", () => update({ radius: slider.valueAsNumber }));
-  watch(["tool", "radius"], ({ tool, radius }) => {
-    byId("brush").hidden = !["brush", "eraser"].includes(tool);
-    byId("brush-size").value = 2 * radius + 1;
-    slider.value = radius;
-  });
-}
-
 export function startPointer() {
   canvas.addEventListener("pointerdown", (event) => {
     document.activeElement.blur(); // what was typed belongs to the region that is selected now
@@ -79,7 +73,6 @@ export function startPointer() {
   canvas.addEventListener("wheel", onWheel, { passive: false });
   canvas.addEventListener("contextmenu", (event) => event.preventDefault());
   watch(["tool", "view", "pointer"], () => {
-    if (!state.draft) canvas.style.cursor = cursor(state);
+    if (!isDragging()) canvas.style.cursor = cursor(state);
   });
-  startBrushSize();
 }

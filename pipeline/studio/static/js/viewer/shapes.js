@@ -6,14 +6,9 @@ import { clamp } from "../numbers.js";
 const probe = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
 
 /** Erasing clears the canvas, so each region needs one to itself. */
-export function drawShape(context, { box, picture, strokes }) {
+export function drawShape(context, { box, picture, strokes }, colour = colours.region) {
   context.save();
-  Object.assign(context, {
-    fillStyle: colours.region,
-    strokeStyle: colours.region,
-    lineCap: "round",
-    lineJoin: "round",
-  });
+  Object.assign(context, { fillStyle: colour, strokeStyle: colour, lineCap: "round", lineJoin: "round" });
   if (box) context.fillRect(...box);
   if (picture) context.drawImage(picture, 0, 0);
   context.translate(0.5, 0.5);
@@ -33,6 +28,15 @@ export function covers(region, [x, y]) {
   probe.translate(-Math.floor(x), -Math.floor(y));
   drawShape(probe, region);
   return probe.getImageData(0, 0, 1, 1).data[3] > 0;
+}
+
+/** Whether the pixel lies under a stroke, or within `slack` pixels of it. */
+export const touches = ({ points, radius }, pixel, slack) =>
+  covers({ strokes: [{ points, radius: radius + slack }] }, pixel);
+
+export function strokeBox({ points, radius }) {
+  const edge = (pick, by) => [0, 1].map((axis) => pick(...points.map((point) => point[axis])) + by);
+  return boxBetween(edge(Math.min, -radius), edge(Math.max, radius + 1));
 }
 
 /** Whether the bounds of a stroke meet the box. */
