@@ -123,14 +123,14 @@ def colorize(input: str, hints: str, output: str, options: Options) -> None:
     console.inform(f"Wrote {output}: {counted(frames, 'frame')}.")
 
 
-@_command("studio in.mp4", "studio in.mp4 --job logo.toml --output clean.mp4", "studio logo.toml")
-@_argument("input", help="A video, an image or a frame sequence; or a job file to reopen.")
+@_command("studio", "studio in.mp4", "studio in.mp4 --job logo.toml --output clean.mp4", "studio logo.toml")
+@_argument("input", required=False, help="A clip, a job file, or a folder of clips to pick from; default this folder.")
 @click.option("--job", metavar="JOB.toml", help="The job file to open and save; default beside the input.")
 @click.option("--output", metavar="PATH", help="Where the full job writes; default beside the input.")
 @click.option("--port", metavar="N", type=click.IntRange(0, 65535), default=0, help="The port; default a free one.")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
-def studio(input: str, job: str | None, output: str | None, port: int, no_browser: bool) -> None:
-    """Draw masks and compare results in the browser. It saves and runs a job file."""
+def studio(input: str | None, job: str | None, output: str | None, port: int, no_browser: bool) -> None:
+    """Review and mark damage, and compare results, in the browser. It saves and runs a job file."""
     from reelmend.studio.server import serve
 
     serve(input, job=job, output=output, port=port, open_browser=not no_browser)
