@@ -16,10 +16,15 @@ from reelmend.media.frame import Layout
 
 MAX_REPEATS = 2  # transfers of silent film show a picture up to three times, and pulldown shows a field twice
 
+_LEVEL_RADIUS = 4  # pictures each way, over which the mean luma is averaged
+REACH = smoothing.REACH + _LEVEL_RADIUS + 1  # distinct pictures each way on which an adjustment depends
+
 # Empirical.
 _MAX_REPEAT_DIFFERENCE, _MAX_REPEAT_SHARE = 1.5, 0.3  # codes, and a share of the differences before and after
 _FLICKER_FLOOR = 0.25  # codes of σ; rounding the corrected picture would cost as much
 _WEAVE_FLOOR = 0.0002  # σ as a share of the frame's RMS radius: 0.06 pixels at standard definition
+_MIN_WEAVE_FLOOR = 0.04  # pixels; in a small picture the tracks themselves err by half of this
+_MIN_LEVEL = 4  # codes of mean luma
 _MAX_TURN = np.radians(2)  # `warp` is exact only for small turns, and more is not weave
 
 
@@ -67,27 +72,35 @@ def runs(starts: np.ndarray) -> Iterator[slice]:
 
 
 def _flicker(measured: Arrays, run: slice, is_new: np.ndarray) -> np.ndarray:
-    """Luma and colour are judged apart, so that a black-and-white film's chroma is left alone."""
+    """Luma and colour are judged apart, so that a black-and-white film's chroma is left alone.
+
+    Summed gains are the logarithm of the light, in which a fade bends ever more steeply. Weighted by the mean luma,
+    they are the light itself, and the fade is a ramp that the smoothing keeps.
+    """
     path, originals = _path(measured["light"][run], is_new)
     probes = measured["probes"][run][np.r_[True, is_new[1:]]]
+    levels = smoothing.local_mean(probes.mean(axis=1, keepdims=True, dtype=np.float64), _LEVEL_RADIUS).clip(_MIN_LEVEL)
+    path[1:] = np.cumsum(np.diff(path, axis=0) * (levels[1:] + levels[:-1])[..., None] / 2, axis=0)
+    path[0] = 0
 
     def magnitude(changes: np.ndarray) -> np.ndarray:
-        return flicker.effect(changes.reshape(len(changes), -1, flicker.TERMS), probes)
+        return flicker.effect(changes.reshape(len(changes), -1, flicker.TERMS), probes) / levels[:, 0]
 
     parts = (part.reshape(len(path), -1) for part in (path[:, :1], path[:, 1:]) if part.size)
     unsteady = np.hstack([smoothing.jitter(part, magnitude, _FLICKER_FLOOR) for part in parts])
-    return unsteady.reshape(path.shape).astype(np.float16)[originals]
+    return (unsteady / levels).reshape(path.shape).astype(np.float16)[originals]
 
 
 def _weave(steps: np.ndarray, is_new: np.ndarray, layout: Layout) -> np.ndarray:
     """Each of x, y and the turn is judged alone, so that a pan does not hinder the others."""
     path, originals = _path(steps, is_new)
     radius = rms_radius(layout)
+    floor = max(_WEAVE_FLOOR * radius, _MIN_WEAVE_FLOOR)
 
     def magnitude(term: np.ndarray) -> np.ndarray:
         return np.abs(term[:, 0])
 
-    unsteady = np.hstack([smoothing.jitter(term, magnitude, _WEAVE_FLOOR * radius) for term in np.hsplit(path, 3)])
+    unsteady = np.hstack([smoothing.jitter(term, magnitude, floor) for term in np.hsplit(path, 3)])
     unsteady[:, 2] = unsteady[:, 2].clip(-_MAX_TURN * radius, _MAX_TURN * radius)
     return unsteady[originals]
 

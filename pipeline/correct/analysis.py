@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from reelmend.correct import measure, smoothing
-from reelmend.correct.adjustments import MAX_REPEATS, Adjustments, adjustments_for, find_repeats
+from reelmend.correct import measure
+from reelmend.correct.adjustments import MAX_REPEATS, REACH, Adjustments, adjustments_for, find_repeats
 from reelmend.correct.anchor import Anchor, find_anchors
 from reelmend.correct.fields import picture_of, pictures_per_frame
 from reelmend.correct.settings import CorrectionSettings
@@ -28,7 +28,7 @@ def study(survey: Survey, settings: CorrectionSettings, wanted: range | None = N
     clip = survey.clip
     anchors = find_anchors(clip, settings.anchor) if settings.anchor else []
     for pictures_each in 1, 1 + MAX_REPEATS:  # the smoothing's reach counts no repeats
-        margin = RADIUS + pictures_each * (smoothing.REACH + 1) + MAX_REPEATS
+        margin = RADIUS + pictures_each * REACH + MAX_REPEATS
         frames = _around(wanted or range(clip.frame_count), margin, clip)
         measured = _measured(survey, settings, anchors, frames)
         if len(frames) == clip.frame_count or not any(find_repeats(each["difference"]).any() for each in measured):

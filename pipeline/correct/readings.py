@@ -12,6 +12,7 @@ import numpy as np
 from reelmend.correct import flicker
 from reelmend.correct.fields import picture_of
 from reelmend.correct.measure import Meter
+from reelmend.correct.smoothing import QUANTILE
 from reelmend.media.frame import Frame
 
 Values = Mapping[str, list[float]]  # by a name such as "weave before"
@@ -21,18 +22,21 @@ _RUNS, _MAX_PERIOD = 5, 96  # runs in a short clip, and frames from one to the n
 
 
 class Readings:
-    """Collects the readings of one chunk. Only runs of frames are measured, since each costs two analyses."""
+    """Collects the readings of one chunk. Only runs of frames are measured, since each costs two analyses.
+
+    An `index` counts from the chunk's first frame, so that the shortest excerpt has a run too.
+    """
 
     def __init__(self, frame_count: int) -> None:
         self._period = min(max(frame_count // _RUNS, _RUN_FRAMES), _MAX_PERIOD)
         self._values: defaultdict[str, list[float]] = defaultdict(list)
         self._meters: dict[str, Meter] = {}
 
-    def wants(self, number: int) -> bool:
-        return number % self._period < _RUN_FRAMES
+    def wants(self, index: int) -> bool:
+        return index % self._period < _RUN_FRAMES
 
-    def add_frames(self, before: Frame, after: Frame, *, is_repeat: bool) -> None:
-        if before.number % self._period == 0:
+    def add_frames(self, index: int, before: Frame, after: Frame, *, is_repeat: bool) -> None:
+        if index % self._period == 0:
             self._close_run()
         for name, frame in {"before": before, "after": after}.items():
             if name not in self._meters:
@@ -63,7 +67,7 @@ class Readings:
 
 
 def summary(chunks: Iterable[Values]) -> dict[str, dict[str, float]]:
-    """The median readings of all `chunks`, as {"weave": {"before": 1.2, "after": 0.05}, ...}."""
+    """The typical readings of all `chunks`, as {"weave": {"before": 1.2, "after": 0.05}, ...}."""
     joined: defaultdict[str, list[float]] = defaultdict(list)
     for chunk in chunks:
         for name, values in chunk.items():
@@ -72,5 +76,5 @@ def summary(chunks: Iterable[Values]) -> dict[str, dict[str, float]]:
     for name in ("flicker before", "flicker after", "weave before", "weave after", "grain before"):
         if joined[name]:
             fault, when = name.split()
-            figures.setdefault(fault, {})[when] = round(float(np.median(joined[name])), 2)
+            figures.setdefault(fault, {})[when] = round(float(np.quantile(joined[name], QUANTILE)), 2)
     return figures

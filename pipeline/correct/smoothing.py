@@ -19,9 +19,10 @@ _SIGMA_RADIUS, _DISCREPANCY_RADIUS = 20, 8
 REACH = _DISCREPANCY_RADIUS + max(_RADII[-1], _SIGMA_RADIUS + 1)  # pictures each way on which an answer depends
 
 _MIN_PICTURES = 5
-_QUANTILE = 0.68  # of the magnitudes, which is near σ both for one Gaussian term and for many
+QUANTILE = 0.68  # of the magnitudes, which is near σ both for one Gaussian term and for many
 _ACCEPTED, _REFUSED = 1.3, 2.0  # RMS residuals in σ, between which a wider regression fades out
 _OUTLIER_SIGMAS, _MAX_SIGMAS = 3, 5  # what one residual may count for in that RMS, and what it may be
+_SLOPE_SIGMAS = 1.7  # standard errors under which a line's slope is taken for chance
 
 
 def jitter(path: np.ndarray, magnitude: Magnitude, floor: float) -> np.ndarray:
@@ -29,23 +30,23 @@ def jitter(path: np.ndarray, magnitude: Magnitude, floor: float) -> np.ndarray:
     result = np.zeros_like(path)
     if len(path) < _MIN_PICTURES:
         return result
-    sigma = _running_quantile(magnitude(np.pad(second_difference(path), ((1, 1), (0, 0))))[1:-1]) + 1e-9
+    sigma = _running_quantile(magnitude(np.pad(_second_difference(path), ((1, 1), (0, 0))))[1:-1]) + 1e-9
     share = np.clip(sigma / floor - 1, 0, 1)
     if not share.any():
         return result
     accepted, narrower = share, np.zeros_like(path)
     for radius in _RADII:
-        residual = path - _local_linear(path, radius)
+        residual = path - _local_linear(path, radius, magnitude, sigma)
         if radius > _RADII[0]:
             energy = np.minimum(magnitude(residual) / sigma, _OUTLIER_SIGMAS)[:, None] ** 2
-            discrepancy = np.sqrt(_local_mean(energy, _DISCREPANCY_RADIUS)[:, 0])
+            discrepancy = np.sqrt(local_mean(energy, _DISCREPANCY_RADIUS)[:, 0])
             accepted = np.minimum(accepted, np.clip((_REFUSED - discrepancy) / (_REFUSED - _ACCEPTED), 0, 1))
         result += accepted[:, None] * (residual - narrower)
         narrower = residual
     return result / np.maximum(magnitude(result) / (_MAX_SIGMAS * sigma), 1)[:, None]
 
 
-def second_difference(path: np.ndarray) -> np.ndarray:
+def _second_difference(path: np.ndarray) -> np.ndarray:
     """Scaled so that independent jitter keeps its standard deviation."""
     return np.diff(path, 2, axis=0) / np.sqrt(6)
 
@@ -53,18 +54,27 @@ def second_difference(path: np.ndarray) -> np.ndarray:
 def _running_quantile(inner: np.ndarray) -> np.ndarray:
     """For each picture, from the values of all but the first and the last."""
     windows = sliding_window_view(np.pad(inner, _SIGMA_RADIUS + 1, "symmetric"), 2 * _SIGMA_RADIUS + 1)
-    return np.quantile(windows, _QUANTILE, axis=1)
+    return np.quantile(windows, QUANTILE, axis=1)
 
 
-def _local_linear(path: np.ndarray, radius: int) -> np.ndarray:
-    """At each picture, the value of the line that best fits the path around it. A ramp is kept up to the ends."""
-    offsets, ones = np.arange(-radius, radius + 1), np.ones((len(path), 1))
-    zeroth, first, second = (_correlate(ones, _window(radius) * offsets**power) for power in range(3))
-    level, slope = (_correlate(path, _window(radius) * offsets**power) for power in range(2))
-    return (second * level - first * slope) / (zeroth * second - first**2)
+def _local_linear(path: np.ndarray, radius: int, magnitude: Magnitude, sigma: np.ndarray) -> np.ndarray:
+    """At each picture, the value of the line that best fits the path around it.
+
+    The slope counts only near the ends, where it keeps a ramp but adds much of the error. So it is shrunk by what
+    jitter of `sigma` alone would give (the non-negative garrote; Breiman 1995).
+    """
+    offsets, ones, window = np.arange(-radius, radius + 1), np.ones((len(path), 1)), _window(radius)
+    total, first, second = (_correlate(ones, window * offsets**power) for power in range(3))
+    centre, mean = first / total, _correlate(path, window) / total
+    spread = second - first * centre
+    slope = (_correlate(path, window * offsets) - first * mean) / spread
+    squares = [_correlate(ones, window**2 * offsets**power) for power in range(3)]
+    variance = (squares[2] - 2 * centre * squares[1] + centre**2 * squares[0]) / spread**2
+    chance = variance * (_SLOPE_SIGMAS * sigma / (magnitude(slope) + 1e-9))[:, None] ** 2
+    return mean - centre * slope * np.maximum(1 - chance, 0)
 
 
-def _local_mean(values: np.ndarray, radius: int) -> np.ndarray:
+def local_mean(values: np.ndarray, radius: int) -> np.ndarray:
     return _correlate(values, _window(radius)) / _correlate(np.ones_like(values), _window(radius))
 
 

@@ -51,10 +51,13 @@ class Corrector:
                 if frame.number in wanted:
                     waiting.append(item)
             if waiting and (not item or waiting[0][0].frame.number + self.reach <= frame.number):
-                repair = self._corrected(*waiting.popleft(), windows, motions, readings)
-                if readings and readings.wants(number := repair.frame.number):
+                number = waiting[0][0].frame.number
+                reading = readings if readings and readings.wants(number - wanted.start) else None
+                repair = self._corrected(*waiting.popleft(), windows, motions, reading)
+                if reading:
                     originals, row = self.adjustments[0].originals, number - self.first
-                    readings.add_frames(repair.frame, repair.applied(), is_repeat=originals[row] == originals[row - 1])
+                    is_repeat = originals[row] == originals[row - 1]
+                    reading.add_frames(number - wanted.start, repair.frame, repair.applied(), is_repeat=is_repeat)
                 yield repair
 
     def _corrected(
@@ -84,7 +87,7 @@ class Corrector:
             cleaned, sigma = degrained(picture, window, motion, self.settings.grain_sigma)
             if any(new is not old for new, old in zip(cleaned, picture.planes, strict=True)):
                 planes = cleaned
-            if readings and readings.wants(picture.source.number):
+            if readings:
                 readings.add_grain(sigma)
         if picture.weave.any():
             planes = stabilized(planes or picture.planes, picture, picture.neighbours(window), layout)
