@@ -15,6 +15,8 @@ from typing import Any, cast
 
 from reelmend.errors import InputError
 
+PIPE = "-"  # the name of standard input and output
+
 _URL = re.compile(r"[a-z][a-z0-9+]+://")
 _WILDCARD = re.compile(r"[*?\[]")
 _CHANGE_KEYS = ("ETag", "etag", "LastModified", "mtime", "updated")  # as the various stores call them
@@ -32,6 +34,8 @@ def locate(name: str | os.PathLike[str], *, check: bool = True) -> Path:
     With `check`, a URL is refused if its store cannot be reached. It need not exist.
     """
     text = str(name)
+    if text == PIPE:
+        raise InputError("-: only the input and output of `reelmend restore` can be pipes. For a file, write ./-.")
     if not is_url(text):
         return Path(text).absolute()
     if text.startswith(("s3://", "s3a://")) and "::" in text:

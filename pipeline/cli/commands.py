@@ -53,8 +53,8 @@ def _command(*examples: str) -> Any:
     "restore scans restored --detect dust,scratches --deflicker --stabilize --degrain",
     "restore reel.mov out.mov --detect dust --scheduler tcp://head:8786",
 )
-@_input
-@_output
+@_argument("input", help="A video, an image, a folder of frames, a pattern such as scan_%06d.dpx, or - for a pipe.")
+@_argument("output", help="A video, an image, a folder, a pattern, or - for Y4M on standard output.")
 @takes_options(MARKING, FINDING, FILLING, CORRECTING, READING, ENCODING, WRITING, RUNNING)
 def restore(input: str, output: str, options: Options) -> None:
     """Fill the damage, and keep everything else. After a stop, run it again to go on."""
@@ -150,10 +150,10 @@ def solvers() -> None:
 def _run_job(source: str, target: str | None, options: Options) -> None:
     gc.disable()  # the imports make many objects and no garbage, and collecting among them is a tenth of their time
     try:
-        from reelmend.execution.job import run_job
+        from reelmend.execution.pipes.job import run_job_or_pipe
     finally:
         gc.enable()
 
     with ConsoleObserver(options.quiet) as console:
-        report = run_job(source, target, options, console)
+        report = run_job_or_pipe(source, target, options, console)
     console.summarise(report, detectors=options.detect, filled=target is not None)

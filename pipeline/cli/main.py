@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 import click
 
@@ -19,8 +20,9 @@ def main() -> None:
     if not wants_tracebacks():
         logging.disable(logging.ERROR)  # Dask logs tracebacks for faults that the job explains itself
     status = run(sys.argv[1:])
-    sys.stdout.flush()
-    sys.stderr.flush()
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with suppress(OSError):  # a broken pipe, which the job has reported
+            stream.flush()
     # All is closed by now. Tearing down LLVM takes a noticeable moment, and a stopped thread may still be compiling.
     os._exit(status)
 

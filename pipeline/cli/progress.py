@@ -9,10 +9,12 @@ from rich.text import Text
 
 class _RateColumn(ProgressColumn):
     def render(self, task: Task) -> Text:
-        if task.total is None:
+        if task.total is None and not task.completed:
             return Text()
         reused = task.fields["reused"]
-        count = f"{min(task.completed, task.total) + reused:,.0f}/{task.total + reused:,.0f} {task.fields['unit']}"
+        count = f"{task.completed:,.0f} {task.fields['unit']}"  # of a pipe, whose length is unknown
+        if task.total is not None:
+            count = f"{min(task.completed, task.total) + reused:,.0f}/{task.total + reused:,.0f} {task.fields['unit']}"
         return Text(f"{count}  {task.speed:.1f} fps" if task.speed and task.fields["unit"] == "frames" else count)
 
 

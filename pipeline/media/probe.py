@@ -43,7 +43,7 @@ def open_clip(path: Path, *, stream: int | None = None, fps: Fraction | None = N
     elif pattern := FilePattern.parse(path.name):
         names = list_pattern(path.parent, pattern, path)
     elif is_local(path) and path.exists():
-        raise InputError(f"{path}: this is a pipe or a device, which can be read only once. Save it to a file first.")
+        raise InputError(f"{path}: this is a pipe or a device. Send it to standard input, and give - as the input.")
     else:
         raise read_error(path, FileNotFoundError())
     if stream:

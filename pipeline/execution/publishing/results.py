@@ -2,15 +2,16 @@
 
 import json
 import shutil
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path, PurePath
 
 from reelmend.execution.chunk import MASKS, PICTURE, write_mask
 from reelmend.execution.publishing.destination import Destination, check_distinct
 from reelmend.media.clip import Clip, Output, Part
 from reelmend.report import Report
-from reelmend.storage import remove_tree
+from reelmend.storage import locate, remove_tree
 
 
 def picture_destination(path: Path, output: Output) -> Destination:
@@ -68,9 +69,7 @@ class Results:
 
     def publish_report(self, report: Report) -> None:
         if self._report:
-            draft = self._staging[self._report.path] / "report.json"
-            draft.write_text(report.to_json(), encoding="utf-8")
-            self._report.publish(draft)
+            _publish_text(self._report, self._staging[self._report.path], report.to_json())
 
     def _gather_masks(self, parts: Sequence[Part], masks: Destination) -> Path:
         folder = self._staging[masks.path] / MASKS
@@ -82,6 +81,28 @@ class Results:
                 # Copies, not links: people edit these.
                 shutil.copyfile(part.folder / MASKS / name if part.folder else blank, folder / name)
         return folder
+
+
+@contextmanager
+def report_writer(name: str | None, others: Sequence[Path], *, overwrite: bool) -> Iterator[Callable[[str], None]]:
+    """Claim the report of work that has no `Results`, and that reads or writes the `others`."""
+    if name is None:
+        yield lambda _: None
+        return
+    destination = Destination.file(locate(name))
+    destination.check_apart_from(others)
+    for other in others:
+        check_distinct([Destination.file(other), destination])
+    with destination.claimed() as staging:
+        if not overwrite and not _is_report(destination.path):
+            destination.check_free()
+        yield partial(_publish_text, destination, staging)
+
+
+def _publish_text(destination: Destination, staging: Path, text: str) -> None:
+    draft = staging / "report.json"
+    draft.write_text(text, encoding="utf-8")
+    destination.publish(draft)
 
 
 def _mask_names(clip: Clip) -> list[str]:

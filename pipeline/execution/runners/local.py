@@ -67,10 +67,7 @@ class LocalRunner:
             return list(get(graph, list(graph), pool=pool))
         finally:
             context.stop.set()
-            # A thread deep in a compiler or a long seek notices the stop late, and is not waited for.
-            closer = threading.Thread(target=partial(pool.shutdown, cancel_futures=True), daemon=True)
-            closer.start()
-            closer.join(_STOP_SECONDS)
+            shut_down(pool)
 
     def _process_pool(self, size: int) -> ProcessPool | None:
         """A pool starts all its processes at once, so it is only as large as the work so far has needed."""
@@ -80,3 +77,10 @@ class LocalRunner:
             self.close()
             self._pool = ProcessPool(size)
         return self._pool
+
+
+def shut_down(pool: ThreadPoolExecutor) -> None:
+    """A thread deep in a compiler or a long seek notices the stop late, and is not waited for."""
+    closer = threading.Thread(target=partial(pool.shutdown, cancel_futures=True), daemon=True)
+    closer.start()
+    closer.join(_STOP_SECONDS)

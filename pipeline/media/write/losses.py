@@ -33,7 +33,10 @@ def describe_losses(muxer: Muxer, selection: EncoderSelection, encoding: Encodin
         yield f"the source's {' and '.join(clip.properties.dropped_side_data)} metadata is not carried over."
     if (found := _read_back(selection.dry_run_file)) and (unrecorded := list(_unrecorded(config.target, found))):
         what = ", ".join(unrecorded)
-        yield f"{config.codec} in {label} does not record the {what}. Try another --codec or container."
+        if muxer.container is Y4M:
+            yield f"Y4M does not record the {what}, which the program that reads it must be told."
+        else:
+            yield f"{config.codec} in {label} does not record the {what}. Try another --codec or container."
 
 
 def _read_back(file: bytes) -> StreamProperties | None:
