@@ -99,6 +99,15 @@ def sizes_and_times(folder: Path, names: Iterable[str]) -> list[tuple[int, objec
     return [(listed[name]["size"], [str(listed[name].get(key)) for key in _CHANGE_KEYS]) for name in names]
 
 
+def size_and_time(file: Path) -> tuple[int, object]:
+    """Like `sizes_and_times`, but with no listing of a remote file's folder."""
+    if is_local(file):
+        return sizes_and_times(file.parent, [file.name])[0]
+    with _remote(file) as (store, key):
+        entry = store.info(key)
+    return entry["size"], [str(entry.get(name)) for name in _CHANGE_KEYS]
+
+
 def write_whole(path: Path, data: bytes) -> None:
     """Write so that a reader finds the old content or the new, and never a part."""
     if not is_local(path):

@@ -11,7 +11,7 @@ import click
 import reelmend
 from reelmend.cli.console import ConsoleObserver, counted, print_message, report_error
 from reelmend.cli.flags import Argument, Command, takes_options
-from reelmend.errors import InputError
+from reelmend.errors import InputError, NothingMarked
 from reelmend.settings.options import (
     CORRECTING,
     ENCODING,
@@ -22,6 +22,11 @@ from reelmend.settings.options import (
     RUNNING,
     WRITING,
     Options,
+)
+
+_NOTHING_MARKED_IN_JOB = (
+    'nothing says where the damage is. Add a key such as detect = "dust,scratches", mask = "logo.png" or '
+    'box = "20,10,200,80", or open the file in `reelmend studio`.'
 )
 
 _argument = partial(click.argument, cls=Argument)
@@ -59,6 +64,24 @@ def _command(*examples: str) -> Any:
 def restore(input: str, output: str, options: Options) -> None:
     """Fill the damage, and keep everything else. After a stop, run it again to go on."""
     _run_job(input, output, options)
+
+
+@_command(
+    "batch episodes --into clean --mask logo.png",
+    "batch a.jpg b.png --into clean --detect text",
+    "batch reel1 reel2 --sequences --into restored --detect dust,scratches",
+)
+@_argument("inputs", metavar="INPUT...", nargs=-1, required=True, help="Videos and images, or folders of them.")
+@click.option("--into", metavar="FOLDER", required=True, help="Where the outputs go, under their inputs' names.")
+@click.option("--format", metavar="SUFFIX", help="Write all as this, such as mp4 or png; default each as it is.")
+@click.option("--sequences", is_flag=True, help="Each folder holds the frames of one clip, and not unrelated files.")
+@click.option("--reports", metavar="FOLDER", help="Write a report for each output.")
+@takes_options(MARKING, FINDING, FILLING, CORRECTING, READING, ENCODING, WRITING, RUNNING, without=["report"])
+def batch(inputs: tuple[str, ...], into: str, options: Options, **choices: Any) -> None:
+    """Restore many files alike. One failure does not stop the rest, and a rerun skips what is done."""
+    from reelmend.cli.batch import run_batch
+
+    raise click.exceptions.Exit(run_batch(inputs, into, options, **choices))
 
 
 @_command("detect scans masks --detect dust", "restore scans restored --mask masks")
@@ -102,6 +125,8 @@ def run(jobs: tuple[Path, ...], options: Options) -> None:
         switches: dict[str, Any] = {name: True for name in ("overwrite", "quiet") if getattr(options, name)}
         try:
             _run_job(job.input, job.output, replace(job.options, **switches))
+        except NothingMarked:
+            failures[path] = report_error(InputError(f"{path}: {_NOTHING_MARKED_IN_JOB}"))
         except Exception as error:
             failures[path] = report_error(error, f"{path}: ")
     if failures and len(jobs) > 1:
@@ -147,9 +172,22 @@ def solvers() -> None:
             click.echo(f"    {f'{parameter.name}={parameter.default}':25} {parameter.help}")
 
 
+@_command("help", "help restore")
+@_argument("command", required=False, help="The command to explain.")
+def help(command: str | None) -> None:
+    """List the commands, or explain one."""
+    context = click.get_current_context().find_root()
+    if command:
+        name, found, _ = app.resolve_command(context, [command])
+        assert found is not None
+        context = click.Context(found, context, name)
+    click.echo(context.get_help())
+
+
 def _run_job(source: str, target: str | None, options: Options) -> None:
     gc.disable()  # the imports make many objects and no garbage, and collecting among them is a tenth of their time
     try:
+        from reelmend.cli.sizes import size_advice
         from reelmend.execution.pipes.job import run_job_or_pipe
     finally:
         gc.enable()
@@ -157,3 +195,5 @@ def _run_job(source: str, target: str | None, options: Options) -> None:
     with ConsoleObserver(options.quiet) as console:
         report = run_job_or_pipe(source, target, options, console)
     console.summarise(report, detectors=options.detect, filled=target is not None)
+    if target and (advice := size_advice([report], options)):
+        console.inform(advice)

@@ -20,8 +20,12 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def print_message(message: str, label: str = "", colour: str | None = None) -> None:
     """File names and tags in `message` stay text: nothing in them can steer the terminal."""
-    printable = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in message)
-    click.echo(click.style(f"{label}: ", fg=colour) + printable if label else printable, file=sys.stderr)
+    text = "\n".join(map(printable, message.split("\n")))
+    click.echo(click.style(f"{label}: ", fg=colour) + text if label else text, file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def counted(count: int, noun: str) -> str:
@@ -90,19 +94,24 @@ class ConsoleObserver(Observer):
 
     def summarise(self, report: Report, *, detectors: tuple[str, ...], filled: bool) -> None:
         seconds = report.seconds["total"]
-        facts = [f"{counted(report.frames, 'frame')} in {seconds:.1f} s ({report.frames / seconds:.1f} fps)"]
-        if detectors:
-            facts.append(_findings(report, detectors))
-        if filled and (report.pixels_filled or not report.corrections):
-            facts.append(f"{counted(report.pixels_filled, 'pixel')} filled")
-        for fault, figures in report.corrections.items():
-            unit = "pixels" if fault == "weave" else "codes"
-            facts.append(f"{fault} {' to '.join(f'{figure:.2f}' for figure in figures.values())} {unit}")
-        if report.frames_copied and filled:
-            facts.append(f"{counted(report.frames_copied, 'frame')} copied as they were")
-        if report.frames_reused:
-            facts.append(f"{counted(report.frames_reused, 'frame')} reused from an earlier run")
-        self.inform(f"Wrote {report.output}: {'; '.join(facts)}.")
+        speed = f"{counted(report.frames, 'frame')} in {seconds:.1f} s ({report.frames / seconds:.1f} fps)"
+        self.inform(f"Wrote {report.output}: {'; '.join([speed, *describe_work(report, detectors, filled=filled)])}.")
+
+
+def describe_work(report: Report, detectors: tuple[str, ...], *, filled: bool) -> list[str]:
+    facts = []
+    if detectors:
+        facts.append(_findings(report, detectors))
+    if filled and (report.pixels_filled or not report.corrections):
+        facts.append(f"{counted(report.pixels_filled, 'pixel')} filled")
+    for fault, figures in report.corrections.items():
+        unit = "pixels" if fault == "weave" else "codes"
+        facts.append(f"{fault} {' to '.join(f'{figure:.2f}' for figure in figures.values())} {unit}")
+    if report.frames_copied and filled:
+        facts.append(f"{counted(report.frames_copied, 'frame')} copied as they were")
+    if report.frames_reused:
+        facts.append(f"{counted(report.frames_reused, 'frame')} reused from an earlier run")
+    return facts
 
 
 def _findings(report: Report, detectors: tuple[str, ...]) -> str:

@@ -11,6 +11,7 @@ import click
 
 from reelmend.cli.commands import app
 from reelmend.cli.console import report_error, wants_tracebacks
+from reelmend.cli.guesses import check_for_guess
 
 
 def main() -> None:
@@ -30,6 +31,7 @@ def main() -> None:
 def run(arguments: Sequence[str]) -> int:
     """Run a command, and return its exit status."""
     try:
+        check_for_guess(app, arguments)
         return app.main(list(arguments), prog_name="reelmend", standalone_mode=False) or 0
     except click.ClickException as misuse:
         misuse.show()

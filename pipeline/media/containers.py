@@ -184,6 +184,6 @@ BY_SUFFIX = {
     ".y4m": Y4M,
 }
 ANIMATION_SUFFIXES = (".gif", ".webp")
+READ_ONLY_VIDEO_SUFFIXES = {".wmv", ".asf", ".flv", ".ogv", ".3gp", ".dv", ".nut", ".m2v"}
 # Nobody means a folder by these
-UNWRITABLE_SUFFIXES = {".wmv", ".asf", ".flv", ".ogv", ".3gp", ".dv", ".nut", ".m2v", ".avif", ".heic"}
-UNWRITABLE_SUFFIXES |= {".mp3", ".wav", ".m4a", ".txt", ".json", ".toml"}
+UNWRITABLE_SUFFIXES = READ_ONLY_VIDEO_SUFFIXES | {".avif", ".heic", ".mp3", ".wav", ".m4a", ".txt", ".json", ".toml"}

@@ -29,11 +29,15 @@ from reelmend.report import Report
 from reelmend.settings.options import Options
 from reelmend.storage import PIPE, is_local, locate, remove_tree
 
+# What the shell and FFmpeg call them
+_INPUT_NAMES, _OUTPUT_NAMES = ("/dev/stdin", "pipe:", "pipe:0"), ("/dev/stdout", "pipe:", "pipe:1")
+
 
 def run_job_or_pipe(
     source: str, target: str | None, options: Options, observer: Observer, client: Any = None
 ) -> Report:
     """`run_job`, where `-` stands for standard input or output."""
+    source, target = PIPE if source in _INPUT_NAMES else source, PIPE if target in _OUTPUT_NAMES else target
     if PIPE not in (source, target):
         return run_job(source, target, options, observer, client)
     if client or options.scheduler or options.scheduler_file:

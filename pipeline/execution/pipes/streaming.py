@@ -22,7 +22,7 @@ from reelmend.execution.reporting import compile_report
 from reelmend.execution.restorer import Restorer
 from reelmend.execution.runners.base import Cancelled
 from reelmend.execution.runners.local import LocalRunner
-from reelmend.execution.runners.resources import count_workers, worker_bytes
+from reelmend.execution.runners.resources import TYPICAL_WINDOW, count_workers, worker_bytes
 from reelmend.execution.stopwatch import Stopwatch
 from reelmend.execution.workfolder import Receipt, WorkFolder
 from reelmend.masks.marking import excerpt_frames
@@ -35,7 +35,6 @@ from reelmend.report import Report
 from reelmend.settings.options import Options
 
 _WINDOW_FRAMES = 150  # the shortest chunk that a file's plan aims for; longer ones would only delay the output
-_TYPICAL_REACH = 32  # frames, both ways together, for an estimate of memory before the clip is studied
 
 
 class _Finished(NamedTuple):
@@ -57,7 +56,7 @@ class StreamingRun:
     def restore_clip(self, clip: Source) -> Report:
         """As a job with a file for its output would: the whole clip is studied first, and the plan is the same."""
         options, frames = self._options, excerpt_frames(self._options, clip)
-        output, workers = self._sink.open(clip, frames), self._count_workers(clip, _TYPICAL_REACH)
+        output, workers = self._sink.open(clip, frames), self._count_workers(clip, TYPICAL_WINDOW)
         self._warn(*clip.warnings, *output.warnings)
         with self._stopwatch.stage("analysis"):
             runner = LocalRunner(workers, self._observer)
@@ -85,7 +84,7 @@ class StreamingRun:
         self._observer.begin("Restoring")
         windows = cutter.cut(wanted, options.chunk_frames or _WINDOW_FRAMES, reach)
         tasks = (partial(self._restore_window, window, wanted.start) for window in windows)
-        self._run(tasks, head, self._count_workers(head, sum(reach)))
+        self._run(tasks, head, self._count_workers(head, 1 + sum(reach)))
         length = f"Its frames run from 0 to {reader.count - 1}."
         if not self._done:
             raise InputError(f"{STANDARD_INPUT}: no frame begins within the range {options.range}. {length}")
@@ -97,8 +96,8 @@ class StreamingRun:
                 self._warn(f"{STANDARD_INPUT}: no frame lay within the times of {region}. {length}")
         return self._finish(PipedVideo.like(head, self._done[-1].chunk.stop))
 
-    def _count_workers(self, clip: Source, reach: int) -> int:
-        need = worker_bytes(clip.layout, 1 + reach, encodes_video=True)
+    def _count_workers(self, clip: Source, window: int) -> int:
+        need = worker_bytes(clip.layout, window, encodes_video=True)
         return count_workers(self._options.workers, self._options.memory, need, self._observer)
 
     def _run(self, tasks: Iterator[Callable[[], _Finished]], clip: Source, workers: int) -> None:

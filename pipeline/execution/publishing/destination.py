@@ -102,8 +102,9 @@ class Destination:
             raise InputError(f"{self.path}: '?versionId=' names an old version, which cannot be written. Leave it out.")
         if not is_local(self.path):
             return
-        if self.is_sequence and self.folder.is_file():
-            raise InputError(f"{self.folder}: this is a file, and frames need a folder. Choose another name.")
+        if self.is_sequence and self.folder.exists() and not self.folder.is_dir():
+            kind = "file" if self.folder.is_file() else "pipe or a device"
+            raise InputError(f"{self.folder}: this is a {kind}, and frames need a folder. Choose another name.")
         if not self.is_sequence and self.path.exists() and not self.path.is_file():
             raise InputError(
                 f"{self.path}: this is not an ordinary file, so it cannot be replaced. Choose another name."

@@ -8,6 +8,7 @@ from reelmend.media.frame import Layout
 # Cautious estimates of memory. docs/cluster.md has the measured peaks that they must cover.
 _PROCESS_BYTES = 300_000_000  # Python, the libraries and the compiled kernels
 _FILL_COPIES = 2.5  # frames' worth for each frame in the fill's window: itself, a masked copy and a pyramid
+TYPICAL_WINDOW = 33  # frames that the fill holds, for an estimate before the clip is studied
 _DETECTOR_FRAMES = 10  # the detectors' neighbouring frames and what they derive from them
 _VIDEO_CODEC_FRAMES, _IMAGE_CODEC_FRAMES = 50, 8  # what a decoder and an encoder hold between them
 
@@ -17,13 +18,17 @@ _MIN_FRAMES_FOR_PROCESSES = 400  # a process takes about a second to start, whic
 
 
 def max_threads(clip: Clip) -> int | None:
+    return threads_for(clip.frame_count, clip.layout)
+
+
+def threads_for(frame_count: int, layout: Layout) -> int | None:
     """How many chunks can share an interpreter; None if all should.
 
     Codecs, OpenCV and the kernels release the GIL. The Python between them weighs more, the smaller the picture.
     """
-    if clip.frame_count < _MIN_FRAMES_FOR_PROCESSES or not can_start_processes():
+    if frame_count < _MIN_FRAMES_FOR_PROCESSES or not can_start_processes():
         return None
-    return max(clip.layout.width * clip.layout.height // _PIXELS_PER_THREAD, 1)
+    return max(layout.width * layout.height // _PIXELS_PER_THREAD, 1)
 
 
 def count_workers(
