@@ -35,7 +35,9 @@ def locate(name: str | os.PathLike[str], *, check: bool = True) -> Path:
     """
     text = str(name)
     if text == PIPE:
-        raise InputError("-: only the input and output of `reelmend restore` can be pipes. For a file, write ./-.")
+        raise InputError(
+            "-: a pipe will not do here, but only as the input or output of `reelmend restore`. For a file, write ./-."
+        )
     if not is_url(text):
         return Path(text).absolute()
     if text.startswith(("s3://", "s3a://")) and "::" in text:

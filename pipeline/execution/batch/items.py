@@ -49,7 +49,7 @@ def list_items(
 ) -> list[Item]:
     """In the order given, and each input once. A folder's files that the options `read`, such as masks, are none."""
     items: dict[str, Item] = {}
-    masks = set(map(_identity, read))
+    own = set(map(_identity, [into, *read]))
     for given in (name for pattern in inputs for name in _expanded(pattern)):
         path = locate(given)
         is_folder, is_pattern = path.is_dir(), not path.exists() and FilePattern.parse(path.name) is not None
@@ -59,8 +59,7 @@ def list_items(
         if is_pattern or (is_folder and sequences):
             found = [_sequence(given, path, _real(folder).name, suffix)]
         elif is_folder:
-            names = _media_files(path, given, into, observer)
-            files = (name for name in names if _identity(path / name) not in masks)
+            files = _media_files(path, given, own, observer)
             found = [_file(f"{given.rstrip('/')}/{name}", path / name, suffix) for name in files]
         else:
             found = [_file(given, path, suffix)]
@@ -95,14 +94,14 @@ def _expanded(name: str) -> Iterator[str]:
     yield from ([] if is_plain else sorted(glob.glob(name), key=natural_key)) or [name]  # noqa: PTH207
 
 
-def _media_files(folder: Path, given: str, into: Path, observer: Observer) -> list[str]:
+def _media_files(folder: Path, given: str, own: set[str], observer: Observer) -> list[str]:
     try:
-        files = [name for name in list_files(folder) if not name.startswith(".")]
-        everything = [name for name in list_names(folder) if not name.startswith(".")]
+        files, names = list_files(folder), list_names(folder)
     except OSError as error:
         raise read_error(folder, error) from None
-    media = {name for name in files if Path(name).suffix.lower() in _READABLE}
-    others = sorted(name for name in set(everything) - media if _identity(folder / name) != _identity(into))
+    shown = {name for name in names if not name.startswith(".") and _identity(folder / name) not in own}
+    media = {name for name in files if name in shown and Path(name).suffix.lower() in _READABLE}
+    others = sorted(shown - media)
     if media and others:
         more = f" and {len(others) - _NAMES_SHOWN} more" if len(others) > _NAMES_SHOWN else ""
         observer.inform(f"{given}: left out as no video or image: {', '.join(others[:_NAMES_SHOWN])}{more}.")

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from reelmend.correct.window import window_bytes
-from reelmend.errors import InputError, JobError, NothingMarked
+from reelmend.errors import InputError, JobError
 from reelmend.execution.batch.items import Item, list_items, name_clashes, output_suffix
 from reelmend.execution.batch.records import RECORDS, Records, settings_digest
 from reelmend.execution.batch.sharing import Size, measure, side_by_side
 from reelmend.execution.batch.task import FileTask, Outcome
 from reelmend.execution.observer import Observer
+from reelmend.execution.precheck import check_options
 from reelmend.execution.publishing.destination import remove_if_empty
 from reelmend.execution.runners.base import Runner
 from reelmend.execution.runners.local import LocalRunner
@@ -23,7 +24,6 @@ from reelmend.masks.marking import paths_read
 from reelmend.settings.options import Options
 from reelmend.settings.region import CleanPlate
 from reelmend.settings.table import entries
-from reelmend.solvers.registry import check_parameters
 from reelmend.storage import is_local, locate, make_folder, remove_tree
 
 _FILES_PER_WORKER = 16  # in a round, after which failures are shown; workers idle for about half a file in each
@@ -164,17 +164,9 @@ class _Named(Observer):
 
 def _checked(options: Options) -> Options:
     """With absolute paths, since workers have other working folders."""
-    if not (options.regions() or options.detect or options.corrects):
-        raise NothingMarked(
-            "Nothing says where the damage is. Add --mask, --box or --detect (dust,scratches for film; logo,text for "
-            "video), or draw a mask in `reelmend studio`."
-        )
+    check_options(options)
     if options.scheduler and options.scheduler_file:
         raise InputError("More than one cluster is named. Give one of --scheduler and --scheduler-file.")
-    try:
-        check_parameters(options.solver, options.set)
-    except ValueError as error:
-        raise InputError(str(error)) from None
     paths = (name for name, entry in entries(Options).items() if entry.is_path)
     return replace(options, **{name: _absolute(getattr(options, name)) for name in paths})
 

@@ -17,10 +17,13 @@ from reelmend.execution.observer import Observer
 from reelmend.execution.pipes.sinks import FileSink, Sink, StreamSink
 from reelmend.execution.pipes.streaming import StreamingRun
 from reelmend.execution.pipes.windows import STANDARD_INPUT, needing_whole_clip
+from reelmend.execution.precheck import check_options
 from reelmend.execution.publishing.destination import Destination, remove_if_empty
 from reelmend.execution.publishing.results import report_writer
 from reelmend.execution.runners.threads import single_threaded_libraries
 from reelmend.masks.marking import paths_read
+from reelmend.media.containers import ANIMATION_SUFFIXES, BY_SUFFIX
+from reelmend.media.images.naming import FilePattern
 from reelmend.media.output import check_folder_name
 from reelmend.media.probe import open_clip
 from reelmend.media.read.y4m import SIGNATURE, Y4MReader
@@ -44,6 +47,7 @@ def run_job_or_pipe(
         raise InputError("A cluster's workers cannot reach a pipe. Give files, or run on this machine.")
     if target == PIPE and options.save_masks:
         raise InputError("--save-masks needs a file for the output. For the masks alone, run `reelmend detect`.")
+    check_options(options)
     began = time.perf_counter()
     names = source, target, options.save_masks, *(plate.image for plate in options.plates())
     named = [locate(name) for name in names if name and name != PIPE]
@@ -72,11 +76,9 @@ def _run(source: str, target: str | None, options: Options, observer: Observer, 
             inputs = paths_read(options)
             sink = sink or FileSink(target, encoding(options), inputs, stack, overwrite=options.overwrite)
             return StreamingRun(sink, options, observer, folder).restore_stream(Y4MReader(stream, STANDARD_INPUT))
-    if target and not sink:  # the job would find these faults only after the whole stream
-        check_folder_name(target)
-        if not options.overwrite and locate(target).is_file():
-            Destination.file(locate(target)).check_free()
-    reason = f"{needs[0]} needs the whole clip" if start == SIGNATURE else "it is not Y4M"
+    if target and not sink:
+        _check_output(target, overwrite=options.overwrite)
+    reason = "it is not Y4M" if start != SIGNATURE else f"{needs[0] if target else 'detect'} needs the whole clip"
     observer.inform(f"Storing standard input in {folder.parent} first, since {reason}.")
     spool = folder / STANDARD_INPUT
     with spool.open("wb") as file:
@@ -96,6 +98,17 @@ def _from_file(
         return run_job(source, target, options, observer)
     clip = open_clip(locate(source), stream=options.stream, fps=options.fps)
     return StreamingRun(sink, options, observer, folder).restore_clip(as_source(clip))
+
+
+def _check_output(target: str, *, overwrite: bool) -> None:
+    """The job would find these faults only after the whole stream."""
+    check_folder_name(target)
+    path = locate(target)
+    is_file = path.suffix.lower() in {*BY_SUFFIX, *ANIMATION_SUFFIXES} and not FilePattern.parse(path.name)
+    destination = Destination.file(path) if is_file or path.is_file() else Destination(path, path, [])
+    with destination.claimed():
+        if not overwrite:
+            destination.check_free()
 
 
 def _standard_input() -> BinaryIO:

@@ -43,6 +43,11 @@ class StreamSink:
     def __init__(self, encoding: Encoding) -> None:
         if sys.stdout is None or sys.stdout.isatty():
             raise InputError(f"{self.path}: it would fill the terminal with video. Add | and a program, or > out.y4m.")
+        if encoding != Encoding(lossless=encoding.lossless):
+            raise InputError(
+                f"{self.path}: it carries uncompressed Y4M, and takes no encoder settings. "
+                "Give them to the program that reads it, or write a file."
+            )
         self._encoding, self._header, self._sent = encoding, b"", 0
 
     def plan(self, clip: Source, frames: range) -> Output:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from reelmend.errors import InputError
 from reelmend.media.clip import Encoding
 from reelmend.media.containers import Y4M
 from reelmend.media.encode.segment import Segment
@@ -14,11 +13,6 @@ from reelmend.media.write.video_output import VideoOutput
 
 class Y4MStream(VideoOutput):
     def __init__(self, clip: Source, path: Path, encoding: Encoding) -> None:
-        if encoding != Encoding(lossless=encoding.lossless):
-            raise InputError(
-                f"{path}: it carries uncompressed Y4M, and takes no encoder settings. "
-                "Give them to the program that reads it, or write a file."
-            )
         super().__init__(clip, path, Y4M, encoding)
 
     @property
