@@ -11,6 +11,7 @@ from av.codec.context import Flags
 from av.video.frame import PictureType
 from av.video.reformatter import Interpolation, VideoReformatter
 
+from reelmend.media.encode.scheduling import open_encoder
 from reelmend.media.frame import Patch
 from reelmend.media.pixel_formats import apply_patches
 from reelmend.media.properties import (
@@ -66,7 +67,7 @@ class EncoderConfig:
     def open(self, threads: int = 1) -> av.VideoCodecContext:
         context = cast(av.VideoCodecContext, av.CodecContext.create(self.encoder, "w"))
         self.configure(context, threads)
-        context.open()
+        open_encoder(context)
         return context
 
 

@@ -22,6 +22,7 @@ from reelmend.media.bitstream.packet import FramePacket
 from reelmend.media.containers import MOV, MP4, OutputFormat
 from reelmend.media.encode.dry_run import DryRunFrame, Unsupported, catch_unsupported
 from reelmend.media.encode.encoder import EncoderConfig
+from reelmend.media.encode.scheduling import open_encoder
 from reelmend.media.read.demux import TAG_ERRORS, demux, is_attached_pic, open_container, packets_of
 from reelmend.media.read.video import Video
 from reelmend.media.source import Source
@@ -203,7 +204,7 @@ class Muxer:
             except ValueError:
                 raise Unsupported(f"{container.label} does not hold {config.codec}") from None
             config.configure(stream.codec_context)
-            stream.codec_context.open()
+            open_encoder(stream.codec_context)
         context = stream.codec_context
         context.extradata = extradata or None
         if config.codec == "hevc" and container.is_quicktime:
@@ -225,7 +226,7 @@ class Muxer:
                 stream.codec_context.codec_tag = model.streams.video[0].codec_context.codec_tag
         context = stream.codec_context
         config.describe(context)
-        context.open()  # which applies the options
+        open_encoder(context)  # which applies the options
         return stream
 
 
