@@ -1,10 +1,12 @@
 """What a batch has finished: one small file for each output, so that any worker can write it and a rerun can skip it.
 
-An output's name alone would not do. Another input of that name, or other options, must not pass for done.
+An output's name alone would not do. Another input of that name, or other options, must not pass for done. A record is
+begun before its job, with the output's origin, and gains the output's size and time afterwards.
 """
 
 import json
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields, is_dataclass
 from hashlib import sha256
 from pathlib import Path
@@ -12,11 +14,22 @@ from typing import Any
 
 from reelmend.errors import InputError
 from reelmend.execution.batch.items import Item
+from reelmend.execution.publishing.destination import Destination
+from reelmend.execution.workfolder import work_root
 from reelmend.media.images.naming import FilePattern
 from reelmend.media.read.demux import read_error
 from reelmend.settings.options import RUNNING, WRITING, Options
 from reelmend.settings.table import entries
-from reelmend.storage import as_os_errors, list_files, locate, make_folder, size_and_time, sizes_and_times, write_whole
+from reelmend.storage import (
+    as_os_errors,
+    list_files,
+    locate,
+    make_folder,
+    remove_file,
+    size_and_time,
+    sizes_and_times,
+    write_whole,
+)
 from reelmend.version import __version__
 
 RECORDS = ".reelmend-batch"  # the folder, among the outputs
@@ -33,11 +46,10 @@ class Records:
 
         With it, only an output that is surely so counts as done, and an interrupted batch can still go on.
         """
-        output = locate(self.into, check=False) / item.name
-        record = self._load(item)
-        if not record or not output.exists():
+        output, record, origin = self.output(item), self._load(item), self._origin(item)
+        if not record or "output_stamp" not in record or not output.exists():
             return False
-        current = self._describe(item, stamp(locate(item.source, check=False)))
+        current = origin | self._result(item)
         if overwrite:
             return record == current
         causes = {
@@ -51,22 +63,48 @@ class Records:
                 raise InputError(f"{output}: it {cause}. Add --overwrite to replace it, or choose another folder.")
         return True
 
-    def store(self, item: Item, input_stamp: str) -> None:
-        """`input_stamp` is from before the job, in case the input was still growing."""
-        make_folder(self._file(item).parent)
-        write_whole(self._file(item), json.dumps(self._describe(item, input_stamp)).encode())
+    @contextmanager
+    def recording(self, item: Item) -> Iterator[None]:
+        """Around a job. Its input is stamped first, in case that is still growing."""
+        origin, is_new = self._origin(item), not self.output(item).exists()
+        if is_new:
+            self._store(item, origin)
+        try:
+            yield
+        except BaseException:
+            with suppress(OSError):
+                if is_new and not self.output(item).exists():
+                    remove_file(self._file(item))
+            raise
+        self._store(item, origin | self._result(item))
 
-    def _describe(self, item: Item, input_stamp: str) -> dict[str, Any]:
-        output = locate(self.into, check=False) / item.name
+    def complete(self, item: Item, work_dir: str | None) -> None:
+        """Record an output whose worker was killed between the end of the job and the record."""
+        output = self.output(item)
+        destination = Destination(output, output, []) if item.is_sequence else Destination.file(output)
+        if self._load(item) == self._origin(item) and output.exists() and not work_root(destination, work_dir).exists():
+            with destination.claimed():  # which also clears away that job's lock and staging folder
+                self._store(item, self._origin(item) | self._result(item))
+
+    def output(self, item: Item) -> Path:
+        return locate(self.into, check=False) / item.name
+
+    def _origin(self, item: Item) -> dict[str, Any]:
         return {
             "version": _VERSION,
             "reelmend": __version__,
             "input": item.source,
-            "input_stamp": input_stamp,
+            "input_stamp": stamp(locate(item.source, check=False)),
             "settings": self.settings,
-            "output_bytes": sum(size for size, _ in _statuses(output).values()),
-            "output_stamp": stamp(output),
         }
+
+    def _result(self, item: Item) -> dict[str, Any]:
+        statuses = _statuses(self.output(item))
+        return {"output_bytes": sum(size for size, _ in statuses.values()), "output_stamp": _digest(statuses)}
+
+    def _store(self, item: Item, record: dict[str, Any]) -> None:
+        make_folder(self._file(item).parent)
+        write_whole(self._file(item), json.dumps(record).encode())
 
     def _load(self, item: Item) -> dict[str, Any] | None:
         with suppress(FileNotFoundError, ValueError, TypeError, KeyError), as_os_errors(self._file(item)):

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from reelmend.errors import InputError
 from reelmend.execution.batch.items import Item
-from reelmend.execution.batch.records import Records, stamp
+from reelmend.execution.batch.records import Records
 from reelmend.execution.job import run_job
 from reelmend.execution.observer import Observer
 from reelmend.execution.runners.base import TaskContext, describe_error
@@ -49,7 +49,6 @@ class FileTask:
     def check(self, item: Item) -> Outcome | None:
         """The outcome, if that is known without any work."""
         try:
-            stamp(locate(item.source, check=False))
             is_done = self.records.is_done(item, overwrite=self.options.overwrite)
         except (InputError, OSError) as error:
             return Outcome.of_error(item, error)
@@ -57,6 +56,7 @@ class FileTask:
 
     def is_finished(self, item: Item) -> bool:
         with suppress(InputError, OSError):
+            self.records.complete(item, self.options.work_dir)
             return self.records.is_done(item, overwrite=True)
         return False
 
@@ -68,11 +68,10 @@ class FileTask:
             report=self.reports and _within(self.reports, f"{item.name}.json"),
             save_masks=self.masks and _within(self.masks, f"{item.name}.masks"),
         )
-        target = _within(self.records.into, item.name) + "/" * item.is_sequence
+        target = str(self.records.output(item)) + "/" * item.is_sequence
         try:
-            before = stamp(locate(item.source, check=False))
-            report = run_job(item.source, target, options, observer, client)
-            self.records.store(item, before)
+            with self.records.recording(item):
+                report = run_job(item.source, target, options, observer, client)
         except Exception as error:
             return Outcome.of_error(item, error)
         return Outcome("written", report)

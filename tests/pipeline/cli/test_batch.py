@@ -110,6 +110,21 @@ def test_a_stopped_batch_goes_on_inside_the_file_that_it_was_at(batch, monkeypat
     assert visible("out") == FILES
 
 
+def test_a_stop_just_after_a_job_does_not_leave_its_output_a_stranger(batch, monkeypatch):
+    def stopping(*job, run_job=task.run_job):
+        run_job(*job)
+        raise KeyboardInterrupt
+
+    line = f"in/b.png --into out {QUICK}"
+    with monkeypatch.context() as patch:
+        patch.setattr(task, "run_job", stopping)
+        assert batch(line)[0] == 130
+    written = Path("out/b.png").stat().st_mtime_ns
+    assert batch(line)[0] == 0
+    assert batch(line)[1] == {"in/b.png": "skipped"}
+    assert Path("out/b.png").stat().st_mtime_ns == written
+
+
 def test_a_dead_worker_leaves_the_files_to_run_one_at_a_time(batch, monkeypatch):
     def dying(self, name, *arguments, map=LocalRunner.map):
         if name == "batch":

@@ -8,6 +8,7 @@ import pytest
 
 import reelmend
 from reelmend import storage
+from reelmend.cli.main import run
 from reelmend.execution.publishing.locks import exclusive
 from reelmend.execution.workfolder import WorkFolder
 from reelmend.media.probe import open_clip
@@ -198,3 +199,13 @@ def test_a_connection_lost_during_the_join_is_a_job_error_and_costs_no_work(stor
         patched.setattr(WorkFolder, "fetch", fail)
         reelmend.restore(*job, **QUICK)
     assert reelmend.restore(*job, **QUICK).frames_reused == 4
+
+
+def test_a_batch_reads_and_writes_the_store_and_skips_what_is_done(store, tmp_path, capsys):
+    for file in write_folder(tmp_path / "photos", blotted(panning_pictures(2))).iterdir():
+        store.put_file(file, f"vault/photos/{file.name}")
+    words = ["batch", "s3://vault/photos", "--into", "s3://vault/clean", "--box", BOX, "--workers", "2"]
+    for summary in ("2 written", "2 skipped"):
+        assert run(words) == 0
+        assert summary in capsys.readouterr().err
+    assert next(open_clip(locate("s3://vault/clean/0001.png")).read([0])).luma8.max() < 255
