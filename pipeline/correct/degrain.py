@@ -2,8 +2,9 @@
 
 Each coefficient is averaged with those of up to four aligned neighbours. A neighbour counts less, the more its block
 and that coefficient differ by more than grain can explain, so a fault in the motion costs grain and leaves no ghost.
-What grain remains is then shrunk within the picture, by a bounded amount, so that fine texture stays. The constants
-were fitted to the PSNR of real scenes under added grain (docs/correct.md).
+What grain remains is then shrunk within the picture, by a bounded amount, so that fine texture stays. Both steps judge
+a coefficient together with the frequencies next to it, since picture comes in clusters there and grain does not. The
+constants were fitted by coordinate search to the PSNR of 13 real scenes under added grain of σ 3 and 6, then rounded.
 """
 
 from collections.abc import Sequence
@@ -11,23 +12,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from reelmend.correct.align import for_chroma, vectors_to
-from reelmend.correct.grain import DCT, measure_grain
-from reelmend.correct.warp import warp_blocks
+from reelmend.correct.dct import add_block, add_strip, transform_block, transform_strip
+from reelmend.correct.grain import Grain, Reference, measure_grain
+from reelmend.correct.planes import PAD
+from reelmend.correct.warp import warp_block_row
 from reelmend.correct.window import Picture
 from reelmend.motion import Motion
 from reelmend.motion.blocks import AREA, SIDE
-from reelmend.motion.simd import load, minimum, reduce_sum, store, zeros
+from reelmend.motion.simd import left_neighbours, load, minimum, reduce_sum, right_neighbours, store, zeros
 from reelmend.solvers.jit import inline, kernel
 
 _REFERENCES = 4
 _MIN_SIGMA = 0.35  # codes; rounding to 8 bits alone gives 0.29
 _HOP = SIDE // 2
-# block slack, block weight, coefficient weight, spatial strength, min gain
-TUNING = np.array([1.2, 0.7, 0.08, 1.5, 0.25, 0.5], np.float32)
 
-_WINDOW = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2  # which sums to 1 at that hop
-_FORWARD = DCT.astype(np.float32), np.ascontiguousarray(DCT.T, np.float32)
-_INVERSE = np.ascontiguousarray((DCT * _WINDOW).T, np.float32), (DCT * _WINDOW).astype(np.float32)
+# Powers below are in units of the grain's, and the difference of two pictures has 2 of them.
+_MATCHED_POWER = 2.27  # a block's mean difference, beyond which it has a mismatch
+_DOUBT, _DOUBT_PER_MISMATCH = 0.09, 0.25  # how fast a coefficient's weight falls with its own difference
+_SURROUND_SHARE = 0.4  # with which the differences at the four nearest frequencies count in that
+_SIGNAL_SHARE = 0.108  # of the summed powers of a coefficient, of those four, and of its block's mean
+_MAX_COUNTED_POWER = 8  # of one coefficient in that mean, so that an edge does not shelter the grain beside it
+_MIN_GAIN = 0.2  # of the shrinkage within the picture; less would look waxy
+
+_WITHOUT_MEAN = (np.arange(SIDE) > 0).astype(np.float32)  # for the first row of coefficients
 
 
 def degrained(
@@ -42,100 +49,124 @@ def degrained(
     planes, measured, scale = list(picture.planes), 0.0, 1.0
     for index, (plane, area) in enumerate(zip(picture.planes, picture.areas, strict=True)):
         shift = picture.filled.layout.shift(index)
-        aligned = (
-            warp_blocks(other.planes[index], for_chroma(to_other, plane, shift))
+        references = [
+            Reference(other.planes[index], for_chroma(to_other, plane, shift))
             for other, to_other in zip(neighbours, vectors, strict=True)
-        )
-        nearest = next(aligned, None)
-        if (grain := measure_grain(plane, nearest, area)) is None:
+        ]
+        if (grain := measure_grain(plane, references[0] if references else None, area)) is None:
             continue
         if index == 0:
             measured, scale = grain.sigma, (sigma or grain.sigma) / grain.sigma
         if grain.sigma * scale >= _MIN_SIGMA:
-            references = [] if nearest is None else [nearest, *aligned]
-            spares = [plane] * (_REFERENCES - len(references))  # a tuple of one length needs one compiled kernel
-            planes[index] = np.zeros_like(plane)
-            spectrum = (grain.spectrum * scale**2).astype(np.float32)
-            _merge(
-                plane,
-                (*references, *spares),
-                len(references),
-                spectrum,
-                grain.levels,
-                _FORWARD,
-                _INVERSE,
-                planes[index],
-                TUNING,
-            )
+            planes[index] = _filtered(plane, references, grain._replace(spectrum=grain.spectrum * scale**2))
     return planes, measured
 
 
-@inline
-def _transform(
-    values: np.ndarray, start: int, stride: int, matrices: tuple, half: np.ndarray, result: np.ndarray
-) -> None:
-    """result = left · block · right, for the block of flat `values` at `start`."""
-    left, right = matrices
-    for row in range(SIDE):
-        total = zeros()
-        for inner in range(SIDE):
-            total += load(values, start + inner * stride) * left[row, inner]
-        store(half, row * SIDE, total)
-    for row in range(SIDE):
-        total = zeros()
-        for inner in range(SIDE):
-            total += load(right, inner * SIDE) * half[row * SIDE + inner]
-        store(result, row * SIDE, total)
+def _filtered(plane: np.ndarray, references: Sequence[Reference], grain: Grain) -> np.ndarray:
+    spares = [plane] * (_REFERENCES - len(references))  # a tuple of one length needs one compiled kernel
+    others = (*(reference.plane for reference in references), *spares)
+    vectors = np.array([reference.vectors for reference in references], np.float32, ndmin=4)[: len(references)]
+    result, precision = np.zeros_like(plane), (1 / grain.spectrum).astype(np.float32)
+    _filter(plane, others, vectors, precision, grain.levels, grain.darkest, result)
+    return result
 
 
 @kernel
-def _merge(
+def _filter(
     plane: np.ndarray,
-    references: tuple,
-    count: int,
-    spectrum: np.ndarray,
+    others: tuple,
+    vectors: np.ndarray,
+    precision: np.ndarray,
     levels: np.ndarray,
-    forward: tuple,
-    inverse: tuple,
+    darkest: float,
     result: np.ndarray,
-    tuning: np.ndarray,
 ) -> None:
-    height, width = plane.shape
-    half, own, other = np.empty(AREA, np.float32), np.empty(AREA, np.float32), np.empty(AREA, np.float32)
-    sums, weights, squares = np.empty(AREA, np.float32), np.empty(AREA, np.float32), np.empty(AREA, np.float32)
-    precision, one = np.float32(1) / spectrum, zeros() + 1
-    for top in range(SIDE + _HOP, height - 2 * SIDE, _HOP):
-        for left in range(SIDE + _HOP, width - 2 * SIDE, _HOP):
-            start = top * width + left
-            per_level = np.float32(1) / levels[(top + _HOP) // SIDE, (left + _HOP) // SIDE]
-            _transform(plane, start, width, forward, half, own)
-            for at in range(0, AREA, SIDE):
-                store(sums, at, load(own, at))
-                store(weights, at, one)
-                store(squares, at, one)
-            for reference in range(count):
-                _transform(references[reference], start, width, forward, half, other)
-                total = zeros()
-                for at in range(0, AREA, SIDE):
-                    difference = load(other, at) - load(own, at)
-                    surprise = difference * difference * load(precision, at) * (np.float32(0.5) * per_level)
-                    store(half, at, surprise)
-                    total += surprise
-                mismatch = (reduce_sum(total) - half[0]) * np.float32(1 / (AREA - 1))
-                excess = max(mismatch - tuning[0], np.float32(0))
-                doubt = tuning[2] + tuning[1] * excess
-                for at in range(0, AREA, SIDE):
-                    weight = 1 / (load(half, at) * doubt + (np.float32(1) + tuning[5] * excess))
-                    store(sums, at, load(sums, at) + weight * load(other, at))
-                    store(weights, at, load(weights, at) + weight)
-            mean = sums[0] / weights[0]
-            for at in range(0, AREA, SIDE):
-                share = 1 / load(weights, at)
-                merged = load(sums, at) * share
-                signal = merged * merged * load(precision, at) * per_level
-                loss = tuning[3] * share / (signal + tuning[3] * share)
-                store(own, at, merged * (1 - minimum(loss, one - tuning[4])))
-            own[0] = mean
-            _transform(own, 0, SIDE, inverse, half, other)
-            for row in range(SIDE):
-                store(result, start + row * width, load(result, start + row * width) + load(other, row * SIDE))
+    """The neighbours are warped one row of blocks at a time, so that they stay in the processor's cache."""
+    (height, width), count = plane.shape, len(vectors)
+    warped = np.empty((count, (SIDE + _HOP) * width), np.float32)
+    strips, output = np.empty((count + 1, width * SIDE), np.float32), np.zeros(width * SIDE, np.float32)
+    for top in range(PAD - SIDE - _HOP, height - PAD, _HOP):
+        is_on_grid = top % SIDE == 0
+        for other in range(count):
+            rows = warped[other]
+            if not is_on_grid:
+                for at in range(0, _HOP * width, SIDE):
+                    store(rows, at, load(rows, SIDE * width + at))
+                warp_block_row(others[other], vectors[other], (top + _HOP) // SIDE, rows, _HOP * width)
+            if top >= PAD - _HOP:
+                transform_strip(rows, is_on_grid * _HOP * width, width, strips[other + 1])
+        if top >= PAD - _HOP:
+            transform_strip(plane.ravel(), top * width, width, strips[0])
+            _filter_strip(strips, precision, levels, darkest, output)
+            add_strip(output, result, top * width, width)
+
+
+@kernel
+def _filter_strip(
+    strips: np.ndarray, precision: np.ndarray, levels: np.ndarray, darkest: float, output: np.ndarray
+) -> None:
+    """Filter the blocks along the first of the `strips`, with the help of the others."""
+    width = strips.shape[1] // SIDE
+    own, other, powers = np.empty(AREA, np.float32), np.empty(AREA, np.float32), np.zeros(AREA + 2 * SIDE, np.float32)
+    sums, weights, scaled = np.empty(AREA, np.float32), np.empty(AREA, np.float32), np.empty(AREA, np.float32)
+    for left in range(PAD - _HOP, width - PAD, _HOP):
+        transform_block(strips, left * SIDE, own)
+        per_level = np.float32(1) / levels[min(max(int(own[0] * (1 / SIDE) - darkest), 0), len(levels) - 1)]
+        for at in range(0, AREA, SIDE):
+            store(scaled, at, load(precision, at) * per_level)
+            store(sums, at, zeros())
+            store(weights, at, zeros() + 1)
+        for reference in range(1, len(strips)):
+            transform_block(strips, (reference * width + left) * SIDE, other)
+            _add_reference(own, other, scaled, powers, sums, weights)
+        _merge_and_shrink(own, scaled, powers, sums, weights)
+        add_block(own, output, left, width)
+
+
+@inline
+def _add_reference(
+    own: np.ndarray, other: np.ndarray, precision: np.ndarray, powers: np.ndarray, sums: np.ndarray, weights: np.ndarray
+) -> None:
+    """Add the weighted differences of the `other` block to `sums`. `powers` is scratch, with a margin of a row."""
+    total = zeros()
+    for at in range(0, AREA, SIDE):
+        difference = load(other, at) - load(own, at)
+        power = difference * difference * load(precision, at)
+        store(other, at, difference)
+        store(powers, SIDE + at, power)
+        total += power * load(_WITHOUT_MEAN, 0) if at == 0 else power  # the mean differs by flicker
+    mismatch = max(reduce_sum(total) * np.float32(1 / (AREA - 1)) - np.float32(_MATCHED_POWER), np.float32(0))
+    doubt = np.float32(_DOUBT) + np.float32(_DOUBT_PER_MISMATCH) * mismatch
+    for at in range(0, AREA, SIDE):
+        weight = 1 / ((load(powers, SIDE + at) + _SURROUND_SHARE * _around(powers, SIDE + at)) * doubt + 1)
+        store(sums, at, load(sums, at) + weight * load(other, at))
+        store(weights, at, load(weights, at) + weight)
+
+
+@inline
+def _merge_and_shrink(
+    own: np.ndarray, precision: np.ndarray, powers: np.ndarray, sums: np.ndarray, weights: np.ndarray
+) -> None:
+    """The merged grain has 1 / `weights` of its power, and what does not stand out from that is shrunk."""
+    total = zeros()
+    for at in range(0, AREA, SIDE):
+        merged = load(own, at) + load(sums, at) / load(weights, at)
+        power = merged * merged * load(precision, at) * load(weights, at)
+        power = power * load(_WITHOUT_MEAN, 0) if at == 0 else power
+        store(own, at, merged)
+        store(powers, SIDE + at, power)
+        total += minimum(power, zeros() + _MAX_COUNTED_POWER)
+    mean, mean_power = own[0], reduce_sum(total) * np.float32(1 / AREA)
+    for at in range(0, AREA, SIDE):
+        signal = (load(powers, SIDE + at) + _around(powers, SIDE + at) + mean_power) * _SIGNAL_SHARE
+        loss = 1 / (signal * signal + 1e-6)
+        store(own, at, load(own, at) * (1 - minimum(loss, zeros() + (1 - _MIN_GAIN))))
+    own[0] = mean
+
+
+@inline
+def _around(powers: np.ndarray, at: int) -> np.ndarray:
+    """The sum of the powers at the four nearest frequencies."""
+    row = load(powers, at)
+    vertical = left_neighbours(zeros(), row) + right_neighbours(row, zeros())
+    return vertical + load(powers, at - SIDE) + load(powers, at + SIDE)

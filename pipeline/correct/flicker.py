@@ -59,13 +59,13 @@ def fit_change(
     precision = (means(usable) > 0.99) / (_NOISE_CODES**2 + _MISMATCH_SHARE**2 * mismatch) / _CORRELATED_CELLS
     if not (is_used := precision > 0).any():
         return np.zeros((len(later), TERMS))
-    design, observed, precision = design[is_used].astype(np.float64), observed[is_used], precision[is_used]
+    design, observed, precision = design[is_used], observed[is_used], precision[is_used]
     residual = observed - np.median(observed, axis=0)
     for _ in range(_ITERATIONS):
-        errors = np.square(residual).sum(axis=1) * precision
+        errors = np.einsum("ij,ij->i", residual, residual) * precision
         weights = precision / (1 + errors / (_CAUCHY_SCALE**2 * np.median(errors) + 1e-4)) ** 2
         weighted = design.T * weights
-        change = np.linalg.solve(weighted @ design + _prior_precision(), weighted @ observed)
+        change = np.linalg.solve(weighted @ design + _prior_precision(), weighted @ observed).astype(np.float32)
         residual = observed - design @ change
     return change.T
 

@@ -22,7 +22,7 @@ _MIN_PICTURES = 5
 QUANTILE = 0.68  # of the magnitudes, which is near σ both for one Gaussian term and for many
 _ACCEPTED, _REFUSED = 1.3, 2.0  # RMS residuals in σ, between which a wider regression fades out
 _OUTLIER_SIGMAS, _MAX_SIGMAS = 3, 5  # what one residual may count for in that RMS, and what it may be
-_SLOPE_SIGMAS = 1.7  # standard errors under which a line's slope is taken for chance
+_SLOPE_SIGMAS = 1.0  # standard errors under which a line's slope is taken for chance
 
 
 def jitter(path: np.ndarray, magnitude: Magnitude, floor: float) -> np.ndarray:

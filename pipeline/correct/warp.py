@@ -6,12 +6,13 @@ Planes are padded (`planes.padded`), and vectors are float32 (block rows, block 
 
 import numpy as np
 
-from reelmend.motion.blocks import SIDE
+from reelmend.motion.blocks import AREA, SIDE
 from reelmend.motion.simd import load, store
-from reelmend.solvers.jit import kernel
+from reelmend.solvers.jit import inline, kernel
 
 _TAPS, _PHASES = 6, 256
 _BEFORE = _TAPS // 2 - 1  # taps before the sample at which a position rounds down
+_SPAN = SIDE + _TAPS - 1  # samples along a side that a block is made from
 
 
 def _lanczos_weights() -> np.ndarray:
@@ -33,31 +34,53 @@ def block_shape(plane: np.ndarray) -> tuple[int, int]:
 
 
 def warp_blocks(plane: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """result(p) = plane(p + vector). A block that would come from outside the plane stops at its edge."""
+    """result(p) = plane(p + vector)."""
     warped = np.empty_like(plane)
-    _warp(plane, np.ascontiguousarray(vectors, np.float32), _WEIGHTS, warped)
+    _warp(plane, np.ascontiguousarray(vectors, np.float32), warped)
     return warped
 
 
 @kernel
-def _warp(plane: np.ndarray, vectors: np.ndarray, weights: np.ndarray, warped: np.ndarray) -> None:
+def fetch_blocks(plane: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """The (n, 64) blocks whose first samples lie at the (n, 2) `corners`, which are float64 (x, y)."""
+    blocks, scratch = np.empty((len(corners), AREA), np.float32), np.empty(_SPAN * SIDE, np.float32)
+    for index in range(len(corners)):
+        _fetch(plane, corners[index, 0], corners[index, 1], scratch, blocks, index * AREA, SIDE)
+    return blocks
+
+
+@kernel
+def warp_block_row(plane: np.ndarray, vectors: np.ndarray, block_row: int, rows: np.ndarray, start: int) -> None:
+    """Write one row of the warped blocks into `rows`, taken as flat, from `start` on."""
+    width, scratch = plane.shape[1], np.empty(_SPAN * SIDE, np.float32)
+    for block_column in range(width // SIDE):
+        x = block_column * SIDE + np.float64(vectors[block_row, block_column, 0])
+        y = block_row * SIDE + np.float64(vectors[block_row, block_column, 1])
+        _fetch(plane, x, y, scratch, rows, start + block_column * SIDE, width)
+
+
+@kernel
+def _warp(plane: np.ndarray, vectors: np.ndarray, warped: np.ndarray) -> None:
+    for block_row in range(plane.shape[0] // SIDE):
+        warp_block_row(plane, vectors, block_row, warped, block_row * SIDE * plane.shape[1])
+
+
+@inline
+def _fetch(
+    plane: np.ndarray, x: float, y: float, scratch: np.ndarray, result: np.ndarray, at: int, stride: int
+) -> None:
+    """A block that would come from outside the plane stops at its edge."""
     height, width = plane.shape
-    span = SIDE + _TAPS - 1
-    rows = np.empty(span * SIDE, np.float32)
-    for block_row in range(height // SIDE):
-        for block_column in range(width // SIDE):
-            top, left = block_row * SIDE, block_column * SIDE
-            x = int(np.rint((left - _BEFORE + np.float64(vectors[block_row, block_column, 0])) * _PHASES))
-            y = int(np.rint((top - _BEFORE + np.float64(vectors[block_row, block_column, 1])) * _PHASES))
-            x, y = min(max(x, 0), (width - span) * _PHASES), min(max(y, 0), (height - span) * _PHASES)
-            start, across, down = y // _PHASES * width + x // _PHASES, x % _PHASES, y % _PHASES
-            for row in range(span):
-                total = load(plane, start + row * width) * weights[across, 0]
-                for tap in range(1, _TAPS):
-                    total += load(plane, start + row * width + tap) * weights[across, tap]
-                store(rows, row * SIDE, total)
-            for row in range(SIDE):
-                total = load(rows, row * SIDE) * weights[down, 0]
-                for tap in range(1, _TAPS):
-                    total += load(rows, (row + tap) * SIDE) * weights[down, tap]
-                store(warped, (top + row) * width + left, total)
+    column = min(max(int((x - _BEFORE) * _PHASES + 0.5), 0), (width - _SPAN) * _PHASES)
+    line = min(max(int((y - _BEFORE) * _PHASES + 0.5), 0), (height - _SPAN) * _PHASES)
+    start, across, down = line // _PHASES * width + column // _PHASES, column % _PHASES, line % _PHASES
+    for row in range(_SPAN):
+        total = load(plane, start + row * width) * _WEIGHTS[across, 0]
+        for tap in range(1, _TAPS):
+            total += load(plane, start + row * width + tap) * _WEIGHTS[across, tap]
+        store(scratch, row * SIDE, total)
+    for row in range(SIDE):
+        total = load(scratch, row * SIDE) * _WEIGHTS[down, 0]
+        for tap in range(1, _TAPS):
+            total += load(scratch, (row + tap) * SIDE) * _WEIGHTS[down, tap]
+        store(result, at + row * stride, total)

@@ -19,6 +19,7 @@ RADIUS = 4  # pictures each way over which a track's stillness is judged
 _MAX_WORKING_PIXELS = 600_000
 _TRACKS = 240
 _MIN_WINDOW, _MAX_WINDOW = 9, 25  # working pixels along a track's side
+_CELL_SIDE = 8  # samples from which the direction of a cell's edges is read
 _GRAIN_SIGMA, _SHADING_SIDE = 1.0, 15  # working pixels: tracking sees what lies between these two scales
 _CONTRAST, _MIN_CONTRAST = 32, 1.5  # codes of mean local contrast: what it is raised to, and what counts as flat
 _MAX_MISMATCH = 0.7  # a track's mean absolute difference, as a share of its contrast; unrelated pictures give 1.4
@@ -82,20 +83,19 @@ class WeaveMeter:
             maxLevel=1,
             flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
         )
-        coarse = downscale(later, (4 * self._grid[0] * 2, 4 * self._grid[1] * 2)).astype(np.float32)
+        coarse = downscale(later, (_CELL_SIDE * self._grid[0], _CELL_SIDE * self._grid[1]), by_octaves=True).astype(
+            np.float32
+        )
         across, down = (cv2.Sobel(coarse, -1, *order) for order in ((1, 0), (0, 1)))
         xx, xy, yy = (downscale(a * b, self._grid).ravel() for a, b in ((across, across), (across, down), (down, down)))
         tensors = np.array([[xx, xy], [xy, yy]]).transpose(2, 0, 1) * (2 / (xx + yy + 1e-6))[:, None, None]
-        contrast = downscale(cv2.absdiff(later, 128), self._grid).ravel()  # type: ignore[call-overload]
+        contrast = downscale(cv2.convertScaleAbs(later, beta=-128), self._grid, by_octaves=True).ravel()
         share = np.where(status.ravel(), mismatch.ravel(), np.inf) / (contrast + 0.5)
         weights = np.clip((_MAX_MISMATCH - share) / (_MAX_MISMATCH - _GOOD_MISMATCH), 0, 1)
-        corners = np.array([[area.left, area.top], [area.right, area.bottom]]) * np.divide(
-            self._size, self._shape[::-1]
-        )
+        scale, margin = np.divide(self._size, self._shape[::-1]), self._window / 2
+        first, last = scale * (area.left, area.top) + margin - 1, scale * (area.right, area.bottom) - margin
         for places in points, found:
-            weights *= ((places >= corners[0] + self._window / 2 - 1) & (places <= corners[1] - self._window / 2)).all(
-                1
-            )
+            weights *= ((places >= first) & (places <= last)).all(axis=1)
         return Tracks(np.where(weights > 0, ((points - found) * self._pixel) @ (1, 1j), 0), weights, tensors)
 
     def step(self, tracks: Tracks, around: Sequence[Tracks]) -> np.ndarray:
