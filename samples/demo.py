@@ -1,7 +1,9 @@
-"""Restore both samples into a folder, and draw one frame of each before and after."""
+"""Restore both samples into a folder, and draw one frame of each before and after.
+
+Flicker and weave do not show in one frame, so under the film one of its rows is drawn through time.
+"""
 
 import sys
-from itertools import islice
 from pathlib import Path
 
 import av
@@ -11,13 +13,17 @@ import numpy as np
 import reelmend
 
 HERE = Path(__file__).parent
-SHOWN_FRAME = 24
-JOBS = {"film.mp4": {"detect": "dust,scratches"}, "logo.mp4": {"mask": HERE / "logo_mask.png"}}
+SHOWN_FRAME, SHOWN_ROW, ROWS_PER_FRAME = 24, 230, 2
+FILM = {"detect": "dust,scratches", "deflicker": True, "stabilize": True, "degrain": True}
+JOBS = {"film.mp4": (FILM, "no mask given"), "logo.mp4": ({"mask": HERE / "logo_mask.png"}, "one mask image")}
 
 
-def captioned_frame(video: Path, caption: str) -> np.ndarray:
+def read_frames(video: Path) -> np.ndarray:
     with av.open(video) as container:
-        picture = next(islice(container.decode(video=0), SHOWN_FRAME, None)).to_ndarray(format="bgr24")
+        return np.stack([frame.to_ndarray(format="bgr24") for frame in container.decode(video=0)])
+
+
+def captioned(picture: np.ndarray, caption: str) -> np.ndarray:
     picture = cv2.copyMakeBorder(picture, 28, 4, 4, 4, cv2.BORDER_CONSTANT, value=(24, 24, 24))
     return cv2.putText(picture, caption, (6, 20), cv2.FONT_HERSHEY_SIMPLEX, 0.55, (210, 210, 210), 1, cv2.LINE_AA)
 
@@ -25,14 +31,18 @@ def captioned_frame(video: Path, caption: str) -> np.ndarray:
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     rows = []
-    for name, options in JOBS.items():
+    for name, (options, how) in JOBS.items():
         print(f"Restoring {name}. A first run also compiles its kernels.", flush=True)
-        reelmend.restore(HERE / name, folder / name, overwrite=True, **options)
-        how = "no mask given" if "detect" in options else "one mask image"
-        rows.append(
-            np.hstack([captioned_frame(HERE / name, "Before"), captioned_frame(folder / name, f"After: {how}")])
-        )
-    cv2.imwrite(str(folder / "before_after.png"), np.vstack(rows))
+        report = reelmend.restore(HERE / name, folder / name, overwrite=True, **options)
+        before, after = read_frames(HERE / name), read_frames(folder / name)
+        rows.append([captioned(before[SHOWN_FRAME], "Before"), captioned(after[SHOWN_FRAME], f"After: {how}")])
+        if figures := report.corrections:
+            rows.append([])
+            for when, frames in {"before": before, "after": after}.items():
+                flicker, weave = figures["flicker"][when], figures["weave"][when]
+                caption = f"One row through time: flicker {flicker:.1f} codes, weave {weave:.2f} px"
+                rows[-1].append(captioned(frames[:, SHOWN_ROW].repeat(ROWS_PER_FRAME, axis=0), caption))
+    cv2.imwrite(str(folder / "before_after.png"), np.vstack([np.hstack(row) for row in rows]))
     print(f"Open {folder / 'before_after.png'}. The restored clips are beside it.")
 
 

@@ -12,13 +12,20 @@ HERE = Path(__file__).parent
 FRAMES, WIDTH, HEIGHT = 48, 480, 320
 
 
-def pan(photograph: np.ndarray, start: tuple[float, float], step: tuple[float, float]) -> Iterator[np.ndarray]:
-    for number in range(FRAMES):
-        x, y = np.add(start, np.multiply(step, number))
+def pan(
+    photograph: np.ndarray, start: tuple[float, float], step: tuple[float, float], weave: np.ndarray | None = None
+) -> Iterator[np.ndarray]:
+    """`weave` has a row for each frame: a shift along x and y, and a turn in degrees."""
+    for number, (x, y, turn) in enumerate(np.zeros((FRAMES, 3)) if weave is None else weave):
+        matrix = cv2.getRotationMatrix2D((WIDTH / 2, HEIGHT / 2), turn, 1)
+        matrix[:, 2] += np.add(start, np.multiply(step, number)) + np.array([x, y])
         flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
-        yield cv2.warpAffine(
-            photograph.astype(np.float32), np.array([[1, 0, x], [0, 1, y]]), (WIDTH, HEIGHT), flags=flags
-        )
+        yield cv2.warpAffine(photograph.astype(np.float32), matrix, (WIDTH, HEIGHT), flags=flags)
+
+
+def exposure(rng: np.random.Generator) -> np.ndarray:
+    """One frame's gain, which is uneven across it."""
+    return cv2.resize(rng.normal(rng.normal(0.82, 0.045), 0.02, (2, 3)), (WIDTH, HEIGHT), interpolation=cv2.INTER_CUBIC)
 
 
 def dirt(rng: np.random.Generator) -> np.ndarray:
@@ -43,10 +50,10 @@ def make_film(rng: np.random.Generator) -> None:
     (HERE / "film_masks").mkdir(exist_ok=True)
     columns = np.array([95.0, 262.0, 391.0]) + np.cumsum(rng.normal(0, 0.6, (FRAMES, 3)), axis=0)
     photograph = cv2.cvtColor(data.astronaut(), cv2.COLOR_RGB2GRAY)
-    frames = []
-    for number, picture in enumerate(pan(photograph, (2, 40), (0.6, -0.8))):
+    frames, weave = [], rng.normal(0, (0.9, 1.4, 0.08), (FRAMES, 3))
+    for number, picture in enumerate(pan(photograph, (6, 36), (0.4, -0.6), weave)):
         grain = cv2.GaussianBlur(rng.normal(0, 5, picture.shape), (0, 0), 0.6)
-        frame = 12 + picture * rng.normal(0.85, 0.012) + grain
+        frame = 12 + picture * exposure(rng) + grain
         left, middle, right = columns[number]
         bright = np.maximum.reduce([dirt(rng), scratch(left, 0.004, 0.8), scratch(right, -0.006, 0.6)])
         dark = np.maximum(dirt(rng), scratch(middle, 0.002, 0.9))
