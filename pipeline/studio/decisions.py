@@ -9,7 +9,7 @@ from tomlkit.items import Table
 from reelmend.errors import InputError
 from reelmend.masks.review.decisions import Review
 from reelmend.media.clip import Clip
-from reelmend.settings.review import ReviewEntry
+from reelmend.settings.review import ReviewEntry, parse_review_entry
 from reelmend.studio.edits import DecisionEdit, PlaceEdit, plain
 from reelmend.studio.toml_edit import new_table
 
@@ -33,22 +33,27 @@ class DecisionStore:
     def write(self, edit: DecisionEdit) -> Table:
         if edit in self._as_written:
             return deepcopy(self._as_written[edit])
+        table = new_table(self._keys(edit))
+        if len(edit.places) > 1:
+            table["box"].multiline(True)
+        return table
+
+    def entry(self, edit: DecisionEdit) -> ReviewEntry:
+        """What the decision's table means."""
+        return parse_review_entry(self._keys(edit))
+
+    def _keys(self, edit: DecisionEdit) -> dict[str, Any]:
         if not all(place.box for place in edit.places):
             raise InputError("A decision's place needs a box.")
         boxes = [f"{','.join(map(str, plain(place.box)))}@{place.span[0]}-{place.span[1]}" for place in edit.places]
-        table = new_table(
-            {
-                "action": edit.action,
-                "kind": edit.kind,
-                "box": boxes[0] if len(boxes) == 1 else boxes or None,
-                "points": " ".join(f"{x},{y}" for x, y in edit.points) or None,
-                "radius": edit.radius if edit.points else None,
-                "during": f"{edit.span[0]}-{edit.span[1]}" if edit.span and edit.span != self._whole else None,
-            }
-        )
-        if len(boxes) > 1:
-            table["box"].multiline(True)
-        return table
+        return {
+            "action": edit.action,
+            "kind": edit.kind,
+            "box": boxes[0] if len(boxes) == 1 else boxes or None,
+            "points": " ".join(f"{x},{y}" for x, y in edit.points) or None,
+            "radius": edit.radius if edit.points else None,
+            "during": f"{edit.span[0]}-{edit.span[1]}" if edit.span and edit.span != self._whole else None,
+        }
 
 
 def _as_edit(entry: ReviewEntry, review: Review) -> DecisionEdit:

@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from tomlkit.items import Table
 
 from reelmend.errors import InputError
 from reelmend.execution.job import encoding
+from reelmend.masks.review.decisions import Review
 from reelmend.media.images.png8 import encode_png
 from reelmend.media.output import check_folder_name, plan_output
 from reelmend.media.probe import open_clip
@@ -34,12 +36,6 @@ class Draft:
     text: str
     job: Job
     painted: dict[Path, np.ndarray]
-
-    def unsaved_options(self) -> Options:
-        """The job's options with the painted masks in them, and not the names of their files."""
-        masks = {str(path): mask for path, mask in self.painted.items()}
-        regions = (replace(region, mask=masks.get(region.mask, region.mask)) for region in self.job.options.region)
-        return replace(self.job.options, region=tuple(regions))
 
 
 class JobDocument:
@@ -78,23 +74,22 @@ class JobDocument:
         }
 
     def draft(self, edit: Edit) -> Draft:
-        document, options = tomlkit.parse(self._text), self.job.options
-        self._settings.write(document, self.job, edit)
-        painted: dict[Path, np.ndarray] = {}
-        tables = [table for region in edit.regions if (table := self.regions.write(region, painted))]
-        if _differ(tables, region_tables(document, options)):
-            put_regions(document, tables)
-        if edit.review is not None:
-            tables = list(map(self._decisions.write, edit.review))
-            if _differ(tables, tables_under(document, "review")):
-                put_tables(document, "review", tables)
-        if (version := version_needed(document.unwrap())) > int(document.get("version", 1)):
-            put(document, "version", version)
-        text = dumps(document)
-        return Draft(text, self._parse(text), painted)
+        return self._draft(self._text, edit)
+
+    def unsaved(self, edit: Edit) -> Job:
+        """What the edited job means, with the painted masks in it, and not the names of their files.
+
+        Every step of the playhead asks for this. So the review, which may be thousands of tables, bypasses TOML.
+        """
+        draft = self._draft(_without_review(self._text), replace(edit, review=None))
+        masks = {str(path): mask for path, mask in draft.painted.items()}
+        regions = (replace(region, mask=masks.get(region.mask, region.mask)) for region in draft.job.options.region)
+        review = self.job.options.review if edit.review is None else map(self._decisions.entry, edit.review)
+        return replace(draft.job, options=replace(draft.job.options, region=tuple(regions), review=tuple(review)))
 
     def save(self, edit: Edit) -> Job:
         draft, path = self.draft(edit), self.paths.job
+        Review(draft.job.options.review, self.clip)  # refuses a decision with which the job would not open again
         if path.exists() and read_text(path) != self._on_disk:
             raise InputError(f"{path}: something else has changed it. Reopen it; Undo then brings your edits back.")
         self.check_reading(draft.job.options)
@@ -113,6 +108,22 @@ class JobDocument:
         """Refuse a stream or frame rate with which the saved job would not open again."""
         if _reading(options) != self._reading:
             open_clip(self.paths.input, stream=options.stream, fps=options.fps)
+
+    def _draft(self, text: str, edit: Edit) -> Draft:
+        document, options = tomlkit.parse(text), self.job.options
+        self._settings.write(document, self.job, edit)
+        painted: dict[Path, np.ndarray] = {}
+        tables = [table for region in edit.regions if (table := self.regions.write(region, painted))]
+        if _differ(tables, region_tables(document, options)):
+            put_regions(document, tables)
+        if edit.review is not None:
+            tables = list(map(self._decisions.write, edit.review))
+            if _differ(tables, tables_under(document, "review")):
+                put_tables(document, "review", tables)
+        if (version := version_needed(document.unwrap())) > int(document.get("version", 1)):
+            put(document, "version", version)
+        text = dumps(document)
+        return Draft(text, self._parse(text), painted)
 
     def _read(self) -> tuple[str | None, str, Job]:
         """The file's text if there is a file, the text that edits start from, and what that means."""
@@ -136,6 +147,13 @@ class JobDocument:
 
     def _parse(self, text: str) -> Job:
         return parse_job(tomllib.loads(text), self.paths.job)
+
+
+@lru_cache(maxsize=1)
+def _without_review(text: str) -> str:
+    document = tomlkit.parse(text)
+    put(document, "review", None)
+    return tomlkit.dumps(document)
 
 
 def _reading(options: Options) -> list[object]:

@@ -70,7 +70,7 @@ class Session:
 
     def start_preview(self, request: PreviewRequest) -> Preview:
         with self._lock:
-            options = self.document.draft(request.edit).unsaved_options()
+            options = self.document.unsaved(request.edit).options
             return self.previewer.start(options, range(request.first, request.first + request.count), fill=request.fill)
 
     def holds_overlay(self, request: PlaceRequest) -> bool:
@@ -125,8 +125,7 @@ class Session:
 
     def _unsaved(self, edit: Edit) -> Job:
         with self._lock:
-            draft = self.document.draft(edit)
-        return replace(draft.job, options=draft.unsaved_options())
+            return self.document.unsaved(edit)
 
     def _place(self, request: PlaceRequest) -> Place:
         picture = Box(0, 0, *self.clip.orientation.shown_shape(self.clip.layout))
