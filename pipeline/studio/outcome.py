@@ -60,23 +60,35 @@ class Outcome:
         is_recorded = output is not None and output.fingerprint() == record.get("output")
         self.first = record["first"] if is_recorded else frames.start
         freshness = "unknown" if output and not is_recorded else "stale"
-        if is_recorded and record["job"] == self._digest(job.options):
+        if is_recorded and record["job"] == self.digest(job.options):
             freshness = "current"
         span = output and [self.first, min(self.first + output.frame_count, self._clip.frame_count) - 1]
         return facts | {"span": span, "freshness": freshness, "lastRun": record.get("summary")}
 
-    def record(self, job: Job, report: Report) -> None:
+    def record(self, job: Job, digest: str | None, report: Report) -> None:
+        """`digest` is from before the run, since a mask file may be painted over while it lasts."""
         self.release()
         output = self._open(job)
         self._record = {
             "version": RECORD_VERSION,
-            "job": self._digest(job.options),
+            "job": digest,
             "output": output and output.fingerprint(),
             "first": excerpt_frames(job.options, self._clip).start,
             "summary": summarise(report),
         }
         with suppress(OSError):  # the output is there, and only a restart would miss the record
             write_whole(self._file, json.dumps(self._record).encode())
+
+    def digest(self, options: Options) -> str | None:
+        """Of all that decides the picture. None if the job cannot run."""
+        settings = [(name, getattr(options, name)) for name in PICTURE_SETTINGS]
+        defaults = Options()
+        with suppress(InputError):
+            plates = Plating(options, self._clip, fill_settings(options, self._clip.layout)).facts()
+            facts = self._clip.fingerprint(), Marking(options, self._clip).fingerprint(), plates
+            given = [pair for pair in settings if pair[1] != getattr(defaults, pair[0])]
+            return sha256(ascii((facts, given)).encode()).hexdigest()
+        return None
 
     def release(self) -> None:
         """Close the output, which some systems will not replace while it is open."""
@@ -109,17 +121,6 @@ class Outcome:
             self._opened = None
         return self.output.clip if self.output else None
 
-    def _digest(self, options: Options) -> str | None:
-        """Of all that decides the picture. None if the job cannot run."""
-        settings = [(name, getattr(options, name)) for name in PICTURE_SETTINGS]
-        defaults = Options()
-        with suppress(InputError):
-            plates = Plating(options, self._clip, fill_settings(options, self._clip.layout)).facts()
-            facts = self._clip.fingerprint(), Marking(options, self._clip).fingerprint(), plates
-            given = [pair for pair in settings if pair[1] != getattr(defaults, pair[0])]
-            return sha256(ascii((facts, given)).encode()).hexdigest()
-        return None
-
 
 def summarise(report: Report) -> dict[str, Any]:
     return {
@@ -137,7 +138,8 @@ def _load(file: Path) -> dict[str, Any]:
     """Empty if there is no record that this release reads."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         record = json.loads(file.read_bytes())
-        if record["version"] == RECORD_VERSION and record.keys() >= {"job", "output", "first", "summary"}:
+        is_whole = record["version"] == RECORD_VERSION and record.keys() >= {"job", "output", "first", "summary"}
+        if is_whole and isinstance(record["first"], int):
             return record
     return {}
 

@@ -114,9 +114,10 @@ class Session:
 
     def _run(self, job: Job, may_replace: bool, task: BackgroundTask) -> Report:
         options = replace(job.options, keep_work=True, overwrite=job.options.overwrite or may_replace)
+        digest = self.outcome.digest(job.options)
         report = run_job(job.input, job.output, options, task)
         with self._lock:
-            self.outcome.record(job, report)
+            self.outcome.record(job, digest, report)
         return report
 
     def _check_idle(self) -> None:
