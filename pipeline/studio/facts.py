@@ -4,7 +4,6 @@ from dataclasses import asdict
 from typing import Any
 
 from reelmend.media.clip import Clip
-from reelmend.media.containers import UNWRITABLE_SUFFIXES
 from reelmend.media.read.demux import open_container
 from reelmend.media.source import as_source
 from reelmend.settings.options import DETECTORS
@@ -14,11 +13,19 @@ from reelmend.studio.overlay import COLOURS
 from reelmend.studio.previews import loop_length
 from reelmend.studio.wording import in_page_terms
 
-_FORMATS = (".mp4", ".mov", ".mkv", ".webm", ".avi", ".mxf", ".ts", ".mpg", ".y4m", ".gif", ".webp")
-_CODECS = {
-    "video": ("h264", "hevc", "av1", "vp9", "prores", "dnxhr", "ffv1", "mpeg2"),
-    "frames": ("png", "tiff", "dpx", "exr", "jpeg"),
+# By the ending of the output's name, the codecs that players expect there. A slash asks for a folder of frames.
+_CLIP_FORMATS: dict[str, tuple[str, ...]] = {
+    ".mp4": ("h264", "hevc", "av1", "vp9"),
+    ".mov": ("prores", "dnxhr", "h264", "hevc"),
+    ".mkv": ("ffv1", "h264", "hevc", "av1", "vp9", "prores"),
+    ".webm": ("vp9", "av1"),
+    ".avi": ("ffv1", "h264"),
+    ".mxf": ("dnxhr", "prores", "mpeg2"),
+    ".ts": ("h264", "hevc", "mpeg2"),
+    **dict.fromkeys((".mpg", ".y4m", ".gif", ".webp"), ()),
+    "/": ("png", "tiff", "dpx", "exr", "jpeg"),
 }
+_STILL_FORMATS: dict[str, tuple[str, ...]] = dict.fromkeys((".png", ".tif", ".jpg", ".webp", ".dpx", ".exr"), ())
 
 
 def describe_studio(clip: Clip) -> dict[str, Any]:
@@ -27,8 +34,7 @@ def describe_studio(clip: Clip) -> dict[str, Any]:
         "detectors": DETECTORS,
         "colours": COLOURS,
         "controls": [control | {"help": in_page_terms(control["help"])} for control in describe_controls()],
-        "formats": [suffix for suffix in _FORMATS if suffix not in UNWRITABLE_SUFFIXES],
-        "codecs": _CODECS,
+        "formats": list((_CLIP_FORMATS if clip.frame_count > 1 else _STILL_FORMATS).items()),
         "solvers": [_describe_solver(name) for name in method_names()],
     }
 

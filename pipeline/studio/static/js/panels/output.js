@@ -1,7 +1,7 @@
 // The output's name, format and codec, and the chunks that are kept for the next run.
 
 import { byId, showOptions, showText } from "../dom.js";
-import { codecs, formats } from "../facts.js";
+import { formats } from "../facts.js";
 import { changeSettings } from "../history.js";
 import { commitChecked } from "../job.js";
 import { byteCount } from "../numbers.js";
@@ -18,12 +18,14 @@ function split(name) {
   return suffix ? [parts.at(-1).slice(0, -suffix.length), suffix.toLowerCase()] : [parts.at(-1), FRAMES];
 }
 
-const codecsFor = (ending) => (formats.includes(ending) ? codecs.video : codecs.frames);
+const codecsFor = (ending) => formats.get(ending) ?? [];
 
-/** A video's codec cannot write frames, nor the other way round. */
+/** The codec stays only if the new format takes it. */
 async function rename(name) {
-  const isSameKind = name && codecsFor(split(name)[1]) === codecsFor(split(state.edit.output_name)[1]);
-  const settings = (edit) => (isSameKind ? edit.settings : { ...edit.settings, codec: null });
+  const settings = ({ settings: held, output_name: old }) => {
+    const [, ending] = split(name);
+    return ending === split(old)[1] || codecsFor(ending).includes(held.codec) ? held : { ...held, codec: null };
+  };
   if (name) await commitChecked((edit) => ({ ...edit, output_name: name, settings: settings(edit) }));
   showChoices(state);
 }
@@ -39,10 +41,10 @@ function showRefusal(message) {
 
 function showChoices({ edit: { output_name: name, settings } }) {
   const [, ending] = split(name);
-  const listed = formats.map((suffix) => [suffix.slice(1).toUpperCase(), suffix]);
+  const listed = [...formats.keys()].map((one) => [one === FRAMES ? "Folder of frames" : one.slice(1).toUpperCase(), one]);
   Object.assign(field, { value: name, title: name });
-  showOptions(format, [...listed, ["Folder of frames", FRAMES]], ending);
-  showOptions(codec, [["like the input's", ""], ...codecsFor(ending)], settings.codec ?? "");
+  showOptions(format, listed, ending);
+  showOptions(codec, [["auto", ""], ...codecsFor(ending)], settings.codec ?? "");
 }
 
 export function startOutputPanel() {
