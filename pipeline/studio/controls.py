@@ -25,7 +25,7 @@ _LABELS = {
     "detect": "Detectors",
     "within": "Search only",
     "plate": "Clean plate",
-    "range": "Only this excerpt",
+    "range": "Excerpt",
     "chunk_frames": "Frames a chunk",
     "set": "Solver's parameters",
     "temporal": "Borrow from other frames",
@@ -35,6 +35,14 @@ _LABELS = {
     "bitrate": "Bit rate",
     "encoder_option": "Encoder options",
     "overwrite": "Replace without asking",
+}
+# What an empty field means, where that is not "auto".
+_PLACEHOLDERS = {
+    "channels": "all, or y,u,v",
+    "degrain_strength": "measured",
+    "range": "all, or 0:04-0:10",
+    "bitrate": "auto, 2M or source",
+    "encoder_option": "key=value",
 }
 _CHOICES = {"quality": ("draft", "standard", "best"), "preset": PRESETS}
 
@@ -53,7 +61,7 @@ def describe_controls() -> list[dict[str, Any]]:
             "kind": _kind(name, table[name], getattr(defaults, name)),
             # The help of a switch that is on by default says what turning it off does.
             "help": f"Off: {table[name].help}" if getattr(defaults, name) is True else table[name].help,
-            "example": table[name].metavar.lower(),
+            "placeholder": _PLACEHOLDERS.get(name, "auto"),
             "choices": _CHOICES.get(name, ()),
             "isOptional": not getattr(defaults, name),
             "isRepeatable": table[name].repeatable,

@@ -13,6 +13,11 @@ _REMEDIES = {
     r"(?<=nothing says where the damage is\. ).*": "Switch a detector on, draw a box, or paint.",
     r"Add --overwrite to replace it": "Run it again and agree to replace it",
     r"Use --mask\.": "Paint it instead.",
+    r"which --no-temporal forbids\. Drop one": "so it needs --temporal. Switch that on, or remove the plate",
+    r" \(see `reelmend \w+`\)": "",
+    r"\b(?:[Aa]dd|Give|Try) (--(?:codec|grow|stream)) (?!or\b)": lambda found: (
+        f"{'Set' if found[0][0].isupper() else 'set'} {found[1]} to "
+    ),
     r"--detect (\w+)": r"the \1 detector",
     r"--(within|anchor) box": r"\1 box",
     r"Correct or remove that \[\[review]]": "Remove that decision",

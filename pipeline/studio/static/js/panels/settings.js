@@ -22,8 +22,8 @@ function choice({ label, choices, isOptional }, set) {
   return [[row(label, select)], (value) => showOptions(select, options, value ?? "")];
 }
 
-function typed({ label, example }, set, read = (text) => text, write = String) {
-  const field = element("input", { placeholder: example, onchange: () => set(read(field.value.trim()) || null) });
+function typed({ label, placeholder }, set, read = (text) => text, write = String) {
+  const field = element("input", { placeholder, onchange: () => set(read(field.value.trim()) || null) });
   return [[row(label, field)], (value) => (field.value = value === null ? "" : write(value))];
 }
 
