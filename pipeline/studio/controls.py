@@ -44,6 +44,7 @@ _PLACEHOLDERS = {
     "bitrate": "auto, 2M or source",
     "encoder_option": "key=value",
 }
+_IMPLIED_BY = {"stabilize": "anchor", "degrain": "degrain_strength"}
 _CHOICES = {"quality": ("draft", "standard", "best"), "preset": PRESETS}
 
 
@@ -67,6 +68,7 @@ def describe_controls() -> list[dict[str, Any]]:
             "isRepeatable": table[name].repeatable,
             "isTimed": table[name].metavar.endswith("@TIME"),
             "offers": "subtitles" if table[name].metavar.endswith(".srt") else "pictures",
+            "impliedBy": _IMPLIED_BY.get(name),
             "reopensClip": name in READING_SETTINGS,
         }
         for name in SETTINGS

@@ -10,6 +10,7 @@ from reelmend.studio.controls import DRAWN, SETTINGS, label_of
 
 # Remedies that are another act in the page, and not just another name.
 _REMEDIES = {
+    r"^(?:edit: )?settings: ": "",  # the request's own keys
     r"(?<=nothing says where the damage is\. ).*": "Switch a detector on, draw a box, or paint.",
     r"Add --overwrite to replace it": "Run it again and agree to replace it",
     r"Use --mask\.": "Paint it instead.",

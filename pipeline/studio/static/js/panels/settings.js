@@ -11,9 +11,12 @@ const row = (label, ...fields) => element("label", { className: "row" }, label, 
 
 // Each kind takes a control's facts and `set(value)`, and returns its parts and `show(value)`.
 
-function onOff({ name, label }) {
-  const box = element("input", { type: "checkbox", onchange: () => changeSettings({ [name]: box.checked }) });
-  return [[element("label", { className: "switch row" }, box, label)], (value) => (box.checked = value)];
+/** A switch that another setting implies is on while that is set, and clears it when switched off. */
+function onOff({ name, label, impliedBy }) {
+  const onchange = () => changeSettings({ [name]: box.checked, ...(impliedBy && { [impliedBy]: null }) });
+  const box = element("input", { type: "checkbox", onchange });
+  const show = (value) => (box.checked = value || Boolean(state.edit.settings[impliedBy]));
+  return [[element("label", { className: "switch row" }, box, label)], show];
 }
 
 function choice({ label, choices, isOptional }, set) {
