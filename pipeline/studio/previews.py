@@ -31,6 +31,7 @@ class RenderedFrame(NamedTuple):
     layers: dict[str, bytes]
     found: dict[str, int]
     detections: list[dict[str, Any]]
+    is_in_excerpt: bool = True
 
 
 class Preview(NamedTuple):
@@ -60,10 +61,11 @@ class Previewer:
             study = self._analyses.study(options, frames, task, fill=fill)
             overlays.extend(list_overlays(study.findings if study else ()))
             task.begin("Restoring" if fill else "Finding the masks", len(frames))
-            written = common_frames(frames, excerpt_frames(options, self._clip)) if study else range(0)
+            excerpt = excerpt_frames(options, self._clip)
+            written = common_frames(frames, excerpt) if study else range(0)
             restored = self._render(study.restorer, written, task) if study and written else iter(())
             for number in frames:
-                rendered.append(next(restored) if number in written else RenderedFrame({}, {}, []))
+                rendered.append(next(restored) if number in written else RenderedFrame({}, {}, [], number in excerpt))
                 task.advance(1)
 
         self._cancel()

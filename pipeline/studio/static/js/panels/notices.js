@@ -3,6 +3,7 @@
 import { byId, element, showText } from "../dom.js";
 import { clip } from "../facts.js";
 import { dropProblem, progressText } from "../messages.js";
+import { freshShot } from "../preview.js";
 import { watch } from "../store.js";
 
 let previewWarnings = [];
@@ -26,6 +27,7 @@ function showWarnings({ preview, run }) {
 export function startNotices() {
   watch(["preview", "run"], showWarnings);
   watch(["preview"], showPreview);
+  watch(["edit", "frame", "shots"], ({ frame }) => (byId("outside").hidden = freshShot(frame)?.is_in_excerpt ?? true));
   watch(["edit", "saved"], dropProblem);
   watch(["message"], ({ message }) => {
     showText("message", message?.text);
