@@ -6,7 +6,7 @@ from pathlib import Path
 
 from reelmend.errors import InputError
 from reelmend.media.containers import BY_SUFFIX
-from reelmend.media.images.naming import codec_of
+from reelmend.media.images.naming import FilePattern, codec_of
 from reelmend.storage import list_names
 
 VIDEO_SUFFIXES = {*BY_SUFFIX, ".gif", ".wmv", ".asf", ".flv", ".ogv", ".3gp", ".dv", ".y4m", ".nut", ".m2v"}
@@ -42,6 +42,8 @@ def check_new_name(name: str, folder: Path) -> None:
     bare = name.removesuffix("/")
     if not _is_plain(bare) or bare != bare.strip() or len(bare.encode()) > _MAX_NAME_BYTES or bare == "~":
         raise InputError(f"{name!r} cannot be the output's name. Give a plain name, which goes in the job's folder.")
+    if FilePattern.parse(bare):  # which would strew frames among the folder's own files
+        raise InputError(f"{name}: for numbered frames, give a plain name and choose the format “Folder of frames”.")
     if not is_within(folder / bare, folder):
         raise InputError(f"{name}: this is a link that leads out of the job's folder. Choose another name.")
 
