@@ -5,16 +5,19 @@ import re
 import shutil
 import signal
 import subprocess
+import tomllib
 from contextlib import contextmanager, suppress
 
 import cv2
 import numpy as np
-from selenium.webdriver import ActionChains, Chrome, ChromeOptions, ChromeService
+from selenium.webdriver import ActionChains, Chrome, ChromeOptions, ChromeService, Keys
 from selenium.webdriver.common.by import By
+from selenium.webdriver.support.select import Select
 
 from tests.support.jobs import start, wait_until
 
 CHROMIUM, CHROMEDRIVER = shutil.which("chromium"), shutil.which("chromedriver")
+QUICK_JOB = 'input = "clip.mkv"\noutput = "out.mkv"\nsolver = "harmonic"\ntemporal = false\ngrain = false\n'
 _SWITCHES = (
     *("--headless", "--disable-gpu", "--no-first-run", "--no-proxy-server", "--disable-quic", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
@@ -32,6 +35,7 @@ def open_browser(width=1366, height=650):
     for switch in (*_SWITCHES, f"--window-size={width},{height}", *["--no-sandbox"] * is_root):
         options.add_argument(switch)
     browser = Chrome(options, ChromeService(CHROMEDRIVER))
+    browser.set_page_load_timeout(60)
     bars = browser.execute_script("return [outerWidth - innerWidth, outerHeight - innerHeight]")
     browser.set_window_size(width + bars[0], height + bars[1])
     return browser
@@ -52,7 +56,6 @@ class Page:
     def __init__(self, browser, address):
         self.browser = browser
         browser.get(address)
-        self.settle()
 
     def find(self, selector):
         return self.browser.find_element(By.CSS_SELECTOR, selector)
@@ -116,7 +119,49 @@ class Page:
         self.browser.set_script_timeout(120)
         self.browser.execute_async_script(script)
 
+    def choose(self, selector, text):
+        Select(self.find(selector)).select_by_visible_text(text)
+
+    def is_shown(self, selector):
+        return self.find(selector).is_displayed()
+
+    def fits(self):
+        """Whether nothing runs out of the window, or sideways out of its bar or panel."""
+        script = """return [...document.querySelectorAll("body, header, footer, aside, #panels")].every((part) =>
+            part.scrollWidth <= part.clientWidth && part.getBoundingClientRect().bottom <= innerHeight)"""
+        return self.browser.execute_script(script)
+
     def wait_for(self, selector, text):
         with suppress(AssertionError):  # the next line says more
             wait_until(lambda: text in self.text(selector), 60)
         assert text in self.text(selector), self.texts("[role=status]")
+
+
+@contextmanager
+def opened(browser, *arguments, is_picking=False):
+    with studio(*arguments) as process:
+        page = Page(browser, process.address)
+        if not is_picking:
+            page.settle()
+        yield page
+        errors = [entry["message"] for entry in browser.get_log("browser") if entry["source"] != "network"]
+        browser.get("about:blank")
+    assert errors == []
+
+
+def job_beside(video, more=""):
+    job = video.with_name("job.toml")
+    job.write_text(QUICK_JOB + more)
+    return job
+
+
+def save(page, job):
+    page.press("s", holding=Keys.CONTROL)
+    wait_until(lambda: "unsaved" not in page.find("#save").get_attribute("class"))
+    return tomllib.loads(job.read_text())
+
+
+def is_masked(page, *pixels):
+    """The clips are grey, so any colour is a mask's."""
+    page.settle()
+    return (np.ptp(page.colours(*pixels), axis=1) > 30).tolist()

@@ -45,6 +45,8 @@ def test_the_command_line_reads_back_every_kind_of_option():
         **{"encoder_option": {"x264-params": "a=1:b=2"}, "memory": "2GB", "lossless": True, "report": "r.json"},
     )
     assert_command_means(job)
+    levels = {"detect": "dust,text", "sensitivity": {"dust": 0.7, "default": 0.4}}
+    assert_command_means(job_of(**levels, plate=["a.png@3", "b.png@0:02"], range="2-9", bitrate="2.5M", anchor=BOX))
 
 
 @given(st.text("ab '\"$`;&*\\\n-é", min_size=1))
@@ -60,6 +62,7 @@ def test_file_names_stay_text(name):
         [{"box": BOX, "track": True, "track_from": 1}, {"box": BOX, "track": True, "track_from": 2}],
         [{"box": BOX, "during": ["1-2", "5-6"]}],
         [{"box": BOX, "times": "a.srt"}],
+        [{"box": BOX, "strokes": True}],
         [{"mask": "a.png", "during": "1-2"}],
         [{"mask": "a.png", "invert_mask": True}, {"mask": "b.png"}],
     ],

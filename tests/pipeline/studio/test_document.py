@@ -164,7 +164,7 @@ def test_what_is_painted_on_a_rotated_clip_is_previewed_saved_and_reopened_alike
         write_video(video, panning_pictures(2), "mpeg4", rotation=90)
     document = open_document(video, 'input = "turned.mov"\noutput = "out.mov"')
     edit = edit_of([{"strokes": strokes}])
-    previewed = document.draft(edit).unsaved_options().region[0].mask
+    previewed = document.unsaved(edit).options.region[0].mask
     document.save(edit)
     (region,) = document.reopen()["regions"]
     assert all(previewed[y, x] for _, (x, y) in (each["points"] for each in strokes))

@@ -1,55 +1,14 @@
 """The page in headless Chromium, against the real command."""
 
-import tomllib
-from contextlib import contextmanager
-
 import av
 import cv2
 import numpy as np
 import pytest
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
-from selenium.webdriver.support.select import Select
 
-from tests.pipeline.studio.driving import CHROMEDRIVER, CHROMIUM, Page, open_browser, studio
+from tests.pipeline.studio.driving import is_masked, job_beside, opened, save
 from tests.support.jobs import BOX_PIXELS, blotted, panning_pictures, read_luma, wait_until, write_video
-
-pytestmark = pytest.mark.skipif(not (CHROMIUM and CHROMEDRIVER), reason="needs chromium and chromedriver on PATH")
-
-QUICK_JOB = 'input = "clip.mkv"\noutput = "out.mkv"\nsolver = "harmonic"\ntemporal = false\ngrain = false\n'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with open_browser() as browser:
-        yield browser
-
-
-@contextmanager
-def opened(browser, *arguments):
-    with studio(*arguments) as process:
-        yield Page(browser, process.address)
-        errors = [entry["message"] for entry in browser.get_log("browser") if entry["source"] != "network"]
-        browser.get("about:blank")
-    assert errors == []
-
-
-def job_beside(video, more=""):
-    job = video.with_name("job.toml")
-    job.write_text(QUICK_JOB + more)
-    return job
-
-
-def save(page, job):
-    page.press("s", holding=Keys.CONTROL)
-    wait_until(lambda: "unsaved" not in page.find("#save").get_attribute("class"))
-    return tomllib.loads(job.read_text())
-
-
-def is_masked(page, *pixels):
-    """The clips are grey, so any colour is a mask's."""
-    page.settle()
-    return (np.ptp(page.colours(*pixels), axis=1) > 30).tolist()
 
 
 def test_draw_preview_save_and_run(browser, video):
@@ -67,7 +26,7 @@ def test_draw_preview_save_and_run(browser, video):
         page.click("redo")
 
         page.open_tab("restore")
-        Select(page.find("#solver")).select_by_visible_text("biharmonic")
+        page.choose("#solver", "biharmonic")
         page.click("view-wipe")
         page.drag((48, 10), (48, 12))
         page.settle()

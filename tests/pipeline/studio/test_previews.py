@@ -58,6 +58,19 @@ def test_an_unsaved_edit_previews_as_its_saved_job_does(session):
     assert [bool(decoded(frame.layers["mask"])[50, 5, 3]) for frame in rendered] == [False, True, False]
 
 
+def test_corrections_and_a_review_preview_as_their_saved_job_does_and_only_in_the_excerpt(session):
+    dab = {"action": "paint", "points": [[10, 50]], "radius": 3, "span": [4, 4]}
+    edit = edit_of([], QUICK | {"deflicker": True, "degrain_strength": 8, "range": "4-"}, review=[dab])
+    outside, frame = finished(session.start_preview(PreviewRequest(edit, 3, 2, fill=True)))
+    session.save(edit)
+    restorer = prepare_restorer(session.clip, read_job(session.document.paths.job).options, Observer())
+    [preview] = preview_frames(restorer, range(4, 5))
+    assert np.array_equal(decoded(frame.layers["after"], cv2.IMREAD_COLOR_RGB), preview.after())
+    assert (preview.after() != preview.before())[~preview.mask()].any()
+    assert decoded(frame.layers["mask"])[50, 10, 3]
+    assert (outside.layers, outside.is_in_excerpt, frame.is_in_excerpt) == ({}, False, True)
+
+
 def test_a_job_without_masks_previews_no_layers(session):
     assert [frame.layers for frame in finished(begin(session, [], count=2, fill=True))] == [{}, {}]
 

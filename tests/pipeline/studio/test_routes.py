@@ -1,42 +1,13 @@
 import re
-from contextlib import closing
 from pathlib import Path
 from unittest.mock import patch
 
 import pytest
 
 from reelmend.studio.guard import TOKEN_HEADER
-from reelmend.studio.paths import resolve_paths
-from reelmend.studio.routes import create_app
-from reelmend.studio.session import Session
 from reelmend.studio.tasks import BackgroundTask
-from tests.pipeline.studio.editing import QUICK
-from tests.support.jobs import BOX_PIXELS, blotted, names_in, panning_pictures, read_luma, wait_until
-
-OWN = {"Host": "127.0.0.1:8123", TOKEN_HEADER: "secret"}
-EDIT = {"regions": [{"box": [40, 24, 16, 12], "spans": [[2, 9]]}], "settings": QUICK}
-
-
-@pytest.fixture
-def app(video):
-    job = video.with_name("job.toml")
-    job.write_text('input = "clip.mkv"\noutput = "out.mkv"\nchunk_frames = 4\nworkers = 1\n')
-    with closing(Session(resolve_paths(str(job), None, None))) as session:
-        yield create_app(session, 8123, "secret")
-
-
-@pytest.fixture
-def ask(app):
-    """Call the application directly: no socket is opened."""
-    return lambda method, path, body=None, headers=OWN: app.test_client().open(
-        path, method=method, json=body, headers=headers, buffered=True
-    )
-
-
-def run_to_end(ask):
-    assert ask("POST", "/api/run", EDIT).status_code == 200
-    wait_until(lambda: ask("GET", "/api/run").json["state"] != "working")
-    return ask("GET", "/api/run").json
+from tests.pipeline.studio.editing import EDIT, OWN, run_to_end
+from tests.support.jobs import BOX_PIXELS, blotted, names_in, panning_pictures, read_luma
 
 
 @pytest.mark.parametrize(
@@ -89,6 +60,14 @@ def test_the_page_names_no_other_address_and_builds_no_markup_from_text(app):
         {"settings": {"set": {"passes": [1]}}},
         {"settings": {"sensitivity": 2}},
         {"regions": "box"},
+        *({"settings": {key: name}} for key in ("protect", "times") for name in ("../a.png", "/a.png", "gone.png")),
+        {"settings": {"plate": "../clip.mkv@3"}},
+        {"settings": {"work_dir": "elsewhere"}},
+        {"settings": {"encoder_option": ["x264-params=stats=elsewhere.log"]}},
+        {"settings": {"encoder_option": ["tune=a/b"]}},
+        {"review": [{"action": "reject", "kind": "dust"}]},
+        {"review": [{"action": "reject", "kind": "dust", "places": [{"box": [90, 2, 30, 4]}]}]},
+        {"review": [{"action": "paint", "points": [[5, 5]], "span": [20, 30]}]},
         [],
     ],
 )
@@ -99,9 +78,15 @@ def test_an_edit_that_names_a_path_or_makes_no_sense_is_refused(ask, video, edit
 
 
 def test_what_does_not_exist_is_not_served(ask):
-    for path in ("/api/frames/12", "/api/masks/0", "/api/previews/1/0/mask", "/static/../server.py"):
+    for path in (
+        *("/api/frames/12", "/api/masks/0", "/api/previews/1/0/mask", "/static/../server.py"),
+        *("/api/output/0", "/api/life", "/api/thumbnails/12/0/0/9/9", "/api/thumbnails/0/500/0/9/9"),
+    ):
         assert ask("GET", path).status_code == 404
     assert ask("POST", "/api/previews", {"first": 11, "count": 2}).status_code == 400
+    for path in ("/api/life", "/api/strokes"):
+        for place in ({"frame": 12}, {"box": [90, 0, 9, 9]}):
+            assert ask("POST", path, place).status_code == 400
 
 
 def test_a_run_restores_the_frames_that_it_lists_and_replaces_no_output(ask, video):
