@@ -63,4 +63,9 @@ class ReviewEntry:
 def parse_review_entry(value: object) -> ReviewEntry:
     if not isinstance(value, Mapping):
         raise ValueError(f"{value!r} is not a table. In a job file, start each decision with [[review]].")
-    return read_table(ReviewEntry, value)
+    try:
+        return read_table(ReviewEntry, value)
+    except InputError as error:  # a job may hold thousands, so say which
+        if not (place := value.get("box") or value.get("points")):
+            raise
+        raise InputError(f"{error} This is the decision at {place!s:.60}.") from None

@@ -126,7 +126,7 @@ def test_a_box_gives_up_only_its_strokes_or_says_that_it_has_none():
     [
         ({}, "needs an action"),
         ({"action": "rejet"}, "Did you mean 'reject'"),
-        ({"action": "reject", "box": "1,2,3,4"}, "give a kind and a box"),
+        ({"action": "reject", "box": "1,2,3,4"}, "give a kind and a box.* the decision at 1,2,3,4"),
         ({"action": "accept", "kind": "dust", "box": "1,2,3,4"}, "Paint the dust"),
         ({"action": "reject", "kind": "dust", "box": "1,2,3,4@1-2", "during": "1-2"}, "times twice"),
         ({"action": "reject", "kind": "dust", "box": "90,2,30,4"}, "outside the 96x64"),
