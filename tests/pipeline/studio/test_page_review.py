@@ -113,9 +113,13 @@ def test_every_option_that_changes_the_picture_has_a_control(browser, video):
         page.open_tab("find")
         page.find("#sensitivity-dust").send_keys(Keys.END)
         page.open_tab("write")
-        for name, text, value in (("range", "2-9", "2-9"), ("bitrate", "2M", 2_000_000)):
-            page.type(f"[data-setting={name}] input", text)
-            saves(name, value)
+        page.type("[data-setting=range] input", "2-9")
+        saves("range", "2-9")
+        save_at_once = """const field = Object.assign(arguments[0], { value: "2M" });
+            field.dispatchEvent(new Event("change"));
+            document.getElementById("save").click();"""
+        browser.execute_script(save_at_once, page.find("[data-setting=bitrate] input"))
+        wait_until(lambda: "bitrate = 2000000" in job.read_text(), 60)
         page.choose("#output-format", "MP4")
         saves("output", "out.mp4")
         page.choose("#output-codec", "hevc")

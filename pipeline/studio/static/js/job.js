@@ -9,6 +9,7 @@ import { adoptRegions } from "./regions.js";
 import { state, update } from "./store.js";
 
 let opened = null; // the edit as it was read, which there is no need to save
+const checks = new Set(); // of changes on which the server has yet to answer
 
 export const baseName = (path) => path.split(/[\\/]/).findLast(Boolean);
 export const isUnsaved = () => !isSame(state.edit, state.saved);
@@ -56,10 +57,14 @@ export async function saveBy(method, path, more = {}) {
 }
 
 /** Make the `change` to the job, unless the server refuses the result. */
-export async function commitChecked(change) {
-  await request("POST", "check", onWire(change(state.edit)));
-  commit(change(state.edit));
+export function commitChecked(change) {
+  const check = request("POST", "check", onWire(change(state.edit))).then(() => commit(change(state.edit)));
+  checks.add(check);
+  return check.finally(() => checks.delete(check));
 }
+
+/** What was just typed belongs to the job that is saved or run. If it is refused, so is that. */
+export const changesChecked = () => Promise.all(checks);
 
 /** Another stream or frame rate makes another clip of the input. */
 export async function saveAndReload() {
@@ -75,6 +80,7 @@ export async function chooseClip() {
 }
 
 export async function save() {
+  await changesChecked();
   await saveBy("PUT", "job");
   say(`Saved ${baseName(state.paths.job)}.`);
 }
@@ -82,6 +88,7 @@ export async function save() {
 export const fetchCommand = () => request("POST", "command", onWire(state.edit));
 
 export async function copyCommand() {
+  await changesChecked();
   const { text, needsSave } = await fetchCommand();
   if (needsSave) await saveBy("PUT", "job");
   await navigator.clipboard.writeText(text).catch(() => {

@@ -1,7 +1,7 @@
 // The full run, and its output: whether there is one, and whether it shows the job as it stands.
 
 import { onWire, request } from "./api.js";
-import { baseName, saveBy } from "./job.js";
+import { baseName, changesChecked, saveBy } from "./job.js";
 import { ask } from "./question.js";
 import { state, update, watch } from "./store.js";
 
@@ -24,6 +24,7 @@ function describeOutput() {
 }
 
 export async function startRun() {
+  await changesChecked();
   await describeOutput();
   const { problem, isTaken } = state.outcome;
   if (problem) {
