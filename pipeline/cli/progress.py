@@ -31,6 +31,7 @@ class ProgressBar:
             TimeRemainingColumn(),
             console=Console(stderr=True),
             transient=True,
+            redirect_stdout=False,  # which may carry video
             refresh_per_second=4,
         )
         self._progress.start()

@@ -22,11 +22,12 @@ from reelmend.execution.publishing.destination import Destination, remove_if_emp
 from reelmend.execution.publishing.results import report_writer
 from reelmend.execution.runners.threads import single_threaded_libraries
 from reelmend.masks.marking import paths_read
+from reelmend.media.bitstream.y4m import SIGNATURE
 from reelmend.media.containers import ANIMATION_SUFFIXES, BY_SUFFIX
 from reelmend.media.images.naming import FilePattern
 from reelmend.media.output import check_folder_name
 from reelmend.media.probe import open_clip
-from reelmend.media.read.y4m import SIGNATURE, Y4MReader
+from reelmend.media.read.y4m import Y4MReader
 from reelmend.media.source import as_source
 from reelmend.report import Report
 from reelmend.settings.options import Options

@@ -10,11 +10,14 @@ from reelmend.errors import InputError, JobError
 from reelmend.execution.chunk import PICTURE
 from reelmend.execution.publishing.destination import Destination
 from reelmend.execution.publishing.results import picture_destination
+from reelmend.media.bitstream import y4m
 from reelmend.media.clip import Encoding, Output, Part
+from reelmend.media.containers import Y4M
+from reelmend.media.encode.segment import Segment
 from reelmend.media.excerpt import RenumberedOutput
 from reelmend.media.output import check_folder_name, plan_output
 from reelmend.media.source import Source
-from reelmend.media.write.y4m import Y4MStream, y4m_frames
+from reelmend.media.write.video_output import VideoOutput, check_uncompressed
 from reelmend.storage import locate, remove_tree
 
 STANDARD_OUTPUT = Path("standard output")
@@ -43,11 +46,7 @@ class StreamSink:
     def __init__(self, encoding: Encoding) -> None:
         if sys.stdout is None or sys.stdout.isatty():
             raise InputError(f"{self.path}: it would fill the terminal with video. Add | and a program, or > out.y4m.")
-        if encoding != Encoding(lossless=encoding.lossless):
-            raise InputError(
-                f"{self.path}: it carries uncompressed Y4M, and takes no encoder settings. "
-                "Give them to the program that reads it, or write a file."
-            )
+        check_uncompressed(self.path, encoding)
         self._encoding, self._header, self._sent = encoding, b"", 0
 
     def plan(self, clip: Source, frames: range) -> Output:
@@ -55,13 +54,15 @@ class StreamSink:
 
     def open(self, clip: Source, frames: range) -> Output:
         stream = self._stream(clip, frames)
-        self._header = stream.header
+        self._header = y4m.header_of(stream.dry_run_file)
         return RenumberedOutput(stream, frames)
 
     def add(self, chunk: range, folder: Path) -> None:
         try:
             sys.stdout.buffer.write(b"" if self._sent else self._header)
-            sys.stdout.buffer.writelines(y4m_frames(folder / PICTURE, range(self._sent, self._sent + len(chunk))))
+            sys.stdout.buffer.writelines(
+                y4m.framed(Segment(folder / PICTURE, range(self._sent, self._sent + len(chunk))))
+            )
             sys.stdout.buffer.flush()
         except BrokenPipeError:
             raise JobError(f"{self.path}: the program that reads it has stopped, so this job stops too.") from None
@@ -73,8 +74,9 @@ class StreamSink:
     def finish(self, clip: Source, frames: range) -> list[str]:
         return []
 
-    def _stream(self, clip: Source, frames: range) -> Y4MStream:
-        return Y4MStream(clip.excerpt(frames) if len(frames) < clip.frame_count else clip, self.path, self._encoding)
+    def _stream(self, clip: Source, frames: range) -> VideoOutput:
+        sent = clip.excerpt(frames) if len(frames) < clip.frame_count else clip
+        return VideoOutput(sent, self.path, Y4M, self._encoding)
 
 
 class FileSink:

@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from reelmend.errors import InputError
+from reelmend.media.bitstream.y4m import FRAME_HEADER
 from reelmend.media.probe import open_clip
-from reelmend.media.read.y4m import FRAME_HEADER, Y4MReader
+from reelmend.media.read.y4m import Y4MReader
 from reelmend.media.source import Source, as_source
 from reelmend.settings.options import ENCODING, READING, RUNNING, Options
 from reelmend.settings.region import Region

@@ -8,12 +8,11 @@ from typing import BinaryIO
 import av
 
 from reelmend.errors import InputError
+from reelmend.media.bitstream.y4m import FRAME_HEADER, SIGNATURE
 from reelmend.media.frame import Frame
 from reelmend.media.properties import check_size
 from reelmend.media.source import Source
 from reelmend.media.timing import Timing
-
-SIGNATURE, FRAME_HEADER = b"YUV4MPEG2", b"FRAME\n"
 
 _LONGEST_LINE = 1024  # bytes: several times what FFmpeg accepts
 

@@ -17,9 +17,9 @@ import numpy as np
 from av.container import InputContainer, OutputContainer
 from av.stream import Discard, Stream
 
-from reelmend.media.bitstream import hdr10, matroska
+from reelmend.media.bitstream import hdr10, matroska, y4m
 from reelmend.media.bitstream.packet import FramePacket
-from reelmend.media.containers import MOV, MP4, OutputFormat
+from reelmend.media.containers import MOV, MP4, Y4M, OutputFormat
 from reelmend.media.encode.dry_run import DryRunFrame, Unsupported, catch_unsupported
 from reelmend.media.encode.encoder import EncoderConfig
 from reelmend.media.encode.scheduling import open_encoder
@@ -93,6 +93,11 @@ class Muxer:
         return open_container(video.path, whole=bool(self.others) and video.has_findable_streams)
 
     def write(self, path: Path, track: VideoTrack) -> MuxResult:
+        if self.container == Y4M:  # by hand, for the sake of the header
+            with path.open("wb") as stream:
+                stream.write(y4m.header_of(self.dry_run()))
+                stream.writelines(y4m.framed(track.packets))
+            return MuxResult(0, [])
         written = self._write(f"file:{path}", track, self.timing)
         with path.open("r+b") as file:
             self._finish(file)
@@ -108,7 +113,7 @@ class Muxer:
             first = self.clip.timing._replace(timestamps=self.clip.timing.timestamps[:2]).earlier(self._shift)
             self._write(file, track, first if self.container.has_timestamps else first.in_avi_slots(), _DRY_RUN_PACKETS)
         self._finish(file)
-        return file.getvalue()
+        return y4m.with_aspect(file.getvalue(), self.config.target.aspect) if self.container == Y4M else file.getvalue()
 
     @property
     def _lacks_display_size(self) -> bool:

@@ -15,7 +15,7 @@ from av.stream import Stream
 from reelmend.errors import InputError, JobError
 from reelmend.media.bitstream.packet import FramePacket
 from reelmend.media.clip import Encoding, Part
-from reelmend.media.containers import OutputFormat
+from reelmend.media.containers import Y4M, OutputFormat
 from reelmend.media.encode import segment
 from reelmend.media.encode.dry_run import DryRunFrame, Unsupported
 from reelmend.media.encode.encoder import Encoder, EncoderConfig
@@ -52,6 +52,8 @@ class VideoOutput:
         self._clip, self._encoding = clip, encoding
         losses = clip.losses() if isinstance(clip, ImageSequence) else []
         self._check_lossless(losses)
+        if container is Y4M:
+            check_uncompressed(path, encoding)
         _check_bitrate(clip, path, encoding)
         self._selection = EncoderSelector(clip, path, container, encoding, dry_run_mux).choose()
         self._budgets: np.ndarray | None = None
@@ -80,6 +82,10 @@ class VideoOutput:
                 self.warnings.append(warning)
             return []
         return runs
+
+    @property
+    def dry_run_file(self) -> bytes:
+        return self._selection.dry_run_file
 
     @property
     def _active_selection(self) -> EncoderSelection:
@@ -184,6 +190,14 @@ class VideoOutput:
         if stored.extradata != self._active_selection.test_frame.extradata:
             raise JobError(f"{part.folder}: another encoder wrote it. Give every worker the same version of PyAV.")
         return np.array(stored.numbers), map(splice.reframed, stored) if splice else stored
+
+
+def check_uncompressed(path: Path, encoding: Encoding) -> None:
+    if encoding != Encoding(lossless=encoding.lossless):
+        raise InputError(
+            f"{path}: Y4M is uncompressed, and takes no encoder settings. "
+            "Give them to the program that reads it, or write an .mp4 or .mkv file."
+        )
 
 
 def _check_bitrate(clip: Source, path: Path, encoding: Encoding) -> None:

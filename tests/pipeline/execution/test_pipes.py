@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from reelmend.cli.main import run
 from reelmend.execution.pipes.ordered import in_order
 from reelmend.execution.pipes.windows import WindowCutter
-from reelmend.media.read.y4m import SIGNATURE, Y4MReader
+from reelmend.media.bitstream.y4m import SIGNATURE
+from reelmend.media.read.y4m import Y4MReader
 from tests.support.jobs import BOX, COMMAND, blotted, names_in, panning_pictures, read_luma, write_folder, write_video
 
 HEADER = b"YUV4MPEG2 W96 H64 F25:1 Ip A1:1 C420jpeg\n"
@@ -75,6 +76,26 @@ def test_a_pipe_gives_the_pixels_of_a_file(piped, flags, is_stored):
     assert Path("stdout.y4m").read_bytes() == Path("file.y4m").read_bytes() != stream
     one, other = (json.loads(Path(name).read_text()) for name in ("file.json", "pipe.json"))
     assert all(one[key] == other[key] for key in ("frames", "found", "most_changed", "pixels_filled"))
+
+
+@pytest.mark.parametrize(
+    ("tags", "size"),
+    [
+        ("W33 H17 F30000:1001 Ip A16:15 C420mpeg2", 33 * 17 + 2 * 17 * 9),
+        ("W32 H16 F25:1 Ib A64:45 C422p10", 2 * 2 * 32 * 16),
+        ("W33 H17 F24:1 Ip A1:1 Cmono16", 2 * 33 * 17),
+        ("W32 H16 F24:1 It A1:1 C444alpha", 4 * 32 * 16),
+    ],
+)
+def test_the_header_and_undamaged_frames_pass_through(piped, tags, size):
+    noise = np.random.default_rng(0).integers(4, size=(3, size), dtype=np.uint8)
+    body = b"".join(b"FRAME\n" + samples.tobytes() for samples in noise)
+    flags = "--box 2,2,4,4@50-60" + " --lossless" * ("alpha" in tags)  # which few readers know, so it must be asked for
+    for target, file in (("-", "stdout.y4m"), ("out.y4m", "out.y4m")):
+        status, said = piped(f"restore - {target} {flags}", f"YUV4MPEG2 {tags}\n".encode() + body)
+        header, _, written = Path(file).read_bytes().partition(b"\n")
+        assert (status, header.decode().split()[1:7], written) == (0, tags.split(), body)
+        assert said.count("warning") == said.count("no frame lay within") == 1
 
 
 def test_either_end_may_be_a_file_and_any_format_may_come_in(piped):
