@@ -12,7 +12,7 @@ from reelmend.settings.region import Region
 from reelmend.settings.table import entries, read_table
 from reelmend.settings.textfile import read_text
 from reelmend.settings.values import file_name, suggestion
-from reelmend.storage import is_url
+from reelmend.storage import PIPE, is_url
 
 JOB_VERSION = 2  # which only adds keys to version 1, so both are read alike
 
@@ -94,7 +94,7 @@ def _with_anchored_paths(given: Any, table: type, folder: Path) -> Any:
 def _anchored(value: Any, folder: Path) -> Any:
     if isinstance(value, list):
         return [_anchored(item, folder) for item in value]
-    if not isinstance(value, str) or not value or is_url(value):
+    if not isinstance(value, str) or value in ("", PIPE) or is_url(value):
         return value
     slash = "/" if value.endswith("/") else ""  # which asks for a folder, and which a Path drops
     return str(folder / (Path(value).expanduser() if value.startswith("~/") else value)) + slash

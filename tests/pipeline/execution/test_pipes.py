@@ -110,6 +110,12 @@ def test_either_end_may_be_a_file_and_any_format_may_come_in(piped):
     assert np.array_equal(read_luma("b.mkv"), expected)
 
 
+def test_a_job_file_may_name_pipes(piped):
+    Path("job.toml").write_text(f'input = "-"\noutput = "-"\nrange = "2-5"\n[[region]]\nbox = "{BOX}"\nduring = "4-"')
+    assert piped("run job.toml")[0] == 0
+    assert (read_luma("stdout.y4m") != PICTURES[2:6]).any(axis=(1, 2)).tolist() == [False, False, True, True]
+
+
 def test_a_stream_that_is_cut_short_keeps_its_whole_frames(piped):
     status, said = piped(f"restore - out {QUICK}", STREAM[:20000])
     assert (status, names_in(Path("out"))) == (0, ["000000.png", "000001.png"])
