@@ -48,7 +48,7 @@ def degrained(
     vectors = [vectors_to(picture, other, window, motion) for other in neighbours]
     planes, measured, scale = list(picture.planes), 0.0, 1.0
     for index, (plane, area) in enumerate(zip(picture.planes, picture.areas, strict=True)):
-        shift = picture.filled.layout.shift(index)
+        shift = picture.source.layout.shift(index)
         references = [
             Reference(other.planes[index], for_chroma(to_other, plane, shift))
             for other, to_other in zip(neighbours, vectors, strict=True)

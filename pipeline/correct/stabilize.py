@@ -38,7 +38,7 @@ def stabilized(
 
 def stabilized_alpha(picture: Picture, layout: Layout) -> np.ndarray:
     """The picture's alpha, moved with it."""
-    alpha, whole = picture.filled.alpha, picture.filled.layout.box
+    alpha, whole = picture.filled().alpha, picture.source.layout.box
     assert alpha is not None
     matrix = _matrix(picture.weave, _pixel(picture, 0, layout), layout)
     values = padded(np.nan_to_num(layout.to_unit(alpha)), whole)
@@ -48,7 +48,7 @@ def stabilized_alpha(picture: Picture, layout: Layout) -> np.ndarray:
 def _pixel(picture: Picture, plane: int, layout: Layout) -> np.ndarray:
     """The width and the height of one of the plane's samples, in the frame's pixels."""
     rows, columns = layout.shift(plane)
-    return np.array([1 << columns, round(layout.height / picture.filled.layout.height) << rows])
+    return np.array([1 << columns, round(layout.height / picture.source.layout.height) << rows])
 
 
 def _seen_from(neighbour: Picture, picture: Picture) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from reelmend.correct.adjustments import Adjustments
 from reelmend.correct.degrain import degrained
-from reelmend.correct.fields import picture_layout, picture_of
+from reelmend.correct.fields import picture_layout
 from reelmend.correct.patches import corrections
 from reelmend.correct.planes import from_working, unpadded
 from reelmend.correct.readings import Readings
@@ -19,6 +19,8 @@ from reelmend.correct.window import RADIUS, Picture
 from reelmend.damage import Damage
 from reelmend.media.frame import Layout, Patch, Repair
 from reelmend.motion import Motion
+
+_USUAL_RADIUS = 2  # pictures further back lend only before a cut, among repeats, or to a wide border
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +45,10 @@ class Corrector:
         motions: list[Motion] = []
         for item in chain(filled, repeat(None, self.reach)):
             if item:
-                source, frame = item[0].frame, item[0].applied()
+                frame = item[0].frame
                 motions = motions or _motions(frame.layout, len(windows), motion)
                 for parity, (window, adjustments) in enumerate(zip(windows, self.adjustments, strict=True)):
-                    pictures = picture_of(source, parity), picture_of(frame, parity)
-                    window.append(Picture(*pictures, adjustments, frame.number - self.first))
+                    window.append(Picture(item[0], parity, adjustments, frame.number - self.first))
                 if frame.number in wanted:
                     waiting.append(item)
             if waiting and (not item or waiting[0][0].frame.number + self.reach <= frame.number):
@@ -74,6 +75,9 @@ class Corrector:
             picture = window[frame.number - self.first - window[0].row]
             planes = self._planes(picture, window, motion, layout, readings)
             patches += corrections(planes, picture.areas, parity, protected, layout)
+            for other in window:
+                if other.row <= picture.row - _USUAL_RADIUS:
+                    other.release()
             if len(motions) > 1:  # which are not shared
                 motion.forget_before(frame.number - RADIUS)
         return Repair(frame, (*repair.patches, *patches))
@@ -91,7 +95,7 @@ class Corrector:
                 readings.add_grain(sigma)
         if picture.weave.any():
             planes = stabilized(planes or picture.planes, picture, picture.neighbours(window), layout)
-            if picture.filled.alpha is not None:
+            if picture.source.alpha is not None:
                 alpha = [stabilized_alpha(picture, layout)[picture.areas[0].slices]]
         return planes and from_working(list(map(unpadded, planes, picture.areas)), layout) + alpha
 

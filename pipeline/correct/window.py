@@ -6,33 +6,42 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reelmend.correct.adjustments import Adjustments
+from reelmend.correct.fields import picture_of
 from reelmend.correct.flicker import apply_change
 from reelmend.correct.measure import inside
 from reelmend.correct.planes import padded, to_working
 from reelmend.geometry import Box
 from reelmend.lazy import lazy
-from reelmend.media.frame import Frame, Layout
+from reelmend.media.frame import Frame, Layout, Repair
 
 RADIUS = 3  # pictures each way that may lend to a picture
 
-_WORKING_COPIES = 6  # besides the window: aligned neighbours, the result, and the result moved
+_WORKING_COPIES = 2  # besides the window: the result, and the result moved
 
 
 def window_bytes(layout: Layout) -> int:
     """The memory that the corrections take in one worker."""
     samples, held = layout.frame_bytes // layout.dtype.itemsize, 2 * RADIUS + 1
-    return 2 * held * layout.frame_bytes + (held + _WORKING_COPIES) * samples * np.float32().itemsize
+    return held * layout.frame_bytes + (held + _WORKING_COPIES) * samples * np.float32().itemsize
 
 
 @dataclass(eq=False)
 class Picture:
     """One frame or field, with its row of the `adjustments`."""
 
-    source: Frame  # as decoded, which is what the detectors' motion was computed on
-    filled: Frame
+    repair: Repair  # of the whole frame
+    parity: int
     adjustments: Adjustments
     row: int
     vectors: dict[int, np.ndarray] = field(default_factory=dict)  # from `align`, by the direction of the neighbour
+
+    @lazy
+    def source(self) -> Frame:
+        """As decoded, which is what the detectors' motion was computed on."""
+        return picture_of(self.repair.frame, self.parity)
+
+    def filled(self) -> Frame:
+        return picture_of(self.repair.applied(), self.parity)
 
     @property
     def is_relit(self) -> bool:
@@ -45,18 +54,22 @@ class Picture:
     @lazy
     def areas(self) -> list[Box]:
         """In each plane, what lies between the bars."""
-        layout = self.filled.layout
+        layout, planes = self.source.layout, self.source.planes
         area = inside(layout.box, self.adjustments.bars[self.row])
-        boxes = (layout.plane_box(plane, area) for plane in range(len(self.filled.planes)))
-        return [box & Box(0, 0, *plane.shape) for box, plane in zip(boxes, self.filled.planes, strict=True)]
+        boxes = (layout.plane_box(plane, area) for plane in range(len(planes)))
+        return [box & Box(0, 0, *plane.shape) for box, plane in zip(boxes, planes, strict=True)]
 
     @lazy
     def planes(self) -> list[np.ndarray]:
         """The padded working planes, with the flicker taken out."""
-        planes = to_working(self.filled.planes, self.filled.layout)
+        planes = to_working(self.filled().planes, self.source.layout)
         if self.is_relit:
             apply_change(planes, self.adjustments.light[self.row])
         return [padded(plane, area) for plane, area in zip(planes, self.areas, strict=True)]
+
+    def release(self) -> None:
+        """Free the working planes, which are most of the corrections' memory. They are made again if needed."""
+        vars(self).pop("planes", None)
 
     def neighbours(self, pictures: Sequence["Picture"]) -> list["Picture"]:
         """Those of `pictures` that lie in this shot and are not repeats of this or of each other, the nearest first."""
