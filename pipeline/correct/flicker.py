@@ -1,4 +1,4 @@
-"""A model of flicker, its robust fit to two motion-compensated pictures (after Pitié et al. 2004), and its use.
+"""A model of flicker, and its robust fit to two motion-compensated pictures (after Pitié et al. 2004).
 
 In working planes (Y, U, V), the change of each plane at the place x is
 
@@ -18,13 +18,12 @@ import numpy as np
 
 from reelmend.geometry import Box
 from reelmend.imaging.resample import Size, downscale, warp
-from reelmend.solvers.jit import inline, kernel
 
-_KNOTS, _KNOT_CODES = 9, 32  # of the tone curve, and between two of them
-_GAIN_ORDER, _OFFSET_ORDER = 5, 3  # cosines along each side
-_GREY = 128  # codes of Y, U or V at which a coefficient is the change in codes
-_ENDS = np.cumsum([_KNOTS, _GAIN_ORDER**2 - 1, _OFFSET_ORDER**2 - 1, 2])
-TERMS = int(_ENDS[-1])
+KNOTS, KNOT_CODES = 9, 32  # of the tone curve, and between two of them
+GAIN_ORDER, OFFSET_ORDER = 5, 3  # cosines along each side
+GREY = 128  # codes of Y, U or V at which a coefficient is the change in codes
+ENDS = np.cumsum([KNOTS, GAIN_ORDER**2 - 1, OFFSET_ORDER**2 - 1, 2])
+TERMS = int(ENDS[-1])
 PROBES = 8, 6  # the size of the picture on which a change's effect is judged
 
 _CELLS = 2500  # whose means are fitted
@@ -35,7 +34,6 @@ _CAUCHY_SCALE = 2.5  # median residuals at which a cell has half its weight
 _CORRELATED_CELLS = 20  # that count as one against the priors, since neighbours err together
 # Standard deviations, in codes, that are expected of one change.
 _TONE_PRIOR, _BEND_PRIOR, _GAIN_PRIOR, _OFFSET_PRIOR, _MIX_PRIOR = 100, 1.0, 6, 1.0, 4
-_FIELD_SIZE = 64, 64  # at which the fields are computed, to be scaled up
 
 
 def fit_change(
@@ -81,23 +79,6 @@ def effect(changes: np.ndarray, probes: np.ndarray) -> np.ndarray:
     return np.sqrt(np.square(design @ changes.transpose(0, 2, 1)).sum(axis=2).mean(axis=1))
 
 
-def apply_change(planes: Sequence[np.ndarray], change: np.ndarray) -> None:
-    """Change whole working planes in place."""
-    luma, chroma = planes[0], [plane.copy() for plane in planes[1:]] if change[:, _ENDS[2] :].any() else []
-    for index, (plane, coefficients) in enumerate(zip(planes, change.astype(np.float32), strict=True)):
-        size = plane.shape[1], plane.shape[0]
-        if luma.shape != plane.shape:
-            luma = downscale(luma, size)
-        if not coefficients.any():
-            continue
-        tone, gain, offset, mix, _ = np.split(coefficients, _ENDS)
-        gain, offset = _field(gain / _GREY, _GAIN_ORDER), _field(offset, _OFFSET_ORDER)
-        if chroma:
-            tint = cv2.addWeighted(chroma[0], float(mix[0]) / _GREY, chroma[1], float(mix[1]) / _GREY, 0)
-            offset = tint + cv2.resize(offset, tint.shape[::-1])
-        _add_change(plane, luma, tone, cv2.resize(gain, size), cv2.resize(offset, size), -0.5 if index else 0.5)
-
-
 def picture_mask(shape: tuple[int, ...], area: Box, flow: np.ndarray) -> np.ndarray:
     """1 where a pixel, and the place to which its `flow` leads, both lie within `area`."""
     inside = np.zeros(shape, np.float32)
@@ -105,55 +86,32 @@ def picture_mask(shape: tuple[int, ...], area: Box, flow: np.ndarray) -> np.ndar
     return inside * warp(inside, flow)
 
 
+def cosines(places: np.ndarray, side: int, order: int) -> np.ndarray:
+    """The (places, order) lowest cosines along a `side` of so many samples."""
+    return np.cos(np.pi * np.outer(places + 0.5, np.arange(order)) / side)
+
+
 def _design(values: np.ndarray, size: Size) -> np.ndarray:
     """The (..., cells, TERMS) terms for (..., cells, planes) `values` on a grid of `size`."""
     luma = values[..., :1]
-    tone = np.maximum(1 - np.abs(np.clip(luma / _KNOT_CODES, 0, _KNOTS - 1) - np.arange(_KNOTS, dtype=np.float32)), 0)
-    offset = _cosines(size, _OFFSET_ORDER)
+    tone = np.maximum(1 - np.abs(np.clip(luma / KNOT_CODES, 0, KNOTS - 1) - np.arange(KNOTS, dtype=np.float32)), 0)
+    offset = _field_basis(size, OFFSET_ORDER)
     chroma = values[..., 1:] if values.shape[-1] > 1 else np.zeros((*luma.shape[:-1], 2), np.float32)
-    terms = tone, luma / _GREY * _cosines(size, _GAIN_ORDER), np.ones_like(luma) * offset, chroma / _GREY
+    terms = tone, luma / GREY * _field_basis(size, GAIN_ORDER), np.ones_like(luma) * offset, chroma / GREY
     return np.concatenate(terms, axis=-1)
 
 
 @cache
-def _cosines(size: Size, order: int) -> np.ndarray:
+def _field_basis(size: Size, order: int) -> np.ndarray:
     """The (cells, order² − 1) lowest functions of the two-dimensional DCT, without the constant."""
-    across, down = (np.cos(np.pi * np.outer(np.arange(side) + 0.5, np.arange(order)) / side) for side in size)
+    across, down = (cosines(np.arange(side), side, order) for side in size)
     return np.kron(down, across)[:, 1:].astype(np.float32)
-
-
-def _field(coefficients: np.ndarray, order: int) -> np.ndarray:
-    return (_cosines(_FIELD_SIZE, order) @ coefficients).reshape(_FIELD_SIZE)
 
 
 @cache
 def _prior_precision() -> np.ndarray:
     """Tone curves are nearly straight, and fields are weaker at higher frequencies."""
-    gain, offset = (np.hypot(*np.indices((order, order))).ravel()[1:] for order in (_GAIN_ORDER, _OFFSET_ORDER))
-    deviations = np.r_[[_TONE_PRIOR] * _KNOTS, _GAIN_PRIOR / gain, _OFFSET_PRIOR / offset, [_MIX_PRIOR] * 2]
-    bends = np.diff(np.eye(_KNOTS, TERMS), 2, axis=0) / _BEND_PRIOR
+    gain, offset = (np.hypot(*np.indices((order, order))).ravel()[1:] for order in (GAIN_ORDER, OFFSET_ORDER))
+    deviations = np.r_[[_TONE_PRIOR] * KNOTS, _GAIN_PRIOR / gain, _OFFSET_PRIOR / offset, [_MIX_PRIOR] * 2]
+    bends = np.diff(np.eye(KNOTS, TERMS), 2, axis=0) / _BEND_PRIOR
     return np.diag(deviations**-2) + bends.T @ bends
-
-
-@inline
-def _tone_at(tone: np.ndarray, luma: float) -> float:
-    place = min(max(luma * np.float32(1 / _KNOT_CODES), np.float32(0)), np.float32(_KNOTS - 1))
-    value = tone[0]
-    for knot in range(_KNOTS - 1):  # a sum of ramps vectorises, and a look-up would not
-        value += (tone[knot + 1] - tone[knot]) * min(max(place - np.float32(knot), np.float32(0)), np.float32(1))
-    return value
-
-
-@kernel
-def _add_change(
-    plane: np.ndarray, luma: np.ndarray, tone: np.ndarray, gain: np.ndarray, offset: np.ndarray, towards: float
-) -> None:
-    for row in range(plane.shape[0]):
-        line = np.empty(plane.shape[1], np.float32)
-        for column in range(plane.shape[1]):
-            value, slope, constant = luma[row, column], gain[row, column], offset[row, column]
-            if towards > 0:
-                value += np.float32(0.5) * (_tone_at(tone, value) + value * slope + constant)
-            line[column] = _tone_at(tone, value) + value * slope + constant
-        for column in range(plane.shape[1]):
-            plane[row, column] += line[column]

@@ -18,7 +18,7 @@ from reelmend.media.frame import Frame
 Values = Mapping[str, list[float]]  # by a name such as "weave before"
 
 _RUN_FRAMES = 8  # that are measured together
-_RUNS, _MAX_PERIOD = 5, 96  # runs in a short clip, and frames from one to the next in a long one
+_RUNS, _MAX_PERIOD = 4, 96  # runs in a short clip, and frames from one to the next in a long one
 
 
 class Readings:

@@ -1,6 +1,6 @@
 """Undo one picture's weave by one resampling, and fill the border that this uncovers from the pictures around it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
@@ -28,11 +28,9 @@ def stabilized(
         pixel = _pixel(picture, index, layout)
         matrix = _matrix(picture.weave, pixel, layout)
         moved.append(_resampled(plane, matrix))
+        lenders = [(other, _matrix(_seen_from(other, picture), pixel, layout)) for other in neighbours]
         for strip in _border_strips(matrix, area):
-            offers = (
-                (n.planes[index], _matrix(_seen_from(n, picture), pixel, layout), n.areas[index]) for n in neighbours
-            )
-            _fill_border(unpadded(moved[-1], strip), strip, _is_seen(matrix, strip, area), offers)
+            _fill_border(unpadded(moved[-1], strip), strip, _is_seen(matrix, strip, area), index, lenders)
     return moved
 
 
@@ -61,7 +59,7 @@ def _matrix(step: np.ndarray, pixel: np.ndarray, layout: Layout) -> np.ndarray:
     """The 2×3 affine map, in a plane's samples, from the corrected picture to where `step` has put it."""
     angle, centre = step[2] / rms_radius(layout), np.array([layout.width, layout.height]) / pixel / 2 - 0.5
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]) * pixel / pixel[:, None]
-    return np.c_[turn, centre - turn @ centre + step[:2] / pixel]
+    return np.column_stack([turn, centre - turn @ centre + step[:2] / pixel])
 
 
 def _mapped(matrix: np.ndarray, x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
@@ -95,22 +93,24 @@ def _border_strips(matrix: np.ndarray, area: Box) -> list[Box]:
 
 
 def _fill_border(
-    values: np.ndarray, strip: Box, is_seen: np.ndarray, offers: Iterable[tuple[np.ndarray, np.ndarray, Box]]
+    values: np.ndarray, strip: Box, is_seen: np.ndarray, plane: int, lenders: Sequence[tuple[Picture, np.ndarray]]
 ) -> None:
     """Write into `values` where they were not seen. What no neighbour saw keeps the repeated edge."""
     is_missing, window = ~is_seen, (_CHECK_SIDE, 2 * strip.height + 1)
     if strip.height > strip.width:
         window = 2 * strip.width + 1, _CHECK_SIDE
-    for plane, matrix, area in offers:
-        is_offered = _is_seen(matrix, strip, area)
-        if not (is_missing & is_offered).any():
+    for lender, matrix in lenders:
+        is_shown = _is_seen(matrix, strip, lender.areas[plane])
+        if not (is_missing & is_shown).any():
             continue
-        local = np.c_[matrix[:, :2], matrix @ (strip.left, strip.top, 1) + PAD]
+        local = np.column_stack([matrix[:, :2], matrix @ (strip.left, strip.top, 1) + PAD])
         flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
-        candidate = cv2.warpAffine(plane, local, strip.shape[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
-        shared = (is_seen & is_offered).astype(np.float32)
+        candidate = cv2.warpAffine(
+            lender.planes[plane], local, strip.shape[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE
+        )
+        shared = (is_seen & is_shown).astype(np.float32)
         excess = cv2.blur((np.abs(candidate - values) - _MAX_MISMATCH) * shared, window)
-        is_taken = is_missing & is_offered & (excess < 0)
+        is_taken = is_missing & is_shown & (excess < 0)
         values[is_taken] = candidate[is_taken]
         is_missing &= ~is_taken
         if not is_missing.any():

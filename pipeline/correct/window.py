@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reelmend.correct.adjustments import Adjustments
+from reelmend.correct.deflicker import apply_change
 from reelmend.correct.fields import picture_of
-from reelmend.correct.flicker import apply_change
 from reelmend.correct.measure import inside
 from reelmend.correct.planes import padded, to_working
 from reelmend.geometry import Box
@@ -62,10 +62,10 @@ class Picture:
     @lazy
     def planes(self) -> list[np.ndarray]:
         """The padded working planes, with the flicker taken out."""
-        planes = to_working(self.filled().planes, self.source.layout)
+        planes = to_working(list(map(padded, self.filled().planes, self.areas)), self.source.layout)
         if self.is_relit:
-            apply_change(planes, self.adjustments.light[self.row])
-        return [padded(plane, area) for plane, area in zip(planes, self.areas, strict=True)]
+            apply_change(planes, self.areas, self.adjustments.light[self.row], self.source.layout)
+        return planes
 
     def release(self) -> None:
         """Free the working planes, which are most of the corrections' memory. They are made again if needed."""
