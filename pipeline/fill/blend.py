@@ -11,10 +11,13 @@ from reelmend.fill.confidence import (
     CONFIDENCE,
     RESIDUAL,
     SAMPLES,
+    SQUARED_ERROR,
     TARGET_ENERGY,
     ZERO_MEAN_SSD,
-    match_statistics,
+    block_statistics,
     noise_floor,
+    pooled,
+    rescore_deep,
     score_candidate,
     solver_variance,
 )
@@ -43,6 +46,7 @@ _AGREEMENT_WEIGHT = 4.0  # of the adjacent frames' match with each other, agains
 _CHANCE_CONFIDENCE = 0.15  # what unrelated pictures may reach
 _NEGLIGIBLE_CONFIDENCE = 0.02
 _GOOD_CONFIDENCE = 4.0
+_INVENTED_WEIGHT = 0.03  # on an invented plate's confidence: it matches the boundary because it was made from it
 _MIN_SOLVER_ERROR = 2.0  # noise variances that the solver's share of the squared error must reach for it to run
 _ROUNDING_VARIANCE = 0.25  # codes²
 _MIN_LACKING_SAMPLES = 3  # in a block, for another reference frame; the solver does well with fewer
@@ -62,40 +66,50 @@ class PlaneBlend:
             self._target[raised & (grid.gather(frame.planes[plane]) == 0)] = NEARLY_ZERO
         _weigh_boundary(grid.holes, self._neighbours, self._match_weights)
         # Against a candidate of ones, which is known everywhere, the residual is the target less 1.
-        self.target_stats = self._match(np.ones_like(self._target), grid.all_blocks)
+        self.target_block_stats = self._match(np.ones_like(self._target), grid.all_blocks)
+        self.target_stats = pooled(self.target_block_stats, self._neighbours)
         self.adjacent_stats: list[np.ndarray] = []  # against the frames just before and after
+        self.adjacent_block_stats: list[np.ndarray] = []
         self._variance = self.target_stats[:-1, TARGET_ENERGY] / self.target_stats[:-1, SAMPLES]
         self._noise_variance = np.inf  # until an adjacent frame tells
         self._lacking = grid.hole_areas.copy()  # each block's damaged samples that have too few candidates
-        self._terms = PoissonTerms(*np.zeros((len(PoissonTerms._fields), *self._target.shape), np.float32))
-        self._terms.counts[...] = self._target != 0  # in a hole, a known sample is a good estimate
+        self.terms = PoissonTerms(*np.zeros((len(PoissonTerms._fields), *self._target.shape), np.float32))
+        self.terms.counts[...] = self._target != 0  # in a hole, a known sample is a good estimate
 
     def add_reference(self, padded: np.ndarray, origins: np.ndarray, blocks: np.ndarray, distance: int) -> None:
         """Warp in `blocks` from their (x, y) `origins` in a reference plane that is `distance` frames away."""
         sample_blocks(padded, origins, blocks, self._to_codes, self._candidate)
-        stats = self._match(self._candidate, blocks)
-        scores = score_candidate(stats, self.target_stats, blocks, distance)
+        block_stats, stats, scores = self._score(self._candidate, blocks, distance)
         if distance == 1:
             noise = noise_floor(stats[blocks, ZERO_MEAN_SSD] / stats[blocks, SAMPLES]) + _ROUNDING_VARIANCE
             self._noise_variance = min(self._noise_variance, noise)
             self._credit_agreement(scores, blocks)
             self.adjacent_stats.append(stats)
-        accumulate(self._candidate, scores, blocks, self._neighbours, self._terms)
-        _count_lacking(self.grid.holes, self._terms.counts, blocks, self._wanted_candidates, self._lacking)
+            self.adjacent_block_stats.append(block_stats)
+        accumulate(self._candidate, scores, blocks, self._neighbours, self.terms)
+        _count_lacking(self.grid.holes, self.terms.counts, blocks, self._wanted_candidates, self._lacking)
 
     def add_plate(self, padded: np.ndarray, origins: np.ndarray, blocks: np.ndarray, weight: float) -> None:
         """Like `add_reference`, but only a good match spares the search for more candidates."""
         sample_blocks(padded, origins, blocks, self._to_codes, self._candidate)
-        scores = score_candidate(self._match(self._candidate, blocks), self.target_stats, blocks, 0)
+        *_, scores = self._score(self._candidate, blocks, 0)
         scores[:, CONFIDENCE] *= weight
-        counts = self._terms.counts.copy()
-        accumulate(self._candidate, scores, blocks, self._neighbours, self._terms)
+        counts = self.terms.counts.copy()
+        accumulate(self._candidate, scores, blocks, self._neighbours, self.terms)
         poor = scores[:, CONFIDENCE] < _GOOD_CONFIDENCE
-        self._terms.counts[poor] = counts[poor]
+        self.terms.counts[poor] = counts[poor]
+
+    def add_invention(self, padded: np.ndarray, origins: np.ndarray, blocks: np.ndarray) -> None:
+        """Add an invented plate. Against an estimate it is as wrong as the solver, and it spares no search."""
+        sample_blocks(padded, origins, blocks, self._to_codes, self._candidate)
+        *_, scores = self._score(self._candidate, blocks, 0)
+        scores[:, CONFIDENCE] *= _INVENTED_WEIGHT
+        scores[:, SQUARED_ERROR] += solver_variance(self.target_stats)
+        accumulate(self._candidate, scores, blocks, self._neighbours, self.terms._replace(counts=self.grid.zeros()))
 
     def add_estimate(self, values: np.ndarray, precisions: np.ndarray) -> None:
         """Add an estimate, weighted by its inverse variance. This must come after all reference frames."""
-        terms = self._terms
+        terms = self.terms
         weights = (terms.weighted_variances + solver_variance(self.target_stats)[:, None, None]) * precisions
         terms.data_weights[...] += weights
         terms.weighted_values[...] += weights * values
@@ -112,7 +126,7 @@ class PlaneBlend:
 
         It would not among grain on a flat background, unless the gap is wide.
         """
-        weak, solver_shares, uncovered = _find_weak(self.grid.holes, self._terms.data_weights, sufficient_confidence)
+        weak, solver_shares, uncovered = _find_weak(self.grid.holes, self.terms.data_weights, sufficient_confidence)
         noise = self._noise_variance if self.adjacent_stats else _ROUNDING_VARIANCE
         return weak, (solver_shares[:-1] * self._variance > _MIN_SOLVER_ERROR * noise) | (uncovered[:-1] >= AREA / 2)
 
@@ -121,16 +135,25 @@ class PlaneBlend:
         grid, means = self.grid, 1 + self.target_stats[:, RESIDUAL] / self.target_stats[:, SAMPLES]
         prior = np.broadcast_to(means[:, None, None], grid.holes.shape).copy()
         domain = PoissonDomain(self._target, grid.holes, grid.damaged_blocks, self._neighbours)
-        return solve_poisson(self._terms, domain, prior, _MEAN_DATA_WEIGHT, 0.0)
+        return solve_poisson(self.terms, domain, prior, _MEAN_DATA_WEIGHT, 0.0)
 
     def solve_with(self, inpainted: np.ndarray, free: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         """Solve again under the block mask `free`, which lies in `blocks`, with what the solver has put there."""
         inpainted[(inpainted == 0) & (free > 0)] = NEARLY_ZERO
         domain = PoissonDomain(inpainted, free, blocks, self._neighbours)
-        return solve_poisson(self._terms, domain, inpainted, _SOLVER_DATA_WEIGHT, 1.0)
+        return solve_poisson(self.terms, domain, inpainted, _SOLVER_DATA_WEIGHT, 1.0)
 
     def _match(self, candidate: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-        return match_statistics(self._target, candidate, self._match_weights, blocks, self._neighbours)
+        return block_statistics(self._target, candidate, self._match_weights, blocks)
+
+    def _score(self, candidate: np.ndarray, blocks: np.ndarray, distance: int) -> tuple[np.ndarray, ...]:
+        """The candidate's statistics block by block, the same pooled, and its scores."""
+        block_stats = self._match(candidate, blocks)
+        stats = pooled(block_stats, self._neighbours)
+        scores = score_candidate(stats, self.target_stats, blocks, distance)
+        if self.grid.deep_regions:
+            rescore_deep(scores, block_stats, stats, self.target_stats, self.grid.depths, self._neighbours)
+        return block_stats, stats, scores
 
     def _credit_agreement(self, scores: np.ndarray, blocks: np.ndarray) -> None:
         """Deep in a hole, trust adjacent frames that match each other, even if unmasked damage spoils the boundary."""
@@ -140,7 +163,7 @@ class PlaneBlend:
         if not self.adjacent_stats:
             self._first_adjacent[deep] = self._candidate[deep]
             return
-        stats = match_statistics(self._candidate, self._first_adjacent, holes, deep, self._neighbours)
+        stats = pooled(block_statistics(self._candidate, self._first_adjacent, holes, deep), self._neighbours)
         overlap = (self._candidate[deep] * self._first_adjacent[deep] * holes[deep] != 0).mean(axis=(1, 2))
         overlap[overlap < _MIN_OVERLAP] = 0  # a few samples agree with anything, once their offset is taken out
         agreement = score_candidate(stats, stats, deep, 1)[deep, CONFIDENCE] - _CHANCE_CONFIDENCE

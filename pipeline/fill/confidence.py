@@ -2,8 +2,11 @@
 
     confidence = k · (the target's local variance / the candidate's squared error) ^ 2.5
 
-on a scale where the spatial solver has 1. SSD is the sum of squared differences. Pictures are block arrays in 8-bit
-codes, in which zero is unknown. Statistics are float32 (blocks + 1, 8). The constants are empirical.
+on a scale where the spatial solver has 1. SSD is the sum of squared differences. Deep in a hole the solver is worse,
+and a mismatch on a part of the boundary says less: `rescore_deep` allows for both.
+
+Pictures are block arrays in 8-bit codes, in which zero is unknown. Statistics are float32 (blocks + 1, 8). The
+constants are empirical.
 """
 
 import numpy as np
@@ -33,6 +36,11 @@ _CONFIDENCE_SCALE = 0.25  # the k above
 _MAX_CONFIDENCE = 1e6
 _DISTANCE_PENALTY = 0.04  # per frame² between reference and target
 _EPSILON = 1e-30
+_BOUNDARY_DEPTH = 4.0  # samples, over which the rules for deep blocks set in
+_SOLVER_DEPTH = 5.0  # samples, at which the solver's squared error has doubled
+_BLOCK_OFFSET_WEIGHT = 0.3  # of a block's squared mean residual in its own error
+_MIN_BLOCK_VARIANCE = 0.5  # codes²
+_PRIOR_COVERAGE = 0.04  # a match on this share of the boundary is as likely to be chance as not
 
 
 def noise_floor(per_block: np.ndarray) -> float:
@@ -41,10 +49,8 @@ def noise_floor(per_block: np.ndarray) -> float:
 
 
 @kernel
-def match_statistics(
-    target: np.ndarray, candidate: np.ndarray, weights: np.ndarray, blocks: np.ndarray, neighbours: np.ndarray
-) -> np.ndarray:
-    """The statistics of `blocks` over the samples that are known in both pictures, pooled with the blocks around."""
+def block_statistics(target: np.ndarray, candidate: np.ndarray, weights: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """The statistics of each of `blocks` alone, over the samples that are known in both pictures."""
     stats = np.zeros((len(target), 8), np.float32)
     for block in blocks:
         count = pairs = total = squares = gradients = target_total = target_squares = target_gradients = zeros()
@@ -68,6 +74,13 @@ def match_statistics(
         )
         stats[block, GRADIENT_SSD] = reduce_sum(gradients)
         stats[block, TARGET_GRADIENT_ENERGY] = reduce_sum(target_gradients)
+    return stats
+
+
+@kernel
+def pooled(block_stats: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """Each block's statistics with those of the blocks around."""
+    stats = block_stats.copy()
     exponential_filter(stats, neighbours, _POOLING_DECAY)
     for block in range(len(stats)):
         stats[block, SAMPLES] += _EPSILON
@@ -119,3 +132,48 @@ def score_candidate(stats: np.ndarray, target_stats: np.ndarray, blocks: np.ndar
         scores[block, CONFIDENCE] = min(confidence, _MAX_CONFIDENCE)
         scores[block, SQUARED_ERROR], scores[block, OFFSET] = error, offset
     return scores
+
+
+@inline
+def deep_share(depth: float) -> float:
+    """From 0 at a hole's boundary to 1 deep inside."""
+    return 1 - np.exp(-depth / _BOUNDARY_DEPTH)
+
+
+@kernel
+def rescore_deep(
+    scores: np.ndarray,
+    block_stats: np.ndarray,
+    stats: np.ndarray,
+    target_stats: np.ndarray,
+    depths: np.ndarray,
+    neighbours: np.ndarray,
+) -> None:
+    """Revise the `scores` of blocks by their depth, in place.
+
+    A subject that crosses the boundary dominates the pooled sums, though it hides only a part of the hole. So the
+    offset is taken from the blocks that match, and the gain halfway to the geometric mean of the blocks' own gains.
+    """
+    sums = np.zeros((len(stats), 8), np.float32)
+    for block in range(len(neighbours)):
+        if (count := block_stats[block, SAMPLES]) > 0:
+            own, offset = block_stats[block], block_stats[block, RESIDUAL] / count
+            variance = (own[TARGET_ENERGY] + _GRADIENT_WEIGHT * own[TARGET_GRADIENT_ENERGY]) / count
+            error = (own[ZERO_MEAN_SSD] + _GRADIENT_WEIGHT * own[GRADIENT_SSD]) / count
+            error += _BLOCK_OFFSET_WEIGHT * offset * offset + _MIN_BLOCK_VARIANCE
+            sums[block, 0] = count * np.log((variance + _MIN_SOLVER_VARIANCE) / error)
+            sums[block, 1], sums[block, 2] = count / error, count / error * offset
+    exponential_filter(sums, neighbours, _POOLING_DECAY)
+    variances = solver_variance(stats)
+    for block in range(len(neighbours)):
+        if depths[block] == 0 or scores[block, CONFIDENCE] == 0:
+            continue
+        count, share = stats[block, SAMPLES], deep_share(depths[block])
+        gain = variances[block] / scores[block, SQUARED_ERROR]
+        coverage = min(count / target_stats[block, SAMPLES], 1)
+        chance = _PRIOR_COVERAGE * share * (1 - coverage)
+        log_change = share / 2 * (sums[block, 0] / count - np.log(gain))
+        log_change += min(np.log((coverage + chance) / (coverage + chance * gain)), 0)
+        factor = np.exp(2.5 * log_change + share / 2 * np.log(coverage)) * (1 + (depths[block] / _SOLVER_DEPTH) ** 2)
+        scores[block, CONFIDENCE] = min(factor * scores[block, CONFIDENCE], _MAX_CONFIDENCE)
+        scores[block, OFFSET] += share * (sums[block, 2] / (sums[block, 1] + _EPSILON) - scores[block, OFFSET])

@@ -1,4 +1,4 @@
-"""The stages of one frame's fill: estimates, motion-compensated references, Poisson blend, spatial solver, grain."""
+"""The stages of one frame's fill: estimates, plates and references, Poisson blend, solver, detail and grain."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -7,8 +7,9 @@ import numpy as np
 
 from reelmend.damage import paint
 from reelmend.fill.blend import PlaneBlend
+from reelmend.fill.detail import with_detail
 from reelmend.fill.estimates import add_estimates, final_patches
-from reelmend.fill.grain import synthesize_grain
+from reelmend.fill.grain import grain_energy, synthesize_grain
 from reelmend.fill.grid import BlockGrid
 from reelmend.fill.planes import PlaneGroup, is_chroma
 from reelmend.fill.plates.library import PlateReader
@@ -54,7 +55,7 @@ class Filler:
             start = WarmStart(previous[group], backward_vectors.get(group)) if group in previous else None
             if group in blends:
                 tally.solver_iterations += self._blend(fill, blends[group], start)
-                fill = self._with_grain(fill, blends[group])
+                fill = self._with_detail_and_grain(fill, blends[group])
             else:
                 tally.solver_iterations += self._inpainters[group].inpaint(fill, grid.holes, grid.regions, start)
             patches += fill.patches()
@@ -114,8 +115,12 @@ class Filler:
         arrays[:] = [blend.solve_with(array, free, blocks) for blend, array in zip(blends, arrays, strict=True)]
         return iterations
 
-    def _with_grain(self, fill: GroupFill, blends: list[PlaneBlend]) -> GroupFill:
+    def _with_detail_and_grain(self, fill: GroupFill, blends: list[PlaneBlend]) -> GroupFill:
         if is_chroma(fill.frame.layout, fill.group) or not (self._settings.grain and self._settings.temporal):
             return fill
-        pairs, seed = zip(blends, fill.arrays, strict=True), fill.frame.number
-        return fill._replace(arrays=[array + synthesize_grain(blend, array, seed) for blend, array in pairs])
+        arrays = []
+        for blend, smooth in zip(blends, fill.arrays, strict=True):
+            grain = grain_energy(blend)
+            detailed = with_detail(blend, smooth, grain)
+            arrays.append(detailed + synthesize_grain(fill.grid, detailed, grain, fill.frame.number))
+        return fill._replace(arrays=arrays)

@@ -24,7 +24,10 @@ def add_plates(plates: Sequence[PlacedPlate], blends: dict[PlaneGroup, list[Plan
             moved = transform(placed.homography, centres) - (plate.box.left, plate.box.top)
             origins = ((moved + 0.5) / step - SIDE / 2).astype(np.float32)
             for plane, blend in zip(group, group_blends, strict=True):
-                blend.add_plate(plate.padded_planes[plane], origins, blocks, _weight(placed))
+                if placed.origin is Origin.INVENTED:
+                    blend.add_invention(plate.padded_planes[plane], origins, blocks)
+                else:
+                    blend.add_plate(plate.padded_planes[plane], origins, blocks, _weight(placed))
 
 
 def _weight(placed: PlacedPlate) -> float:
