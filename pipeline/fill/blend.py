@@ -47,6 +47,9 @@ _CHANCE_CONFIDENCE = 0.15  # what unrelated pictures may reach
 _NEGLIGIBLE_CONFIDENCE = 0.02
 _GOOD_CONFIDENCE = 4.0
 _INVENTED_WEIGHT = 0.03  # on an invented plate's confidence: it matches the boundary because it was made from it
+_LAYER_WEIGHT = 3.0  # on a layer's confidence, since it stands alone against many references
+_MIN_LAYER_COVERAGE = 0.1  # of the boundary
+_LAYER_DISTANCE_PENALTY = 0.02  # per frame²
 _MIN_SOLVER_ERROR = 2.0  # noise variances that the solver's share of the squared error must reach for it to run
 _ROUNDING_VARIANCE = 0.25  # codes²
 _MIN_LACKING_SAMPLES = 3  # in a block, for another reference frame; the solver does well with fewer
@@ -106,6 +109,14 @@ class PlaneBlend:
         scores[:, CONFIDENCE] *= _INVENTED_WEIGHT
         scores[:, SQUARED_ERROR] += solver_variance(self.target_stats)
         accumulate(self._candidate, scores, blocks, self._neighbours, self.terms._replace(counts=self.grid.zeros()))
+
+    def add_layer(self, mosaic: np.ndarray, blocks: np.ndarray, distances: np.ndarray) -> None:
+        """Add one layer's pixels, from `distances` frames away. It is not blamed for the boundary that it lacks."""
+        _, stats, scores = self._score(mosaic, blocks, 1)
+        coverage = stats[:, SAMPLES] / self.target_stats[:, SAMPLES]
+        weights = _LAYER_WEIGHT / (coverage + _MIN_LAYER_COVERAGE) ** 1.5 / (1 + _LAYER_DISTANCE_PENALTY * distances**2)
+        scores[:, CONFIDENCE] *= weights
+        accumulate(mosaic, scores, blocks, self._neighbours, self.terms)
 
     def add_estimate(self, values: np.ndarray, precisions: np.ndarray) -> None:
         """Add an estimate, weighted by its inverse variance. This must come after all reference frames."""

@@ -135,7 +135,7 @@ def score_candidate(stats: np.ndarray, target_stats: np.ndarray, blocks: np.ndar
 
 
 @inline
-def deep_share(depth: float) -> float:
+def _deep_share(depth: float) -> float:
     """From 0 at a hole's boundary to 1 deep inside."""
     return 1 - np.exp(-depth / _BOUNDARY_DEPTH)
 
@@ -156,7 +156,8 @@ def rescore_deep(
     """
     sums = np.zeros((len(stats), 8), np.float32)
     for block in range(len(neighbours)):
-        if (count := block_stats[block, SAMPLES]) > 0:
+        count = block_stats[block, SAMPLES]
+        if count > 0:
             own, offset = block_stats[block], block_stats[block, RESIDUAL] / count
             variance = (own[TARGET_ENERGY] + _GRADIENT_WEIGHT * own[TARGET_GRADIENT_ENERGY]) / count
             error = (own[ZERO_MEAN_SSD] + _GRADIENT_WEIGHT * own[GRADIENT_SSD]) / count
@@ -168,7 +169,7 @@ def rescore_deep(
     for block in range(len(neighbours)):
         if depths[block] == 0 or scores[block, CONFIDENCE] == 0:
             continue
-        count, share = stats[block, SAMPLES], deep_share(depths[block])
+        count, share = stats[block, SAMPLES], _deep_share(depths[block])
         gain = variances[block] / scores[block, SQUARED_ERROR]
         coverage = min(count / target_stats[block, SAMPLES], 1)
         chance = _PRIOR_COVERAGE * share * (1 - coverage)

@@ -12,6 +12,7 @@ import numpy as np
 
 from reelmend.fill.blend import PlaneBlend
 from reelmend.fill.grid import BlockGrid
+from reelmend.fill.layers import LayerSearch, Reference
 from reelmend.fill.planes import PlaneGroup
 from reelmend.fill.presets import QualityPreset
 from reelmend.fill.window import DamagedFrame, FrameWindow
@@ -51,6 +52,9 @@ class TemporalSearch:
         shift = target.frame.layout.shift
         self._to_luma = {group: luma_grid.nearest_blocks(blends[group][0].grid, shift(group[0])) for group in blends}
         self._backward_vectors: ByGroup = {}
+        self._layers = LayerSearch(luma_grid, self._templates[0], blends)
+        self._references: list[Reference] = []
+        self._nearest_vectors = np.zeros_like(luma_grid.origins)  # to the first of those
 
     def run(self, window: FrameWindow, preset: QualityPreset, reach: int) -> ByGroup:
         """Add the references to the blends. Return each group's vectors to the previous frame, where it was used."""
@@ -73,6 +77,8 @@ class TemporalSearch:
                     self._add_reference(reference, predictor, active, to_warp)
                 if distance == 1 and direction == -1:
                     predictors[1].velocity = [-velocity for velocity in predictor.velocity]
+        if self._references:
+            self._layers.run(self._references, self._nearest_vectors)
         return self._backward_vectors
 
     def _blocks_to_warp(self, needy: ByGroup, active: np.ndarray) -> ByGroup:
@@ -93,6 +99,9 @@ class TemporalSearch:
         predicted = predictor.predict(distance)[: len(active)]
         flow = estimate_block_flow(self._templates, reference.pyramid, predicted, active)
         predictor.update(distance, flow)
+        if not self._references:
+            self._nearest_vectors = flow[0]
+        self._references.append(Reference(offset, reference))
         for group, blocks in to_warp.items():
             vectors = flow[0].take(self._to_luma[group], axis=0)
             shift_y, shift_x = layout.shift(group[0])
