@@ -41,6 +41,7 @@ _SOLVER_DEPTH = 5.0  # samples, at which the solver's squared error has doubled
 _BLOCK_OFFSET_WEIGHT = 0.3  # of a block's squared mean residual in its own error
 _MIN_BLOCK_VARIANCE = 0.5  # codes²
 _PRIOR_COVERAGE = 0.04  # a match on this share of the boundary is as likely to be chance as not
+_MAX_CHANCE_GAIN = 10.0  # what chance may reach
 
 
 def noise_floor(per_block: np.ndarray) -> float:
@@ -174,7 +175,7 @@ def rescore_deep(
         coverage = min(count / target_stats[block, SAMPLES], 1)
         chance = _PRIOR_COVERAGE * share * (1 - coverage)
         log_change = share / 2 * (sums[block, 0] / count - np.log(gain))
-        log_change += min(np.log((coverage + chance) / (coverage + chance * gain)), 0)
+        log_change += min(np.log((coverage + chance) / (coverage + chance * min(gain, _MAX_CHANCE_GAIN))), 0)
         factor = np.exp(2.5 * log_change + share / 2 * np.log(coverage)) * (1 + (depths[block] / _SOLVER_DEPTH) ** 2)
         scores[block, CONFIDENCE] = min(factor * scores[block, CONFIDENCE], _MAX_CONFIDENCE)
         scores[block, OFFSET] += share * (sums[block, 2] / (sums[block, 1] + _EPSILON) - scores[block, OFFSET])

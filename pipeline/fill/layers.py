@@ -18,6 +18,7 @@ from reelmend.fill.blend import PlaneBlend
 from reelmend.fill.grid import BlockGrid, BlockRegion
 from reelmend.fill.planes import PlaneGroup
 from reelmend.fill.window import DamagedFrame
+from reelmend.imaging.morphology import dilate, erode
 from reelmend.motion.block_flow import BlockTemplates, data_terms
 from reelmend.motion.blocks import SIDE
 from reelmend.motion.padded import sample_blocks
@@ -30,7 +31,9 @@ _MAX_REFERENCES = 7  # each way
 _STEPS = 3  # of Gauss-Newton, for each translation
 _DAMPING = 0.1  # per pixel², towards the last estimate
 _WINDOW = 5, 5  # pixels over which residuals are averaged
-_MIN_RATIO, _MIN_MARGIN = 1.5, 1.0  # by which the other layer's residual must be larger: a factor, and codes
+_MAX_RESIDUAL = 10.0  # codes
+_MIN_RADIUS = 2  # pixels; thinner pieces are slivers of the other layer
+_MIN_RATIO, _MIN_MARGIN = 2.0, 1.0  # by which the other layer's residual must be larger: a factor, and codes
 
 
 class Reference(NamedTuple):
@@ -107,7 +110,9 @@ class LayerSearch(NamedTuple):
             known = picture * as_own * as_other != 0
             margin = _MIN_MARGIN * cv2.blur(known.astype(np.float32), _WINDOW)
             ours, theirs = (cv2.blur(cv2.absdiff(picture, each) * known, _WINDOW) for each in (as_own, as_other))
-            is_own = is_open & known & (theirs > _MIN_RATIO * ours + margin)
+            is_own = known & (theirs > _MIN_RATIO * ours + margin)
+            is_own &= cv2.absdiff(picture, as_own) < _MAX_RESIDUAL  # the window reaches over the layer's outline
+            is_own = is_open & dilate(erode(is_own, _MIN_RADIUS), _MIN_RADIUS)
             distances[is_own] = abs(near.offset)
             is_open &= ~(is_own | (known & (ours > theirs + margin)))
         return distances
