@@ -9,6 +9,7 @@ Vectors are float32 (x, y) in luma pixels. The constants are empirical.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import cv2
@@ -104,7 +105,7 @@ class LayerSearch(NamedTuple):
         """For each pixel of the region, how far off the reference is that shows this layer there, or zero."""
         distances, is_open = np.zeros(region.box.shape, np.float32), np.ones(region.box.shape, bool)
         warped = [self._warp(region, each.frame, shift) for each, shift in zip(references, own, strict=True)]
-        for index, (near, far) in enumerate(zip(references, references[1:], strict=False)):
+        for index, (near, far) in enumerate(pairwise(references)):
             picture, as_own = warped[index : index + 2]
             as_other = self._warp(region, far.frame, own[index] + other[index + 1] - other[index])
             known = picture * as_own * as_other != 0
