@@ -24,7 +24,7 @@ _STRENGTH = 1.0  # of the texture around the hole
 _MAX_GRADIENT = 2.0  # times that texture's root mean square
 _MAX_GAIN = 2.0
 _HALF_GAIN_CONFIDENCE = 5.0  # candidates as good as this are in the fill already, and the gain's limit is halved
-_FULL_DEPTH = 4.0  # samples; the solver is close to the truth nearer the boundary
+_DEPTHS = 2.5, 6.0  # samples, between which detail sets in; the solver is close to the truth nearer the boundary
 _MIN_GAIN = 0.05  # that is worth solving for
 _POOLING_DECAY = 0.5  # a block's weight in its neighbour's mean
 _ENERGY_FLOOR = 0.1  # codes²
@@ -37,9 +37,9 @@ def with_detail(blend: PlaneBlend, filled: np.ndarray, grain_energy: np.ndarray)
         return filled
     texture = _texture_energy(blend)
     missing = (_STRENGTH * (texture - grain_energy) - energy_in_holes(grid, filled)).clip(0)
-    (blocks,) = np.nonzero((missing > _ENERGY_FLOOR) & (grid.depths[:-1] > 0))
+    (blocks,) = np.nonzero((missing > _ENERGY_FLOOR) & (grid.depths[:-1] > _DEPTHS[0]))
     gains = _MAX_GAIN / (1 + terms.data_weights[blocks] * (1 / CANDIDATE_DATA_WEIGHT / _HALF_GAIN_CONFIDENCE))
-    gains *= grid.holes[blocks] * np.minimum(grid.depths[blocks] / _FULL_DEPTH, 1)[:, None, None]
+    gains *= grid.holes[blocks] * np.interp(grid.depths[blocks], _DEPTHS, (0, 1)).astype(np.float32)[:, None, None]
     if not len(blocks) or gains.max() < _MIN_GAIN:
         return filled
     limits = _MAX_GRADIENT**2 * texture[blocks, None, None]

@@ -13,6 +13,7 @@ from reelmend.geometry import Box
 from reelmend.motion.blocks import AREA, SIDE, BlockSet, blocks_around, max_pool
 from reelmend.solvers.jit import kernel
 
+_MIN_DEPTH = 4.5  # samples, which the deepest block of a deep hole averages; empirical
 _index = np.uintp  # spares numba the test for negative indices
 
 
@@ -38,9 +39,9 @@ class BlockGrid:
         self.hole_areas = self.holes[:-1].sum(axis=(1, 2))
         self.damaged_blocks = self.all_blocks[self.hole_areas > 0]
         self.regions = self.connected_regions(self.damaged_blocks)
-        is_covered = self.hole_areas == AREA
-        self.deep_regions = [region for region in self.regions if is_covered[region.blocks].any()]
-        self.depths = self._mean_depths(mask)
+        self.deep_regions: list[BlockRegion] = []
+        self.depths = np.zeros(len(self.holes), np.float32)  # in those, each block's mean distance to a known sample
+        self._measure_depths(mask)
 
     def zeros(self) -> np.ndarray:
         """A new block array."""
@@ -101,17 +102,17 @@ class BlockGrid:
             self._nearest[other] = self._find_nearest(other, shift)
         return self._nearest[other]
 
-    def _mean_depths(self, mask: np.ndarray) -> np.ndarray:
-        """Each block's mean distance to a known sample. It is left at zero for holes that cover no block."""
-        depths = np.zeros(len(self.all_blocks) + 1, np.float32)
-        if self.deep_regions:
-            distances = self.zeros()
-            for region in self.deep_regions:
-                box = region.box.padded(1) & self.box
-                picture = cv2.distanceTransform(mask[box.slices].view(np.uint8), cv2.DIST_L2, 3)
-                self.from_picture(distances, region._replace(box=box), self.holes, picture)
-            distances.mean(axis=(1, 2), out=depths)
-        return depths
+    def _measure_depths(self, mask: np.ndarray) -> None:
+        is_covered = self.hole_areas == AREA
+        thick = [region for region in self.regions if is_covered[region.blocks].any()] if is_covered.any() else []
+        distances = self.zeros()
+        for region in thick:
+            box = region.box.padded(1) & self.box
+            picture = cv2.distanceTransform(mask[box.slices].view(np.uint8), cv2.DIST_L2, 3)
+            self.from_picture(distances, region._replace(box=box), self.holes, picture)
+            if (depths := distances[region.blocks].mean(axis=(1, 2))).max() >= _MIN_DEPTH:
+                self.deep_regions.append(region)
+                self.depths[region.blocks] = depths
 
     def _find_nearest(self, other: "BlockGrid", shift: tuple[int, int]) -> np.ndarray:
         absent = (self.block_set.numbers[1:-1, 1:-1] == len(self.all_blocks)).view(np.uint8)
