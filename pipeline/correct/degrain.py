@@ -45,6 +45,8 @@ def degrained(
     A given `sigma` stands for that measure, and the chroma's is scaled with it. A plane with no grain is not copied.
     """
     neighbours = picture.neighbours(window)[:_REFERENCES]
+    if not neighbours and sigma is None:  # one picture cannot tell grain from texture
+        return picture.planes, 0.0
     vectors = [vectors_to(picture, other, window, motion) for other in neighbours]
     planes, measured, scale = list(picture.planes), 0.0, 1.0
     for index, (plane, area) in enumerate(zip(picture.planes, picture.areas, strict=True)):

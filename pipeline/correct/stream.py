@@ -91,7 +91,7 @@ class Corrector:
             cleaned, sigma = degrained(picture, window, motion, self.settings.grain_sigma)
             if any(new is not old for new, old in zip(cleaned, picture.planes, strict=True)):
                 planes = cleaned
-            if readings:
+            if readings and sigma:
                 readings.add_grain(sigma)
         if picture.weave.any():
             planes = stabilized(planes or picture.planes, picture, picture.neighbours(window), layout)

@@ -23,6 +23,12 @@ def test_a_clean_still_stays_bit_for_bit():
     assert np.array_equal(corrected(still, degrain=True), still)
 
 
+def test_a_lone_picture_is_filtered_only_at_a_given_strength():
+    grainy = as_bytes(SHOT[:1] + noise(6, *SHOT[:1].shape))
+    assert np.array_equal(corrected(grainy, degrain=True), grainy)
+    assert rms(corrected(grainy, degrain=True, grain_sigma=6), SHOT[:1]) < 4.5
+
+
 def test_fine_texture_is_not_taken_for_grain():
     texture = filmed(pan(7, (1, 0)), "grass") / 4 + 100  # whose contrast is that of the grain
     result = corrected(texture + noise(4, *texture.shape), degrain=True)
