@@ -24,6 +24,7 @@ _MAX_REPEAT_DIFFERENCE, _MAX_REPEAT_SHARE = 1.5, 0.3  # codes, and a share of th
 _FLICKER_FLOOR = 0.25  # codes of σ; rounding the corrected picture would cost as much
 _WEAVE_FLOOR = 0.0002  # σ as a share of the frame's RMS radius: 0.06 pixels at standard definition
 _MIN_WEAVE_FLOOR = 0.04  # pixels; in a small picture the tracks themselves err by half of this
+_MAX_FLICKER_SWAY, _MAX_WEAVE_SWAY = 8, 0.005  # σ in codes, and as a share of that radius
 _MIN_LEVEL = 4  # codes of mean luma
 _MAX_TURN = np.radians(2)  # `warp` is exact only for small turns, and more is not weave
 
@@ -87,7 +88,7 @@ def _flicker(measured: Arrays, run: slice, is_new: np.ndarray) -> np.ndarray:
         return flicker.effect(changes.reshape(len(changes), -1, flicker.TERMS), probes) / levels[:, 0]
 
     parts = (part.reshape(len(path), -1) for part in (path[:, :1], path[:, 1:]) if part.size)
-    unsteady = np.hstack([smoothing.jitter(part, magnitude, _FLICKER_FLOOR) for part in parts])
+    unsteady = np.hstack([smoothing.jitter(part, magnitude, _FLICKER_FLOOR, _MAX_FLICKER_SWAY) for part in parts])
     return (unsteady / levels).reshape(path.shape).astype(np.float16)[originals]
 
 
@@ -95,12 +96,12 @@ def _weave(steps: np.ndarray, is_new: np.ndarray, layout: Layout) -> np.ndarray:
     """Each of x, y and the turn is judged alone, so that a pan does not hinder the others."""
     path, originals = _path(steps, is_new)
     radius = rms_radius(layout)
-    floor = max(_WEAVE_FLOOR * radius, _MIN_WEAVE_FLOOR)
+    floor, max_sway = max(_WEAVE_FLOOR * radius, _MIN_WEAVE_FLOOR), _MAX_WEAVE_SWAY * radius
 
     def magnitude(term: np.ndarray) -> np.ndarray:
         return np.abs(term[:, 0])
 
-    unsteady = np.hstack([smoothing.jitter(term, magnitude, floor) for term in np.hsplit(path, 3)])
+    unsteady = np.hstack([smoothing.jitter(term, magnitude, floor, max_sway) for term in np.hsplit(path, 3)])
     unsteady[:, 2] = unsteady[:, 2].clip(-_MAX_TURN * radius, _MAX_TURN * radius)
     return unsteady[originals]
 

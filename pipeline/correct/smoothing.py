@@ -1,12 +1,14 @@
 """Tell jitter from intended change, by local linear regression with a bandwidth that the data choose.
 
 A path is (pictures, terms): a position or a light, summed from its steps. The jitter's size σ is read from the path's
-second differences, to which pans and fades add next to nothing. The path is then smoothed as widely as keeps what is
-taken from it near σ (the discrepancy principle; Morozov 1966). So a path with no jitter is left exactly as it is, and
-the start of a pan or a light that is switched on is never moved by more than a few σ. The constants are empirical.
+second differences, to which pans and fades add next to nothing, and is raised if the path also keeps swaying more
+slowly. The path is then smoothed as widely as keeps what is taken from it near σ (the discrepancy principle; Morozov
+1966). So a path with no jitter is left exactly as it is, and the start of a pan or a light that is switched on is never
+moved by more than a few σ. The constants are empirical.
 """
 
 from collections.abc import Callable
+from math import comb
 
 import cv2
 import numpy as np
@@ -16,24 +18,37 @@ Magnitude = Callable[[np.ndarray], np.ndarray]  # from (pictures, terms) to how 
 
 _RADII = 2, 4, 8, 14, 24  # pictures each way, of the regressions
 _SIGMA_RADIUS, _DISCREPANCY_RADIUS = 20, 8
-REACH = _DISCREPANCY_RADIUS + max(_RADII[-1], _SIGMA_RADIUS + 1)  # pictures each way on which an answer depends
+_SWAY_LAGS = 2, 3, 4  # pictures, which show periods of up to about 16
+# Pictures each way on which an answer depends.
+REACH = _DISCREPANCY_RADIUS + max(_RADII[-1], _SIGMA_RADIUS + 2 * _SWAY_LAGS[-1])
 
 _MIN_PICTURES = 5
 QUANTILE = 0.68  # of the magnitudes, which is near σ both for one Gaussian term and for many
-_ACCEPTED, _REFUSED = 1.3, 2.0  # RMS residuals in σ, between which a wider regression fades out
+_SWAY_QUANTILE, _SWAY_SIGMAS = 0.3, 1.8  # so low that a fade's two bends do not count; and σ for one of it
+_MIN_SWAY_SAMPLES = 16
+_ACCEPTED, _REFUSED = 1.15, 1.55  # RMS residuals in σ, between which a wider regression fades out
+_SHORT_PICTURES, _SHORT_SLACK = 32, 6  # a shorter path's σ is unsure, and raised: by half for nine pictures
 _OUTLIER_SIGMAS, _MAX_SIGMAS = 3, 5  # what one residual may count for in that RMS, and what it may be
 _SLOPE_SIGMAS = 1.0  # standard errors under which a line's slope is taken for chance
 
 
-def jitter(path: np.ndarray, magnitude: Magnitude, floor: float) -> np.ndarray:
-    """What is unsteady in `path`. Jitter with a σ under `floor` is left, and from twice that all of it is taken."""
+def jitter(path: np.ndarray, magnitude: Magnitude, floor: float, max_sway: float) -> np.ndarray:
+    """What is unsteady in `path`.
+
+    Jitter with a σ under `floor` is left, and from twice that all of it is taken. Sway with a σ over `max_sway` is the
+    camera's or the scene's.
+    """
     result = np.zeros_like(path)
     if len(path) < _MIN_PICTURES:
         return result
-    sigma = _running_quantile(magnitude(np.pad(_second_difference(path), ((1, 1), (0, 0))))[1:-1]) + 1e-9
+    sigma = _running_quantile(path, magnitude, order=2, lag=1, quantile=QUANTILE) + 1e-9
     share = np.clip(sigma / floor - 1, 0, 1)
     if not share.any():
         return result
+    for lag in (lag for lag in _SWAY_LAGS if len(path) >= 4 * lag + _MIN_SWAY_SAMPLES):
+        sway = _SWAY_SIGMAS * _running_quantile(path, magnitude, order=4, lag=lag, quantile=_SWAY_QUANTILE)
+        sigma = np.maximum(sigma, np.minimum(sway, max_sway))
+    sigma *= 1 + _SHORT_SLACK * max(1 / len(path) - 1 / _SHORT_PICTURES, 0)
     accepted, narrower = share, np.zeros_like(path)
     for radius in _RADII:
         residual = path - _local_linear(path, radius, magnitude, sigma)
@@ -46,15 +61,14 @@ def jitter(path: np.ndarray, magnitude: Magnitude, floor: float) -> np.ndarray:
     return result / np.maximum(magnitude(result) / (_MAX_SIGMAS * sigma), 1)[:, None]
 
 
-def _second_difference(path: np.ndarray) -> np.ndarray:
-    """Scaled so that independent jitter keeps its standard deviation."""
-    return np.diff(path, 2, axis=0) / np.sqrt(6)
-
-
-def _running_quantile(inner: np.ndarray) -> np.ndarray:
-    """For each picture, from the values of all but the first and the last."""
-    windows = sliding_window_view(np.pad(inner, _SIGMA_RADIUS + 1, "symmetric"), 2 * _SIGMA_RADIUS + 1)
-    return np.quantile(windows, QUANTILE, axis=1)
+def _running_quantile(path: np.ndarray, magnitude: Magnitude, *, order: int, lag: int, quantile: float) -> np.ndarray:
+    """Of the differences of an even `order` around each picture, scaled so that independent jitter keeps its σ."""
+    differences, margin = path / np.sqrt(comb(2 * order, order)), order * lag // 2
+    for _ in range(order):
+        differences = differences[lag:] - differences[:-lag]
+    sizes = magnitude(np.pad(differences, ((margin, margin), (0, 0))))[margin:-margin]
+    windows = sliding_window_view(np.pad(sizes, _SIGMA_RADIUS + margin, "symmetric"), 2 * _SIGMA_RADIUS + 1)
+    return np.quantile(windows, quantile, axis=1)
 
 
 def _local_linear(path: np.ndarray, radius: int, magnitude: Magnitude, sigma: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from tests.support.prints import noise, rms
 
 
 def jitter_of(path):
-    return jitter(np.asarray(path, float)[:, None], lambda terms: np.abs(terms[:, 0]), 0.05)[:, 0]
+    return jitter(np.asarray(path, float)[:, None], lambda terms: np.abs(terms[:, 0]), 0.05, 1.5)[:, 0]
 
 
 @given(st.integers(1, 80), st.floats(-30, 30), st.integers(0, 80), st.floats(-30, 30))
@@ -20,6 +20,16 @@ def test_ramps_and_their_bends_are_no_jitter(count, slope, bend, later_slope):
 def test_jitter_is_taken_from_a_pan():
     shake = noise(1, 100)
     assert rms(jitter_of(3 * np.arange(100) + shake), shake) < 0.25
+
+
+@given(st.floats(2.5, 13))
+def test_sway_is_taken_too(period):
+    sway = 1.5 * np.sin(2 * np.pi * np.arange(100) / period)
+    assert rms(jitter_of(sway), sway) < 0.25
+
+
+def test_the_wide_swing_of_a_camera_stays():
+    assert rms(jitter_of(30 * np.sin(2 * np.pi * np.arange(100) / 40) + noise(1, 100))) < 1.5
 
 
 def test_a_jump_is_not_spread_over_its_neighbours():
