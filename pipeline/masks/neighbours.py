@@ -72,6 +72,22 @@ def sliding_window(
             past.appendleft(data)
 
 
+def tee(items: Iterator[Data], count: int) -> list[Iterator[Data]]:
+    """Like itertools.tee, which is not used because it frees items only in blocks of 57."""
+    queues: list[deque[Data]] = [deque() for _ in range(count)]
+
+    def branch(own: deque[Data]) -> Iterator[Data]:
+        while True:
+            if not own:
+                if (item := next(items, None)) is None:
+                    return
+                for queue in queues:
+                    queue.append(item)
+            yield own.popleft()
+
+    return [branch(queue) for queue in queues]
+
+
 def _views(
     frames: Iterator[Frame], motion: Motion, digest: Callable[[Frame], Digest]
 ) -> Iterator[tuple[Frame, View[Digest]]]:

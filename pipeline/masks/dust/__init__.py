@@ -1,35 +1,37 @@
-"""Dust, blotch and hair detection by motion-compensated temporal spikes: what shows in one picture and no neighbour.
+"""Dust, blotch, hair and rain detection by motion-compensated temporal spikes: what shows in one picture alone.
 
-`align` finds the spikes, `features` grows them into blobs and measures those, `classify` decides with a veto from
-`trajectories`, and `outline` draws the masks.
+`align` warps the neighbours onto a picture, and `spikes` compares them with it. `features` grows the strong spikes
+into blobs, `classify` judges those with the help of `trajectories`, and `outline` masks the blotches among them. What
+is left goes to `regions` and the `network`, whose answers `specks` subtracts. `detect` joins these steps.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from reelmend.damage import Damage
+from reelmend.damage import Damage, Hole
 from reelmend.geometry import Box
 from reelmend.masks.confine import confined
-from reelmend.masks.dust.align import align, find_spikes, noise_sigma, working_luma
-from reelmend.masks.dust.classify import select_dirt
-from reelmend.masks.dust.features import find_blobs
-from reelmend.masks.dust.outline import outline
-from reelmend.masks.neighbours import Neighbourhood, neighbourhoods
+from reelmend.masks.dust.align import make_pyramid
+from reelmend.masks.dust.detect import align_neighbours, find_dirt
+from reelmend.masks.dust.fields import field_layout, luma_field, shows_fields, weave
+from reelmend.masks.dust.specks import Speck, speck_hole
+from reelmend.masks.neighbours import neighbourhoods, tee
 from reelmend.masks.source import MaskSource, Survey
 from reelmend.media.frame import Frame
-from reelmend.motion import Motion
+from reelmend.motion import LOOK_BACK, Motion
 
-# At the default sensitivity; empirical.
-_MAX_BLOB_SHARE = 0.06  # of the frame's area
-_SPIKE_CODES, _SPIKE_SIGMAS = 7, 3  # a spike must pass this many 8-bit codes plus this many deviations of the noise
+_RADIUS = 5  # frames each way among which two other pictures are sought
+
+_Dirt = tuple[list[Hole], list[Speck]]
 
 
 def prepare(survey: Survey, sensitivity: float, within: Box) -> MaskSource:
     if survey.clip.frame_count < 3:
         survey.warn(f"{survey.clip.path}: dust is found by comparing three frames, and there are fewer. Use --mask.")
-    return DustDetector(sensitivity, within, survey.clip.is_lossy)
+    return DustDetector(sensitivity, within, survey.clip.is_lossy, shows_fields(survey))
 
 
 @dataclass(frozen=True)
@@ -37,24 +39,33 @@ class DustDetector:
     sensitivity: float
     within: Box
     is_lossy: bool
-    reach = 5
+    by_fields: bool
+    reach = _RADIUS
 
     def may_mark(self, frame_count: int) -> np.ndarray:
         return np.ones(frame_count, bool)
 
     def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
-        for near in neighbourhoods(frames, motion, self.reach, working_luma):
-            yield self._detect(near, motion)
+        own, *branches = tee(frames, 3 if self.by_fields else 2)
+        if self.by_fields:
+            streams = [self._find_in_fields(branch, parity) for parity, branch in enumerate(branches)]
+        else:
+            streams = [self._find(branches[0], motion)]
+        for frame in own:
+            found = [next(stream) for stream in streams]
+            holes = [speck_hole(speck, frame) for _, specks in found for speck in specks]
+            yield confined(holes + [hole for blotches, _ in found for hole in blotches], self.within)
 
-    def _detect(self, near: Neighbourhood[np.ndarray], motion: Motion) -> Damage:
-        is_one_sided = not (near.earlier and near.later)
-        references = (near.earlier or near.later)[:2] if is_one_sided else [near.earlier[0], near.later[0]]
-        if len(references) < 2:
-            return ()
-        triplet = align(near.view, references, motion)
-        threshold = (_SPIKE_CODES + _SPIKE_SIGMAS * noise_sigma(triplet)) * 2 ** (0.5 - self.sensitivity)
-        max_area = _MAX_BLOB_SHARE * 8 ** (self.sensitivity - 0.5) * near.view.digest.size
-        blobs, labels = find_blobs(triplet, find_spikes(triplet, threshold), int(max_area))
-        dirt = select_dirt(blobs, triplet, self.sensitivity, is_one_sided)
+    def _find(self, frames: Iterator[Frame], motion: Motion) -> Iterator[_Dirt]:
         margin = 2 if self.is_lossy else 1  # pixels, for a soft edge and for ringing
-        return confined(outline(dirt, triplet, labels, near.frame.layout.box, margin), self.within)
+        for near in neighbourhoods(frames, motion, _RADIUS, lambda frame: make_pyramid(frame.luma8)):
+            aligned = align_neighbours(near, motion)
+            yield find_dirt(aligned, self.sensitivity, margin) if aligned else ([], [])
+
+    def _find_in_fields(self, frames: Iterator[Frame], parity: int) -> Iterator[_Dirt]:
+        first = next(frames)
+        motion = Motion(field_layout(first.layout, parity))
+        fields = (luma_field(frame, parity) for frame in chain([first], frames))
+        for number, dirt in enumerate(self._find(fields, motion), start=first.number):
+            motion.forget_before(number - LOOK_BACK)
+            yield weave(*dirt, parity)

@@ -1,27 +1,38 @@
-"""Motion and flicker compensation of two references, and the spike detection index (SDIp; Kokaram 1998) against them.
+"""Motion and flicker compensation of two reference pictures onto a target.
 
-A pixel's spike is the amount by which it is brighter than both references, or darker than both. Pictures are uint8
-(H, W) luma at the working size, and thresholds are in 8-bit codes. The constants are empirical.
+The scene's coarse flow is refined by block flow at the *working size*, which is about standard definition, and the
+references are warped at full size. Pictures are uint8 (H, W) luma. The constants are empirical.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from reelmend.imaging.resample import downscale, warp
+from reelmend.imaging.resample import downscale, octave_factor, warp
 from reelmend.masks.neighbours import View, scene_flow
-from reelmend.media.frame import Frame
-from reelmend.motion import Motion
+from reelmend.motion import Motion, padded
+from reelmend.motion.block_flow import BlockTemplates, estimate_block_flow, make_templates
+from reelmend.motion.blocks import SIDE, BlockSet, blocks_around
+from reelmend.motion.simd import load, store, zeros
+from reelmend.solvers.jit import kernel
 
 BORDER = 24  # pixels of mirrored picture all round, so that kernels need no bounds checks
+INSIDE = np.s_[BORDER:-BORDER, BORDER:-BORDER]
 _MAX_WORKING_PIXELS = 600_000
-_NOISE_STRIDE = 5  # pixels between the samples of the noise
-_MAD_TO_SIGMA = 1.48  # from the median absolute deviation to the standard deviation of a Gaussian
-_FLICKER_BLOCK = 16  # pixels along each side of the blocks whose means are compared
+_FLOW_LEVELS = 3
+_FLICKER_BLOCK = 16  # working pixels along each side of the blocks whose means are compared
 _OUTLIER_MADS, _OUTLIER_CODES = 4, 12  # a block whose change departs from the median by their sum is no flicker
 _GAIN_RANGE = 0.5, 2
-_NEGLIGIBLE_GAIN, _NEGLIGIBLE_CODES = 0.01, 2  # flicker below both is left
+
+
+class Pyramid(NamedTuple):
+    """One picture, as it is kept for its neighbours."""
+
+    luma: np.ndarray
+    scale: int  # its pixels along each side of a working pixel
+    levels: list[np.ndarray]  # padded planes for block flow, from the working size down
 
 
 class Triplet(NamedTuple):
@@ -32,60 +43,103 @@ class Triplet(NamedTuple):
     second: np.ndarray
 
 
-def working_luma(frame: Frame) -> np.ndarray:
-    """The luma, halved until it is about standard definition: dirt grows with the scan's resolution."""
-    luma = frame.luma8
-    while luma.size > _MAX_WORKING_PIXELS:
-        luma = downscale(luma, (max(1, luma.shape[1] // 2), max(1, luma.shape[0] // 2)))
-    return luma
+def make_pyramid(luma: np.ndarray) -> Pyramid:
+    scale = octave_factor(luma.shape, _MAX_WORKING_PIXELS)
+    levels = [shrink(luma, scale)]
+    while len(levels) < _FLOW_LEVELS:
+        levels.append(shrink(levels[-1], 2))
+    return Pyramid(luma, scale, [padded.pad_plane(level) for level in levels])
 
 
-def align(target: View[np.ndarray], references: list[View[np.ndarray]], motion: Motion) -> Triplet:
-    warped = (_compensate_motion(reference, target, motion) for reference in references)
-    pictures = target.digest, *(_compensate_flicker(picture, target.digest) for picture in warped)
+def align(target: View[Pyramid], references: list[View[Pyramid]], motion: Motion) -> tuple[Triplet, Triplet]:
+    """The triplet at full size, and at the working size."""
+    own = target.digest
+    templates = [make_templates(level, _all_blocks(padded.interior(level).shape)) for level in own.levels]
+    pictures = [own.luma]
+    for reference in references:
+        vectors = _refine_flow(templates, reference.digest, scene_flow(target, reference, motion))
+        pictures.append(_compensate(reference.digest, own, vectors))
+    full = _with_border(pictures)
+    return full, full if own.scale == 1 else _with_border([shrink(picture, own.scale) for picture in pictures])
+
+
+def shrink(picture: np.ndarray, factor: int) -> np.ndarray:
+    """By octaves, which OpenCV does fastest. An odd last row or column is doubled."""
+    if factor == 1:
+        return picture
+    if picture.shape[0] % 2 or picture.shape[1] % 2:
+        picture = cv2.copyMakeBorder(picture, 0, picture.shape[0] % 2, 0, picture.shape[1] % 2, cv2.BORDER_REPLICATE)
+    return shrink(downscale(picture, 2), factor // 2)
+
+
+def _with_border(pictures: list[np.ndarray]) -> Triplet:
     return Triplet(*(cv2.copyMakeBorder(each, BORDER, BORDER, BORDER, BORDER, cv2.BORDER_REFLECT) for each in pictures))
 
 
-def noise_sigma(triplet: Triplet) -> float:
-    """The standard deviation of one frame's grain, from the median of the second difference in time."""
-    samples = np.s_[BORDER:-BORDER:_NOISE_STRIDE, BORDER:-BORDER:_NOISE_STRIDE]
-    target, first, second = (picture[samples].astype(np.int16) for picture in triplet)
-    differences = np.abs(2 * target - first - second)[target != first]  # black bars and clipped areas have no grain
-    return float(np.median(differences)) * _MAD_TO_SIGMA / np.sqrt(5) if differences.size else 0.0
+@lru_cache(maxsize=4 * _FLOW_LEVELS)
+def _all_blocks(shape: tuple[int, int]) -> BlockSet:
+    return blocks_around(np.full((-(-shape[0] // 4), -(-shape[1] // 4)), 255, np.uint8))
 
 
-def find_spikes(triplet: Triplet, threshold: float) -> np.ndarray:
-    """Flat indices of the spike's local maxima above `threshold`, the highest first."""
-    target, first, second = triplet
-    spike = cv2.max(cv2.subtract(target, cv2.max(first, second)), cv2.subtract(cv2.min(first, second), target))
-    spike[:BORDER] = spike[-BORDER:] = spike[:, :BORDER] = spike[:, -BORDER:] = 0
-    peaks = np.flatnonzero(spike > int(threshold))
-    heights = spike.ravel()
-    for step in (1, -1, spike.shape[1], -spike.shape[1]):
-        peaks = peaks[heights[peaks] >= heights[peaks + step]]
-    return peaks[np.argsort(255 - heights[peaks], kind="stable")]
+def _refine_flow(templates: list[BlockTemplates], reference: Pyramid, coarse: np.ndarray) -> np.ndarray:
+    """Float32 (rows, columns, 2): for each block at the working size, its (x, y) motion in working pixels."""
+    grids = [(len(level.block_set.numbers[0]) - 2, len(level.block_set.numbers) - 2) for level in templates]
+    sizes = (np.array(padded.interior(level).shape[::-1], np.float32) for level in reference.levels)
+    predicted = [cv2.resize(coarse * size, grid).reshape(-1, 2) for size, grid in zip(sizes, grids, strict=True)]
+    blocks = [np.arange(len(vectors), dtype=np.int32) for vectors in predicted]
+    return estimate_block_flow(templates, reference.levels, predicted, blocks)[0].reshape(*grids[0][::-1], 2)
 
 
-def _compensate_motion(reference: View[np.ndarray], target: View[np.ndarray], motion: Motion) -> np.ndarray:
-    height, width = target.digest.shape
-    flow = scene_flow(target, reference, motion) * np.array([width, height], np.float32)
-    return warp(reference.digest, cv2.resize(flow, (width, height)))
+def _compensate(reference: Pyramid, target: Pyramid, vectors: np.ndarray) -> np.ndarray:
+    """Warp `reference` by the blocks' `vectors`, and light it like `target`."""
+    (height, width), scale = target.luma.shape, target.scale
+    gain, offsets = _measure_flicker(_block_means(reference, vectors), _block_means(target, np.zeros_like(vectors)))
+    grid = scale * vectors.shape[1], scale * vectors.shape[0]
+    source = cv2.copyMakeBorder(reference.luma, *[padded.BORDER] * 4, cv2.BORDER_REPLICATE)
+    warped = np.empty((SIDE * grid[1], SIDE * grid[0]), np.uint8)
+    _warp_blocks(source, cv2.resize(scale * vectors, grid), np.float32(gain), cv2.resize(offsets, grid), warped)
+    return warped[:height, :width]
 
 
-def _compensate_flicker(reference: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Match `reference` to `target` by one gain, and an offset that varies slowly over the frame."""
-    height, width = target.shape
-    blocks = (-(-width // _FLICKER_BLOCK), -(-height // _FLICKER_BLOCK))
-    samples = (cv2.resize(picture, (4 * blocks[0], 4 * blocks[1])) for picture in (target, reference))
-    target_means, reference_means = (downscale(each, blocks).astype(np.float32) for each in samples)
+def _block_means(picture: Pyramid, vectors: np.ndarray) -> np.ndarray:
+    """The mean luma of each flicker block, where the `vectors` put it."""
+    coarsest, step = padded.interior(picture.levels[-1]), 1 << _FLOW_LEVELS - 1
+    height, width = coarsest.shape
+    moved = warp(coarsest.astype(np.float32), cv2.resize(vectors / step, (width, height)))
+    return downscale(moved, (-(-width * step // _FLICKER_BLOCK), -(-height * step // _FLICKER_BLOCK)))
+
+
+def _measure_flicker(reference_means: np.ndarray, target_means: np.ndarray) -> tuple[float, np.ndarray]:
+    """One gain, and offsets that vary slowly over the frame."""
     # A large blotch must not pass for a change of light.
     change = target_means - reference_means
     deviation = np.abs(change - np.median(change))
     inliers = deviation <= _OUTLIER_MADS * np.median(deviation) + _OUTLIER_CODES
     gain = float(np.clip((target_means[inliers].std() + 1) / (reference_means[inliers].std() + 1), *_GAIN_RANGE))
-    offset = target_means - gain * reference_means
-    offset = cv2.medianBlur(np.where(inliers, offset, np.median(offset)), 5)
-    if abs(gain - 1) < _NEGLIGIBLE_GAIN and np.abs(offset + (gain - 1) * reference_means).max() < _NEGLIGIBLE_CODES:
-        return reference
-    biased_offset = cv2.resize(cv2.convertScaleAbs(offset, beta=128), (width, height))  # in 8 bits, for speed
-    return cv2.addWeighted(reference, gain, biased_offset, 1, -128)
+    offsets = target_means - gain * reference_means
+    return gain, cv2.medianBlur(np.where(inliers, offsets, np.median(offsets)), 5)
+
+
+@kernel
+def _warp_blocks(source: np.ndarray, vectors: np.ndarray, gain: float, offsets: np.ndarray, out: np.ndarray) -> None:
+    """Bicubic sampling of each 8×8 block of `out` from a padded `source`, with a gain and the block's offset."""
+    stride, width = source.shape[1], out.shape[1]
+    filtered, strip = np.empty((SIDE + 3, SIDE), np.float32), np.empty(SIDE * width, np.float32)
+    for row in range(len(vectors)):
+        for column in range(vectors.shape[1]):
+            x, y = SIDE * column + vectors[row, column, 0], SIDE * row + vectors[row, column, 1]
+            start, fraction_x, fraction_y = padded.block_address(source.shape, x - 1, y - 1)
+            across, down = padded.cubic_taps(fraction_x), padded.cubic_taps(fraction_y)
+            for line in range(SIDE + 3):
+                value = zeros()
+                for tap in range(4):
+                    value += load(source, start + line * stride + tap) * across[tap]
+                store(filtered, line * SIDE, value * gain)
+            for line in range(SIDE):
+                value = zeros() + (offsets[row, column] + 0.5)
+                for tap in range(4):
+                    value += load(filtered, (line + tap) * SIDE) * down[tap]
+                store(strip, line * width + SIDE * column, value)
+        samples = out.reshape(len(vectors), -1)[row]
+        for index in range(len(strip)):
+            samples[index] = min(max(np.int32(strip[index]), np.int32(0)), np.int32(255))

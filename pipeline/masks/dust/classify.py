@@ -1,86 +1,85 @@
-"""A log-linear classifier of blobs: each score is a weighted sum of the logarithms of features, and reads as log odds.
+"""A cascade of two perceptrons that gives each blob its log odds of being dirt.
 
-There are two ways to pass. The *mismatch* score is high for a blob that no motion explains, however busy the scene.
-The *isolation* score is high for one that may be small, soft or faint, but stands clear where the references agree.
-Blobs are `features.BLOB` records. All weights and thresholds are empirical, and in log odds unless they say otherwise.
+The first screens all blobs by their own features. The second sees the few that pass, together with what costs more
+to measure or needs the first one's answers: trajectories, lookalikes, and how dirty the frame is. Blobs are
+`features.BLOB` records, and distances are in working pixels.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.masks.dust.align import Triplet
+from reelmend.masks.dust.align import BORDER, INSIDE, Triplet
+from reelmend.masks.dust.features import find_blobs
+from reelmend.masks.dust.spikes import find_spikes, noise_sigma
 from reelmend.masks.dust.trajectories import find_trajectories
+from reelmend.masks.perceptron import feature_table, log_odds
 
-_SENSITIVITY_SPAN = 8  # from sensitivity 0 to 1
-_ONE_SIDED_PENALTY = 1.5  # with both references on one side, occlusion and disocclusion look like dirt
-_LOG_FLOOR = 2  # 8-bit codes; smaller differences are rounding
-_SMALL_AREA, _LARGE_AREA = 6, 30  # pixels; between these, each one makes chance less likely
-
-# The mismatch score's weights on its log features.
-_BODY_SAD_WEIGHT, _AREA_WEIGHT, _MISMATCH_BIAS = 3.5, 2.5, -9.1
-_RING_SAD_WEIGHT, _REFERENCE_DIFFERENCE_WEIGHT, _HALO_SPIKE_WEIGHT = 1.8, 1.6, 1.4  # these count against
-_SHARPNESS_WEIGHT, _UNIFORMITY_WEIGHT = 0.5, 0.3  # for large blobs only
-_MAX_SAD_PER_SPIKE = 2.5
-_ISOLATION_WEIGHT = 4
-
+# These define the classifiers' inputs, so a change needs new weights.
+_SPIKE_CODES, _SPIKE_SIGMAS = 9, 3  # a seed's spike must pass this many 8-bit codes plus this many deviations of noise
+_SUSPECT_ODDS, _CERTAIN_ODDS = -1.5, 3  # from the first classifier
 _MATCHED_SHARE = 0.7  # of its contrast: a blob whose body SAD is lower than this is picture
-_NEARBY_RADIUS = 40  # pixels
-# Lookalikes cost weight · log(1 + count / scale).
-_NEARBY_SCALE, _NEARBY_WEIGHT = 2, 2.2
-_ANYWHERE_SCALE, _ANYWHERE_WEIGHT = 30, 4
-
-_CERTAIN_SCORE = 3
-_DIRTY_FRAME_COUNT = 5  # certain blobs that show a frame to be dirty
-_CLEAN_FRAME_THRESHOLD = 4  # the score needed in a frame with none; in a dirty frame it is 0
+_NEARBY_RADIUS = 40
+_COUNTING_AREA = 80_000  # pixels; counts are for a picture of this size
+_MEASURES = (
+    *("peak", "area", "spike", "reference_difference", "halo_spike", "contrast", "edge_contrast"),
+    *("robust_peak", "local_rms", "tone_deviation"),
+)
 
 
-def select_dirt(blobs: np.ndarray, triplet: Triplet, sensitivity: float, is_one_sided: bool) -> np.ndarray:
-    """The `blobs` that are dirt. Doubtful ones pass only in a frame that certain ones show to be dirty."""
-    bias = _SENSITIVITY_SPAN * (sensitivity - 0.5) - _ONE_SIDED_PENALTY * is_one_sided
-    mismatch, isolation = _mismatch_score(blobs) + bias, _isolation_score(blobs) + bias
-    is_suspect = np.maximum(mismatch, isolation) > 0
-    indices = np.flatnonzero(is_suspect)
-    suspects = blobs[indices]
-    may_be_moving, is_moving = find_trajectories(triplet, suspects, is_one_sided)
-    is_suspect[indices[may_be_moving]] = False
-    nearby, anywhere = _count_lookalikes(suspects, blobs[~is_suspect])
-    penalty = _ANYWHERE_WEIGHT * np.log1p(anywhere / _ANYWHERE_SCALE)
-    mismatch = np.where(is_moving, -np.inf, mismatch[indices] - penalty * (suspects["area"] <= _LARGE_AREA))
-    isolation = np.where(may_be_moving, -np.inf, isolation[indices] - penalty)
-    scores = np.maximum(mismatch, isolation) - _NEARBY_WEIGHT * np.log1p(nearby / _NEARBY_SCALE)
-    dirtiness = min(1, np.count_nonzero(scores > _CERTAIN_SCORE) / _DIRTY_FRAME_COUNT)
-    return suspects[scores > _CLEAN_FRAME_THRESHOLD * (1 - dirtiness)]
+class Blobs(NamedTuple):
+    """The blobs of one picture."""
+
+    records: np.ndarray
+    labels: np.ndarray  # int16, like the triplet's pictures
+    features: np.ndarray  # float32 (blobs, inputs)
 
 
-def _mismatch_score(blobs: np.ndarray) -> np.ndarray:
-    motion_failure = (
-        _RING_SAD_WEIGHT * _log(blobs["ring_sad"].min(axis=1))
-        + _REFERENCE_DIFFERENCE_WEIGHT * _log(blobs["reference_difference"])
-        + _HALO_SPIKE_WEIGHT * _log(blobs["halo_spike"])
-    )
-    size = _AREA_WEIGHT * np.log(np.clip(blobs["area"], _SMALL_AREA, _LARGE_AREA))
-    # A large blob could be a fast hand, unless it is even in tone and as sharp as things that lie on the film.
-    spike = _log(blobs["spike"])
-    sharpness = _SHARPNESS_WEIGHT * np.minimum(_log(blobs["edge_contrast"]) - spike, 0)
-    uniformity = _UNIFORMITY_WEIGHT * (spike - _log(blobs["tone_deviation"]))
-    appearance = _log_excess_area(blobs) * (sharpness + uniformity)
-    # What is no spike once its ring is matched has merely moved.
-    body_sad = np.minimum(blobs["body_sad"].min(axis=1), _MAX_SAD_PER_SPIKE * blobs["spike"])
-    return _BODY_SAD_WEIGHT * _log(body_sad) - motion_failure + size + appearance + _MISMATCH_BIAS
+class Suspects(NamedTuple):
+    """The blobs that passed the first classifier."""
+
+    indices: np.ndarray
+    features: np.ndarray
+    is_moving: np.ndarray  # on a trajectory, beyond chance
 
 
-def _isolation_score(blobs: np.ndarray) -> np.ndarray:
-    """The log of a signal-to-noise ratio, less a penalty for size."""
-    signal = np.minimum(blobs["robust_peak"], 2 * np.minimum(blobs["contrast"], blobs["body_sad"].max(axis=1)))
-    noise = 1.5 * blobs["local_rms"] + 0.5 * blobs["reference_difference"] + 1
-    return _ISOLATION_WEIGHT * (_log(signal) - _log(noise)) - _log_excess_area(blobs)
+def measure_blobs(triplet: Triplet, is_one_sided: bool) -> Blobs:
+    noise = noise_sigma(triplet)
+    blobs, labels = find_blobs(triplet, find_spikes(triplet, _SPIKE_CODES + _SPIKE_SIGMAS * noise))
+    sides = np.sort(blobs["box"][:, 2:] - blobs["box"][:, :2]).T
+    margin = np.minimum(blobs["box"][:, :2], labels.shape - blobs["box"][:, 2:]).min(axis=1) - BORDER
+    magnitudes = [
+        *(blobs[name] for name in _MEASURES),
+        *sides,
+        *np.sort(blobs["ring_sad"]).T,
+        *np.sort(blobs["body_sad"]).T,
+        *np.sort(np.abs(blobs["vectors"]).sum(axis=2)).T,
+        np.where(blobs["sign"] > 0, 255 - blobs["tone"], blobs["tone"]),
+        np.minimum(margin, BORDER),
+        noise,
+    ]
+    flags = [blobs["sign"], blobs["body_sad"][:, 0] > 0, is_one_sided]
+    return Blobs(blobs, labels, feature_table([*(np.arcsinh(np.divide(each, 2)) for each in magnitudes), *flags]))
 
 
-def _log(codes: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(codes, 0) + _LOG_FLOOR)
+def find_suspects(blobs: Blobs, screening: np.ndarray, triplet: Triplet, is_one_sided: bool) -> Suspects:
+    is_suspect = screening > _SUSPECT_ODDS
+    suspects, per_area = blobs.records[is_suspect], _COUNTING_AREA / blobs.labels[INSIDE].size
+    is_straight, is_moving = find_trajectories(triplet, suspects, is_one_sided)
+    nearby, anywhere = _count_lookalikes(suspects, blobs.records[~is_suspect])
+    is_certain = screening[is_suspect] > _CERTAIN_ODDS
+    other_dirt = np.count_nonzero(is_certain & ~is_moving) - (is_certain & ~is_moving)
+    counts = nearby, per_area * anywhere, per_area * other_dirt, per_area * np.count_nonzero(~is_suspect)
+    context = feature_table([screening[is_suspect], is_straight, is_moving, *map(np.log1p, counts)])
+    return Suspects(np.flatnonzero(is_suspect), np.hstack([blobs.features[is_suspect], context]), is_moving)
 
 
-def _log_excess_area(blobs: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(blobs["area"] / _LARGE_AREA, 1))
+def score_blobs(blobs: Blobs, triplet: Triplet, is_one_sided: bool) -> np.ndarray:
+    """Each blob's log odds of being dirt."""
+    scores = log_odds("blob_screen", blobs.features)
+    suspects = find_suspects(blobs, scores, triplet, is_one_sided)
+    scores[suspects.indices] = log_odds("blob", suspects.features)
+    return scores
 
 
 def _count_lookalikes(suspects: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

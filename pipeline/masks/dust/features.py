@@ -54,15 +54,15 @@ _MAX_SLIVER_PEAK_SHARE = 0.3  # the robust peak over the peak
 _RMS_MARGIN, _RMS_SAMPLES = 12, 14  # the least margin around the blob's box, and the samples along each side
 
 
-def find_blobs(triplet: Triplet, seeds: np.ndarray, max_area: int) -> tuple[np.ndarray, np.ndarray]:
-    """The `BLOB` records of those that have at most `max_area` pixels, and an int16 picture of all labels."""
+def find_blobs(triplet: Triplet, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The `BLOB` records, and an int16 picture of their labels, which count from 1."""
     labels = np.full(triplet.target.shape, -1, np.int16)
     labels[BORDER:-BORDER, BORDER:-BORDER] = 0
     blobs, queue = np.zeros(min(len(seeds), _MAX_BLOBS), BLOB), np.empty(labels.size, np.int64)
     points, sads = np.empty((4, _RAYS), np.int64), np.empty((3, _SEARCH_SIDE**2), np.uint16)
     flat = Triplet(*(picture.ravel() for picture in triplet))
     count = _measure_blobs(flat, labels.ravel(), triplet.target.shape[1], seeds, blobs, (queue, points, sads))
-    return blobs[:count][blobs["area"][:count] <= max_area], labels
+    return blobs[:count], labels
 
 
 @kernel

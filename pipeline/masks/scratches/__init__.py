@@ -1,7 +1,7 @@
-"""Line scratch detection: thin, near-vertical ridges that do not move with the scene.
+"""Line scratch detection: thin ridges, nearly upright or nearly level, that do not move with the scene.
 
 `trace` finds the ridges, `fit` makes curves of them, `match` looks for those in the neighbouring frames, `classify`
-decides, and `unblend` recovers the picture beneath.
+decides, and `unblend` recovers the picture beneath. All speak of upright lines, and `axes` turns level ones upright.
 """
 
 from collections.abc import Iterator
@@ -9,11 +9,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reelmend.damage import Damage
+from reelmend.damage import Damage, Hole
 from reelmend.geometry import Box
 from reelmend.masks.confine import confined
 from reelmend.masks.neighbours import Neighbourhood, neighbourhoods, sliding_window
-from reelmend.masks.scratches.classify import ClassifiedCurves, classify, has_scratch_shape, select_scratches
+from reelmend.masks.perceptron import log_odds
+from reelmend.masks.scratches.axes import AXES, LEVEL, UPRIGHT, transposed_frame, transposed_hole
+from reelmend.masks.scratches.classify import (
+    Candidates,
+    ScoredCurves,
+    describe,
+    has_scratch_shape,
+    select_scratches,
+    with_context,
+)
 from reelmend.masks.scratches.fit import Curves, fit_curves
 from reelmend.masks.scratches.match import match_in_neighbours
 from reelmend.masks.scratches.trace import Bands, average_bands, trace_ridges
@@ -23,53 +32,79 @@ from reelmend.media.frame import Frame
 from reelmend.motion import Motion
 
 # All are empirical.
-_MATCH_RADIUS = 4  # frames each way in which a curve is looked for
+MATCH_RADIUS = 3  # frames each way in which a curve is looked for
 _HYSTERESIS_RADIUS = 2  # frames each way whose scratches support a doubtful one
 _MIN_RIDGE_SCORE = 0.2  # for each band of the frame, in units of the clutter
 _MIN_FRAME_SIDE = 32  # pixels
+_SENSITIVITY_SPAN = 8  # log odds, from sensitivity 0 to 1
+
+_Near = Neighbourhood[tuple[Bands, Bands]]
 
 
 def prepare(survey: Survey, sensitivity: float, within: Box) -> MaskSource:
-    return ScratchDetector(2 ** (sensitivity - 0.5), within, survey.clip.is_lossy)
+    level_axis = UPRIGHT if survey.clip.orientation.quarter_turns % 2 else LEVEL
+    return ScratchDetector(_SENSITIVITY_SPAN * (sensitivity - 0.5), within, survey.clip.is_lossy, level_axis)
 
 
 @dataclass(frozen=True)
 class ScratchDetector:
-    tolerance: float  # the factor by which every threshold is eased
+    bias: float  # added to the log odds
     within: Box
     is_lossy: bool
-    reach = _MATCH_RADIUS + _HYSTERESIS_RADIUS
+    level_axis: int  # the one that is level as the frames are shown, along which scratches are rarer
+    reach = MATCH_RADIUS + _HYSTERESIS_RADIUS
 
     def may_mark(self, frame_count: int) -> np.ndarray:
         return np.ones(frame_count, bool)
 
     def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
-        classified = (
-            (near.frame, (near.view.digest, self._classify(near, motion)))
-            for near in neighbourhoods(frames, motion, _MATCH_RADIUS, average_bands)
+        scored = (
+            (near.frame, (near.view.digest, self._score(near, motion)))
+            for near in neighbourhoods(frames, motion, MATCH_RADIUS, average_bands)
         )
-        for frame, (bands, own), past, future in sliding_window(classified, _HYSTERESIS_RADIUS):
-            if own is None:
-                yield ()
-                continue
-            scratches = select_scratches(own, [other for _, other in past + future if other])
-            centrelines = [_centreline(own.curves, index, bands, frame.layout.height) for index in scratches]
-            holes = (unblend_scratch(frame, centreline, centrelines, self.is_lossy) for centreline in centrelines)
-            yield confined(filter(None, holes), self.within)
+        for frame, (bands, own), past, future in sliding_window(scored, _HYSTERESIS_RADIUS):
+            holes: list[Hole] = []
+            for axis, curves in own.items():
+                chosen = select_scratches(curves, [other[axis] for _, other in past + future if axis in other])
+                holes += self._unblend(frame, axis, curves.curves.select(chosen), bands[axis])
+            yield confined(holes, self.within)
 
-    def _classify(self, near: Neighbourhood[Bands], motion: Motion) -> ClassifiedCurves | None:
-        if min(near.frame.layout.box.shape) < _MIN_FRAME_SIDE:
-            return None
-        polarity, paths = trace_ridges(near.view.digest, _MIN_RIDGE_SCORE / self.tolerance**2)
-        if not len(paths):
-            return None
-        curves = fit_curves(near.view.digest, polarity, paths)
-        curves = curves.select(has_scratch_shape(curves, self.tolerance))
-        if not len(curves.columns):
-            return None
-        sides = [near.earlier, near.later]
-        matches = match_in_neighbours(curves, near.view, sides, motion) if any(sides) else None
-        return classify(curves, matches, len(near.earlier), self.tolerance)
+    def _score(self, near: _Near, motion: Motion) -> dict[int, ScoredCurves]:
+        return {
+            axis: ScoredCurves(curves, log_odds("scratch", features) + self.bias)
+            for axis, curves, features in measure_curves(near, motion, self.level_axis)
+        }
+
+    def _unblend(self, frame: Frame, axis: int, curves: Curves, bands: Bands) -> Iterator[Hole]:
+        upright = transposed_frame(frame) if axis == LEVEL else frame
+        lines = [_centreline(curves, index, bands, upright.layout.height) for index in range(len(curves.columns))]
+        for line in lines:
+            if hole := unblend_scratch(upright, line, lines, self.is_lossy):
+                yield transposed_hole(hole) if axis == LEVEL else hole
+
+
+def measure_curves(near: _Near, motion: Motion, level_axis: int) -> Iterator[tuple[int, Curves, np.ndarray]]:
+    """Each axis that has curves, with them and the classifier's inputs."""
+    if min(near.frame.layout.box.shape) < _MIN_FRAME_SIDE:
+        return
+    found = [_find_candidates(near, axis, motion) for axis in AXES]
+    for axis, own in enumerate(found):
+        if own:
+            yield axis, own.curves, with_context(own, found[1 - axis], axis == level_axis)
+
+
+def _find_candidates(near: _Near, axis: int, motion: Motion) -> Candidates | None:
+    bands = near.view.digest[axis]
+    polarity, paths = trace_ridges(bands, _MIN_RIDGE_SCORE)
+    if not len(paths):
+        return None
+    curves = fit_curves(bands, polarity, paths)
+    curves = curves.select(has_scratch_shape(curves))
+    if not len(curves.columns):
+        return None
+    sides = [near.earlier, near.later]
+    matches = match_in_neighbours(curves, axis, near.view, sides, motion) if any(sides) else None
+    return describe(curves, matches, len(near.earlier), bands.luma.shape[1])
 
 
 def _centreline(curves: Curves, index: int, bands: Bands, height: int) -> Centreline:

@@ -1,103 +1,120 @@
-"""A rule-based classifier of curves into scratches and scene, with hysteresis over time.
+"""A perceptron that gives each curve its log odds of being a scratch, and hysteresis over time.
 
-The shorter or rougher a curve, the more it must move against the scene. `tolerance` is the factor by which the
-thresholds are eased. Distances are in the columns of `Bands`. All thresholds are empirical.
+It sees a curve's shape, how it moves against the scene, and how many other lines the frame holds each way, as a grid
+or a facade does. Distances are in the columns of `Bands`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.masks.scratches.fit import Curves
+from reelmend.masks.perceptron import feature_table
+from reelmend.masks.scratches.fit import Curves, masked_median
 from reelmend.masks.scratches.match import TemporalMatches
 
-_MIN_SHARPNESS, _MAX_SHARPNESS = 0.5, 1.6  # below is a bar; above is the gap between two other lines
+# These define the classifier's inputs, so a change needs new weights.
+_MIN_SHARPNESS, _MAX_SHARPNESS = 0.4, 1.7  # below is a bar; above is the gap between two other lines
+_MAX_RESIDUAL, _MIN_SNR, _MIN_LENGTH = 0.22, 1.3, 0.1  # columns; contrast over clutter; a share of the bands
 _MAX_MOTION = 1.5  # columns against the scene; a curve that has gone further, or vanished, counts as this
 _MIN_PERSISTENCE = 0.4  # the share of its contrast below which it has vanished
-_MIN_SCENE_MOTION = 2.0  # columns that the scene must move for a curve to be seen to move with it
-_MAX_COHERENT_MOTION = 0.6  # columns against the scene, within which it does
+_MIN_SCENE_MOTION = 1.0  # columns that the scene must move for a curve to be seen to move with it
+_FIXED_MOTION = 0.3  # columns against the scene, within which a curve is fixed to it
+_EDGE_COLUMNS = 16  # beyond which the frame's edge does not matter
+
+# Hysteresis; empirical.
+_STRONG_ODDS, _WEAK_ODDS = 1.5, -2.0
 _MIN_SUPPORTING_FRAMES = 2
 _SAME_SCRATCH_DISTANCE = 2.5  # columns between two frames' curves
 
 
-class _Rule(NamedTuple):
-    """One sufficient set of thresholds."""
+class Candidates(NamedTuple):
+    """The curves that run one way in a frame."""
 
-    min_length: float  # the share of the bands in which the curve is present
-    max_residual: float  # columns
-    min_snr: float  # contrast over clutter
-    max_absent: float = 1  # the share of the bands
-    max_flanks: float = np.inf  # flank structure, as a share of the contrast
-    min_motion: float = 0  # columns against the scene, as a mean over the neighbouring frames
-    max_doubt: float = np.inf  # persistence or flank error, as a share of the contrast, in the clearest of them
-
-
-_RULES = (
-    # Nothing in a scene runs this straight and alone from top to bottom, so it need not even move.
-    _Rule(min_length=0.88, max_residual=0.09, min_snr=2.2, max_absent=0.04, max_flanks=0.35),
-    _Rule(min_length=0.72, max_residual=0.05, min_snr=3.5, max_absent=0.02, max_flanks=0.15),
-    _Rule(min_length=0.65, max_residual=0.15, min_snr=1.5, max_absent=0.1, max_flanks=0.55, min_motion=0.33),
-    _Rule(min_length=0.7, max_residual=0.13, min_snr=1.5, max_absent=0.06, min_motion=0.68, max_doubt=0.65),
-    _Rule(min_length=0.4, max_residual=0.17, min_snr=1.7, max_flanks=0.5, min_motion=1.1, max_doubt=0.5),
-    _Rule(min_length=0.4, max_residual=0.08, min_snr=1.7, max_absent=0.15, min_motion=1.3, max_doubt=0.35),
-    _Rule(min_length=0.2, max_residual=0.12, min_snr=2.5, max_flanks=0.5, min_motion=1.3, max_doubt=0.3),
-    _Rule(min_length=0.1, max_residual=0.12, min_snr=4, max_flanks=0.4, min_motion=1.3, max_doubt=0.15),
-)
-_WEAK_RULE = _Rule(min_length=0.25, max_residual=0.17, min_snr=1.4)
-
-
-class ClassifiedCurves(NamedTuple):
     curves: Curves
-    is_strong: np.ndarray  # a scratch on its own evidence
-    is_weak: np.ndarray  # a scratch if the frames around have a strong one in the same place
+    features: np.ndarray  # float32 (curves, inputs)
+    fixed_length: float  # of all those that are fixed to the scene, in frame heights
 
 
-def has_scratch_shape(curves: Curves, tolerance: float) -> np.ndarray:
-    """Whether each curve could pass some rule, and is not a duplicate of a stronger one."""
-    passes = (curves.sharpness * tolerance > _MIN_SHARPNESS) & (curves.sharpness < _MAX_SHARPNESS)
-    passes &= np.logical_or.reduce([_passes_shape(curves, rule, tolerance) for rule in (*_RULES, _WEAK_RULE)])
+class ScoredCurves(NamedTuple):
+    curves: Curves
+    odds: np.ndarray
+
+
+def has_scratch_shape(curves: Curves) -> np.ndarray:
+    """Whether each curve is worth matching, and is not a duplicate of a stronger one."""
+    passes = (curves.sharpness > _MIN_SHARPNESS) & (curves.sharpness < _MAX_SHARPNESS)
+    passes &= (curves.residual < _MAX_RESIDUAL) & (curves.snr > _MIN_SNR) & (curves.present.mean(axis=1) > _MIN_LENGTH)
     rank = (curves.present * curves.contrasts).sum(axis=1).argsort(kind="stable").argsort()
     overlap = ((np.abs(curves.columns[:, None] - curves.columns) < 1) & curves.present[:, None]).sum(axis=2)
     is_same = (2 * overlap > curves.present.sum(axis=1)[:, None]) & (curves.polarity[:, None] == curves.polarity)
     return passes & ~(is_same & passes & (rank > rank[:, None])).any(axis=1)
 
 
-def classify(curves: Curves, matches: TemporalMatches | None, earlier: int, tolerance: float) -> ClassifiedCurves:
-    """The first `earlier` rows of `matches` come from before the frame."""
-    is_weak = _passes_shape(curves, _WEAK_RULE, tolerance)
+def describe(curves: Curves, matches: TemporalMatches | None, earlier: int, width: int) -> Candidates:
+    """The first `earlier` rows of `matches` come from before the frame, which is `width` columns wide."""
+    length, sides = curves.present.mean(axis=1), np.zeros(len(curves.columns))
     if matches is None:
-        passes = [_passes_shape(curves, rule, tolerance) for rule in _RULES if not rule.min_motion]
-        return ClassifiedCurves(curves, np.logical_or.reduce(passes), is_weak)
-    has_vanished = matches.persistence < _MIN_PERSISTENCE
-    motions = np.where(has_vanished, _MAX_MOTION, np.minimum(matches.relative_motion, _MAX_MOTION))
-    scene_moves = matches.scene_motion > _MIN_SCENE_MOTION
-    is_coherent = (scene_moves.sum(axis=0) > 1) & ((scene_moves * (motions - _MAX_COHERENT_MOTION)).sum(axis=0) < 0)
-    # A curve that is missing on one side only may have been occluded there, so the worse side counts.
-    sides = np.split(np.maximum(matches.persistence, matches.flank_error), [earlier])
-    doubt = np.max([side.min(axis=0) for side in sides if len(side)], axis=0) / tolerance
-    motion = motions.mean(axis=0) * tolerance
-    passes = [
-        _passes_shape(curves, rule, tolerance) & (motion >= rule.min_motion) & (doubt < rule.max_doubt)
-        for rule in _RULES
+        matches = TemporalMatches(sides[None], sides[None], sides[None] + 1, sides[None])
+    else:
+        sides += 1 + (0 < earlier < len(matches.persistence))
+    motions = np.where(
+        matches.persistence < _MIN_PERSISTENCE, _MAX_MOTION, matches.relative_motion.clip(0, _MAX_MOTION)
+    )
+    fixed = length * (motions.mean(axis=0) < _FIXED_MOTION)
+    is_alike = curves.polarity[:, None] == curves.polarity
+    company = [is_alike @ fixed - fixed, fixed.sum() - fixed, length.sum() - length]
+    features = [*_shape_features(curves, width), *_motion_features(matches, motions, earlier), *np.log1p(company)]
+    return Candidates(curves, feature_table([*features, sides]), float(fixed.sum()))
+
+
+def with_context(own: Candidates, crossing: Candidates | None, is_level: bool) -> np.ndarray:
+    """The classifier's inputs: the curves' features, the lines that cross them, and which way they run as shown."""
+    return feature_table([*own.features.T, np.log1p(crossing.fixed_length if crossing else 0), is_level])
+
+
+def _shape_features(curves: Curves, width: int) -> list[np.ndarray]:
+    present, columns = curves.present, curves.columns
+    contrast, end = masked_median(curves.contrasts, present), max(1, present.shape[1] // 8)
+    chord = np.linspace(columns[:, 0], columns[:, -1], columns.shape[1], axis=1)
+    return [
+        present.mean(axis=1),
+        np.sqrt(curves.absent.mean(axis=1)),
+        np.diff(present).mean(axis=1),
+        *np.sort([present[:, :end].mean(axis=1), present[:, -end:].mean(axis=1)], axis=0),
+        curves.sharpness,
+        np.log(curves.snr),
+        np.log(curves.residual + 0.01),
+        np.log(curves.flank_structure + 0.03),
+        np.log1p(contrast),
+        masked_median(np.abs(curves.contrasts - contrast[:, None]), present) / (contrast + 1),
+        np.log1p(np.abs(columns[:, 0] - columns[:, -1])),
+        np.log1p(np.abs(columns - chord).max(axis=1)),
+        np.minimum(columns, width - 1 - columns).mean(axis=1).clip(0, _EDGE_COLUMNS),
     ]
-    return ClassifiedCurves(curves, np.logical_or.reduce(passes) & ~is_coherent, is_weak)
 
 
-def select_scratches(own: ClassifiedCurves, around: list[ClassifiedCurves]) -> np.ndarray:
+def _motion_features(matches: TemporalMatches, motions: np.ndarray, earlier: int) -> list[np.ndarray]:
+    scene_moves = matches.scene_motion > _MIN_SCENE_MOTION
+    # A curve that is missing on one side only may have been occluded there, so each side counts apart.
+    doubts = np.split(np.maximum(matches.persistence, matches.flank_error), [earlier])
+    clearest = [side.min(axis=0).clip(0, 2) for side in doubts if len(side)]
+    measures = np.sqrt([motions, matches.persistence, matches.flank_error.clip(0, 3), matches.scene_motion.clip(0, 9)])
+    return [
+        *measures.min(axis=1),
+        *measures.mean(axis=1),
+        *measures.max(axis=1),
+        np.min(clearest, axis=0),
+        np.max(clearest, axis=0),
+        scene_moves.mean(axis=0),
+        (scene_moves * (motions < 2 * _FIXED_MOTION)).mean(axis=0),
+    ]
+
+
+def select_scratches(own: ScoredCurves, around: list[ScoredCurves]) -> np.ndarray:
     """The indices of the strong curves, and of the weak ones that strong ones in the frames `around` support."""
-    curves, support = own.curves, np.zeros(len(own.is_strong), np.int64)
+    curves, support = own.curves, np.zeros(len(own.odds), np.int64)
     for other in around:
-        strong = other.curves.select(other.is_strong)
+        strong = other.curves.select(other.odds > _STRONG_ODDS)
         is_close = np.abs(curves.columns[:, None] - strong.columns).mean(axis=2) < _SAME_SCRATCH_DISTANCE
         support += (is_close & (curves.polarity[:, None] == strong.polarity)).any(axis=1)
-    return np.flatnonzero(own.is_strong | own.is_weak & (support >= _MIN_SUPPORTING_FRAMES))
-
-
-def _passes_shape(curves: Curves, rule: _Rule, tolerance: float) -> np.ndarray:
-    return (
-        (curves.present.mean(axis=1) > rule.min_length / max(tolerance, rule.min_length + 0.01))
-        & (curves.absent.mean(axis=1) < rule.max_absent * tolerance)
-        & (curves.flank_structure < rule.max_flanks * tolerance)
-        & (curves.residual < rule.max_residual * tolerance)
-        & (curves.snr * tolerance > rule.min_snr)
-    )
+    return np.flatnonzero(own.odds > np.where(support >= _MIN_SUPPORTING_FRAMES, _WEAK_ODDS, _STRONG_ODDS))

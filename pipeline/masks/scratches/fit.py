@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from reelmend.masks.scratches.trace import BROAD, NARROW, Bands
+from reelmend.solvers.jit import kernel
 
 CONTRAST_FLOOR = 3  # codes added to a curve's contrast where things are divided by it: a faint one is safe to remove
 _FLANK_OFFSETS = np.array([-10, -8, -6, -4, 4, 6, 8, 10])  # columns
@@ -124,9 +125,32 @@ def _line_inliers(peaks: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def _whittaker_smooth(peaks: np.ndarray, priors: np.ndarray, weights: np.ndarray, stiffness: float) -> np.ndarray:
     """Smooth with `weights`, and once more with the `priors` of those peaks that lie near the result."""
-    second_differences = np.diff(np.eye(peaks.shape[1]), 2, axis=0)
-    for _ in range(2):
-        systems = stiffness * second_differences.T @ second_differences + weights[:, :, None] * np.eye(peaks.shape[1])
-        fitted = np.linalg.solve(systems, (weights * peaks)[..., None])[..., 0]
-        weights = priors / (1 + ((peaks - fitted) / _RESIDUAL_SCALE) ** 4)
+    second_differences, fitted = np.diff(np.eye(peaks.shape[1]), 2, axis=0), np.empty(peaks.shape)
+    penalty, peaks = stiffness * second_differences.T @ second_differences, peaks.astype(np.float64)
+    _solve_pentadiagonal(penalty, weights.astype(np.float64), peaks, fitted)
+    _solve_pentadiagonal(
+        penalty, priors / (1 + np.square(np.square((peaks - fitted) / _RESIDUAL_SCALE))), peaks, fitted
+    )
     return fitted
+
+
+@kernel
+def _solve_pentadiagonal(penalty: np.ndarray, weights: np.ndarray, peaks: np.ndarray, fitted: np.ndarray) -> None:
+    """For each curve, solve (penalty + diag(weights)) · fitted = weights · peaks by Gaussian elimination."""
+    count, system = len(penalty), np.empty(penalty.shape)
+    for curve in range(len(peaks)):
+        values = fitted[curve]
+        for row in range(count):
+            for column in range(max(row - 2, 0), min(row + 3, count)):
+                system[row, column] = penalty[row, column]
+            system[row, row] += weights[curve, row]
+            values[row] = weights[curve, row] * peaks[curve, row]
+            for above in range(max(row - 2, 0), row):
+                factor = system[row, above] / system[above, above]
+                for column in range(above + 1, min(above + 3, count)):
+                    system[row, column] -= factor * system[above, column]
+                values[row] -= factor * values[above]
+        for row in range(count - 1, -1, -1):
+            for column in range(row + 1, min(row + 3, count)):
+                values[row] -= system[row, column] * values[column]
+            values[row] /= system[row, row]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reelmend.masks.neighbours import View, scene_flow
+from reelmend.masks.scratches.axes import LEVEL
 from reelmend.masks.scratches.fit import CONTRAST_FLOOR, Curves, masked_median, sample
 from reelmend.masks.scratches.trace import Bands
 from reelmend.motion import Motion
@@ -26,6 +27,8 @@ _SHIFT_COST = 0.06  # a share of the mismatch for each column, so that blank fla
 _MAX_CURVATURE, _MAX_RESPONSE = 3, 1.3  # in one band, over the curve's own contrast, so that no band dominates
 _FLANK_ERROR, _CURVATURE, _RESPONSE = range(3)
 
+BandsView = View[tuple[Bands, Bands]]
+
 
 class TemporalMatches(NamedTuple):
     """Arrays of shape (neighbouring frames, curves)."""
@@ -37,13 +40,13 @@ class TemporalMatches(NamedTuple):
 
 
 def match_in_neighbours(
-    curves: Curves, view: View[Bands], sides: list[list[View[Bands]]], motion: Motion
+    curves: Curves, axis: int, view: BandsView, sides: list[list[BandsView]], motion: Motion
 ) -> TemporalMatches:
     """Match in all the views of `sides`, each of which leads away from `view`, nearest first."""
-    band_count, width = view.digest.luma.shape
+    band_count, width = view.digest[axis].luma.shape
     rows = np.arange(band_count) + np.zeros_like(curves.columns)
     start, size = np.stack([curves.columns, rows], axis=2).astype(np.float32), np.array([width, band_count], np.float32)
-    flanks = sample(view.digest.luma, curves.columns[:, None] + _FLANK_OFFSETS[:, None] / 2)
+    flanks = sample(view.digest[axis].luma, curves.columns[:, None] + _FLANK_OFFSETS[:, None] / 2)
     contrasts = (curves.present * curves.contrasts).astype(np.float32)
     scores = np.zeros((sum(map(len, sides)), len(contrasts), 3, len(_SHIFTS)))
     displacements: list[np.ndarray] = []
@@ -51,9 +54,11 @@ def match_in_neighbours(
         points = start
         for previous, other in zip([view, *others], others, strict=False):
             flow = scene_flow(previous, other, motion)
+            if axis == LEVEL:
+                flow = flow.swapaxes(0, 1)[..., ::-1].copy()
             in_flow = (points + 0.5) * (flow.shape[1::-1] / size).astype(np.float32) - 0.5
             points = points + size * sample(flow, in_flow[..., 0], in_flow[..., 1])
-            bands, template = other.digest, (flanks, contrasts, curves.polarity)
+            bands, template = other.digest[axis], (flanks, contrasts, curves.polarity)
             _score_shifts(bands.luma, bands.ridges, points, template, scores[len(displacements)])
             displacements.append(points[..., 0] - curves.columns)
     scores /= np.maximum(contrasts.sum(axis=1), 1e-3)[:, None, None]

@@ -15,7 +15,7 @@ from reelmend.solvers.jit import kernel
 NARROW, BROAD = 2, 4  # columns from a ridge's centre to its two pairs of side samples
 _BANDS = 32
 _MIN_BAND_HEIGHT = 4  # rows
-_MAX_COLUMNS = 1300  # wider frames are halved, since scratches grow with the scan's resolution
+_MAX_SIDE = 1300  # pixels; the columns of larger frames are halved, since scratches grow with the scan's resolution
 _CLUTTER_WINDOW = 33  # columns
 _MIN_CLUTTER = 0.3  # codes
 # A band's score is its ridge response in units of the clutter, less the break-even, and clipped.
@@ -33,15 +33,19 @@ class Bands(NamedTuple):
     column_width: int
 
 
-def average_bands(frame: Frame) -> Bands:
-    full = frame.luma8
+def average_bands(frame: Frame) -> tuple[Bands, Bands]:
+    """For each of the `AXES`."""
+    return _average_bands(frame.luma8), _average_bands(cv2.transpose(frame.luma8))
+
+
+def _average_bands(full: np.ndarray) -> Bands:
     band_height = min(max(_MIN_BAND_HEIGHT, round(len(full) / _BANDS)), len(full))
     sums = [
         cv2.reduce(full[top : top + band_height], 0, cv2.REDUCE_SUM, dtype=cv2.CV_32S)
         for top in range(0, len(full) - band_height + 1, band_height)
     ]
     luma, column_width = np.concatenate(sums).astype(np.float32) / band_height, 1
-    while luma.shape[1] > _MAX_COLUMNS:
+    while max(full.shape) > _MAX_SIDE * column_width and luma.shape[1] > 1:
         luma, column_width = (luma[:, :-1:2] + luma[:, 1::2]) / 2, 2 * column_width
     (left, right), (far_left, far_right) = _side_samples(luma, NARROW), _side_samples(luma, BROAD)
     bright = luma - np.minimum(np.maximum(left, right), np.maximum(far_left, far_right))

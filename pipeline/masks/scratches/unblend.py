@@ -73,7 +73,7 @@ def unblend_scratch(frame: Frame, scratch: Centreline, all_scratches: list[Centr
     if box.width < 2:
         return None
     rows = slice(scratch.top - box.top, scratch.top - box.top + len(scratch.centres))
-    planes = [frame.unit(plane, box) for plane in range(3 if layout.model == "rgb" else 1)]
+    planes = [np.ascontiguousarray(frame.unit(plane, box)) for plane in range(3 if layout.model == "rgb" else 1)]
     if layout.is_float and not all(np.isfinite(plane).all() for plane in planes):
         return None
     strips = [plane[rows] for plane in planes]

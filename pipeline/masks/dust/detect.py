@@ -1,0 +1,67 @@
+"""The dirt of one picture: blotches, which are masked for the fill, and specks, which are corrected softly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reelmend.damage import Hole
+from reelmend.geometry import Box
+from reelmend.masks.dust.align import BORDER, INSIDE, Pyramid, Triplet, align
+from reelmend.masks.dust.classify import measure_blobs, score_blobs
+from reelmend.masks.dust.outline import outline
+from reelmend.masks.dust.regions import BlobScores
+from reelmend.masks.dust.specks import Speck, find_specks
+from reelmend.masks.dust.spikes import Salience, measure_salience
+from reelmend.masks.neighbours import Neighbourhood
+from reelmend.motion import Motion
+
+# At the default sensitivity; empirical.
+_SENSITIVITY_SPAN = 6  # log odds, from sensitivity 0 to 1
+_MIN_BLOTCH_ODDS = 0.5
+_MAX_BLOTCH_SHARE = 0.06  # of the frame's area
+# Dirt that is fainter and thinner than these leaves enough of the picture to be corrected softly.
+_OPAQUE_PEAK = 45  # 8-bit codes
+_THICK_WIDTH = 5  # working pixels: its area over its length
+
+
+class Aligned(NamedTuple):
+    """A picture with its references."""
+
+    full: Triplet
+    working: Triplet
+    scale: int
+    is_one_sided: bool  # at a cut or an end, where occlusion looks like dirt
+
+
+def align_neighbours(near: Neighbourhood[Pyramid], motion: Motion) -> Aligned | None:
+    is_one_sided = not (near.earlier and near.later)
+    references = (near.earlier or near.later)[:2] if is_one_sided else [near.earlier[0], near.later[0]]
+    if len(references) < 2:
+        return None
+    return Aligned(*align(near.view, references, motion), near.view.digest.scale, is_one_sided)
+
+
+def find_dirt(aligned: Aligned, sensitivity: float, margin: int) -> tuple[list[Hole], list[Speck]]:
+    """Blotches are dilated by `margin` pixels."""
+    blotches, scores = find_blotches(aligned, sensitivity, margin)
+    salience = salience_outside(aligned, blotches)
+    return blotches, list(find_specks(aligned.full, salience, scores, _SENSITIVITY_SPAN * (sensitivity - 0.5)))
+
+
+def find_blotches(aligned: Aligned, sensitivity: float, margin: int) -> tuple[list[Hole], BlobScores]:
+    blobs = measure_blobs(aligned.working, aligned.is_one_sided)
+    odds, records = score_blobs(blobs, aligned.working, aligned.is_one_sided), blobs.records
+    lengths = (records["box"][:, 2:] - records["box"][:, :2]).max(axis=1)
+    is_blotch = (records["peak"] > _OPAQUE_PEAK) | (records["area"] > _THICK_WIDTH * lengths)
+    is_blotch &= odds + _SENSITIVITY_SPAN * (sensitivity - 0.5) > _MIN_BLOTCH_ODDS
+    is_blotch &= records["area"] <= _MAX_BLOTCH_SHARE * 8 ** (sensitivity - 0.5) * blobs.labels[INSIDE].size
+    frame = Box(0, 0, *aligned.full.target[INSIDE].shape)
+    holes = list(outline(records[is_blotch], aligned.working, blobs.labels, frame, margin))
+    return holes, BlobScores(blobs.labels, np.insert(odds, 0, 0), aligned.scale, aligned.is_one_sided)
+
+
+def salience_outside(aligned: Aligned, blotches: list[Hole]) -> Salience:
+    salience = measure_salience(aligned.full, aligned.scale > 1)
+    for hole in blotches:
+        salience.ratio[hole.box.shifted(BORDER, BORDER).slices][hole.mask] = 0
+    return salience

@@ -1,0 +1,79 @@
+"""Soft correction of specks and rain: subtract what the network expects the dirt to have added, and keep the grain."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from reelmend.damage import Estimate, Hole
+from reelmend.geometry import Box
+from reelmend.imaging.resample import subsample_chroma
+from reelmend.imaging.values import CODE
+from reelmend.masks.dust.align import BORDER, Triplet
+from reelmend.masks.dust.network import Prediction, predict
+from reelmend.masks.dust.regions import BlobScores, find_regions
+from reelmend.masks.dust.spikes import Salience
+from reelmend.media.frame import Frame
+
+# All are empirical.
+_MIN_REGION_ODDS = 1.0  # the log odds that some pixel of a region must reach
+_MIN_CHANGE = 1.0  # codes; a pixel that would change less is left
+_MIN_YIELD = 0.06  # the share of a batch's regions that must hold dirt, for the less salient rest to be looked at
+_MAX_OPACITY = 0.5  # up to which colour is unblended
+
+
+class Speck(NamedTuple):
+    """Dirt in luma. `change` and `error` are float32 over `box`, in 8-bit codes, and zero outside `mask`."""
+
+    box: Box
+    mask: np.ndarray
+    change: np.ndarray
+    error: np.ndarray
+
+
+def find_specks(triplet: Triplet, salience: Salience, blobs: BlobScores, bias: float) -> Iterator[Speck]:
+    """`bias` is added to the network's log odds."""
+    for regions in find_regions(triplet, salience, blobs):
+        prediction = predict(regions, bias)
+        is_changed = np.abs(prediction.change) >= _MIN_CHANGE
+        odds = np.maximum.reduceat(np.where(is_changed, prediction.odds, -np.inf), regions.starts[:-1])
+        dirty = np.flatnonzero(odds > _MIN_REGION_ODDS)
+        points = np.array(np.divmod(regions.pixels, triplet.target.shape[1])) - BORDER
+        for region in dirty:
+            start, stop = regions.starts[region : region + 2]
+            yield _speck(points, prediction, start + np.flatnonzero(is_changed[start:stop]))
+        if len(dirty) < _MIN_YIELD * len(odds):
+            return
+
+
+def _speck(points: np.ndarray, prediction: Prediction, chosen: np.ndarray) -> Speck:
+    points = points[:, chosen]
+    corner = points.min(axis=1)
+    box = Box(*corner.tolist(), *(points.max(axis=1) + 1).tolist())
+    (change, error), inside = np.zeros((2, *box.shape), np.float32), tuple(points - corner[:, None])
+    change[inside], error[inside] = prediction.change[chosen], prediction.error[chosen]
+    return Speck(box, change != 0, change, error)
+
+
+def speck_hole(speck: Speck, frame: Frame) -> Hole:
+    """The hole, with an estimate of each plane. The dirt is taken to be black or white, so it has paled the colour."""
+    layout = frame.layout
+    box = layout.aligned(speck.box)
+    change, error = np.zeros((2, *box.shape), np.float32)
+    change[speck.box.slices_in(box)], error[speck.box.slices_in(box)] = CODE * speck.change, CODE * speck.error
+    luma = frame.luma(box)
+    with np.errstate(invalid="ignore", over="ignore"):  # invalid floats give no estimate, and are filled
+        if layout.is_float:  # codes were measured on the square root of linear light
+            slope = 2 * np.sqrt(luma.clip(0, 1)) - change
+            change, error = slope * change, np.abs(slope) * error
+        clean = luma - change
+        headroom = np.maximum(np.where(change > 0, 1 - clean, clean), CODE)
+        saturation = 1 / (1 - np.minimum(np.abs(change) / headroom, _MAX_OPACITY))
+        if layout.model == "rgb":
+            values = [clean + (frame.unit(plane, box) - luma) * saturation for plane in range(3)]
+        else:
+            neutral = (layout.peak + 1) / 2 / layout.peak
+            gain = subsample_chroma(saturation, layout.chroma_shift)
+            chroma = (frame.unit(plane, box) for plane in range(1, len(layout.channels)))
+            values = [clean, *(neutral + (plane - neutral) * gain for plane in chroma)]
+    return Hole(speck.box, speck.mask, "dust", Estimate(box, tuple(values), error))
