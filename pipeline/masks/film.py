@@ -9,16 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from reelmend.damage import Damage
-from reelmend.geometry import Box
-from reelmend.masks import dust, scratches
 from reelmend.masks.neighbours import tee
-from reelmend.masks.source import MaskSource, Survey
+from reelmend.masks.source import MaskSource
 from reelmend.media.frame import Frame, Patch, Repair
 from reelmend.motion import Motion
-
-
-def prepare(survey: Survey, sensitivity: float, within: Box) -> MaskSource:
-    return FilmDetector(scratches.prepare(survey, sensitivity, within), dust.prepare(survey, sensitivity, within))
 
 
 @dataclass(frozen=True)

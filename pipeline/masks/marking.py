@@ -102,14 +102,20 @@ class Marking:
         return self.review.applied_to(masks, self._active, self._options.grow)
 
     def _detectors(self, survey: Survey) -> Iterator[MaskSource]:
-        """Text and logos share one search, if they have the same sensitivity."""
+        """Text and logos share one search, if they have the same sensitivity. Dust is sought after scratches."""
         overlay_kinds: dict[float, set[str]] = {}
+        others: dict[str, MaskSource] = {}
         for kind in self._options.detect:
             level = level_of(self._options.sensitivity, kind)
             if kind in _OVERLAY_KINDS:
                 overlay_kinds.setdefault(level, set()).add(kind)
             else:
-                yield import_module(f"reelmend.masks.{kind}").prepare(survey, level, self._within)
+                others[kind] = import_module(f"reelmend.masks.{kind}").prepare(survey, level, self._within)
+        if others.keys() >= {"scratches", "dust"}:
+            from reelmend.masks.film import FilmDetector
+
+            yield FilmDetector(others.pop("scratches"), others.pop("dust"))
+        yield from others.values()
         for level, kinds in overlay_kinds.items():
             from reelmend.masks.overlays.detect import prepare
 

@@ -1,12 +1,12 @@
 """The union of mask sources, each at its own times and dilated, minus what is rejected or protected."""
 
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from reelmend.damage import Damage, Hole, paint
+from reelmend.masks.neighbours import tee
 from reelmend.masks.review.places import Place
 from reelmend.masks.source import HasFootprints, MaskSource
 from reelmend.media.frame import Frame, Layout
@@ -40,7 +40,7 @@ class MaskUnion:
 
     def mark(self, frames: Iterator[Frame], motion: Motion) -> Iterator[tuple[Frame, Damage]]:
         """Each of the consecutive `frames` with its damage."""
-        own, *branches = _tee(frames, 1 + len(self.members) + len(self.protected))
+        own, *branches = tee(frames, 1 + len(self.members) + len(self.protected))
         found = [member.source.stream(branches.pop(), motion) for member in self.members]
         protected = [source.stream(branches.pop(), motion) for source in self.protected]
         adjuster = _HoleAdjuster(self.layout)
@@ -110,19 +110,3 @@ class _HoleAdjuster:
             keep = np.logical_or.reduceat(keep, starts, axis).repeat(1 << shift, axis)
         mask = hole.mask & ~keep[hole.box.slices_in(box)]
         return replace(hole, mask=mask) if mask.any() else None
-
-
-def _tee(frames: Iterator[Frame], count: int) -> list[Iterator[Frame]]:
-    """Like itertools.tee, which is not used because it frees items only in blocks of 57."""
-    queues: list[deque[Frame]] = [deque() for _ in range(count)]
-
-    def branch(own: deque[Frame]) -> Iterator[Frame]:
-        while True:
-            if not own:
-                if (frame := next(frames, None)) is None:
-                    return
-                for queue in queues:
-                    queue.append(frame)
-            yield own.popleft()
-
-    return [branch(queue) for queue in queues]
