@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import av
 import cv2
 import numpy as np
 
@@ -19,23 +20,41 @@ def with_grain(chance: Chance, shot: np.ndarray) -> np.ndarray:
     noise = np.array([blur(chance.standard_normal(shot.shape[1:], np.float32), size) for _ in shot])
     # Grain is strongest in the middle tones of a print, and in the highlights of a video transfer.
     strength = chance.pick([np.float32(1), 0.3 + shot * (255 - shot) / 16_000, 0.3 + shot / 180], [2, 1, 1])
-    return (shot + noise * strength * (sigma / noise[0].std())).clip(0, 255)
+    noise *= sigma / noise[0].std()
+    if chance.odds(0.25):  # the mottle of an old emulsion
+        spacing, depth = chance.log_uniform(5, 30), chance.log_uniform(0.4, 2.5)
+        noise += depth * np.array([smooth_noise(chance, shot.shape[1:], spacing) for _ in shot])
+    return (shot + noise * strength).clip(0, 255)
 
 
 def as_scanned(chance: Chance, shot: np.ndarray) -> np.ndarray:
     """In 8 bits, and perhaps through a lossy codec."""
     pictures = np.rint(shot).clip(0, 255).astype(np.uint8)
-    if chance.odds(0.7):
+    if chance.odds(0.62):
         return pictures
+    if chance.odds(0.7):
+        return _through_h264(pictures, chance.whole(13, 25))
     quality = [cv2.IMWRITE_JPEG_QUALITY, chance.whole(55, 92)]
     return np.array([cv2.imdecode(cv2.imencode(".jpg", each, quality)[1], cv2.IMREAD_GRAYSCALE) for each in pictures])
 
 
+def _through_h264(pictures: np.ndarray, quantiser: int) -> np.ndarray:
+    encoder, decoder = av.CodecContext.create("libx264", "w"), av.CodecContext.create("h264", "r")
+    encoder.height, encoder.width = pictures.shape[1:]
+    encoder.pix_fmt, encoder.thread_count, decoder.thread_count = "yuv420p", 1, 1
+    encoder.options = {"preset": "veryfast", "qp": str(quantiser)}
+    packed = (np.vstack([each, np.full_like(each[::2], 128)]) for each in pictures)
+    frames = [av.VideoFrame.from_ndarray(each, format="yuv420p") for each in packed]
+    packets = [packet for frame in (*frames, None) for packet in encoder.encode(frame)]
+    decoded = (frame for packet in (*packets, None) for frame in decoder.decode(packet))
+    return np.array([frame.to_ndarray()[: frame.height] for frame in decoded])
+
+
 def with_dirt(chance: Chance, shot: np.ndarray) -> np.ndarray:
     """Marks that last one frame. Each shot has its own mix of kinds, tones and sharpness."""
-    usual_counts = {_speck: 30, _rain: 12, _blotch: 5, _hair: 1.5, _dropout: 3}
-    odds = {_speck: 0.85, _rain: 0.55, _blotch: 0.6, _hair: 0.4, _dropout: 0.12}
-    amount = chance.log_uniform(0.12, 2.5)
+    usual_counts = {_speck: 30, _rain: 12, _blotch: 5, _flake: 1.5, _hair: 1.5, _dropout: 3}
+    odds = {_speck: 0.85, _rain: 0.55, _blotch: 0.6, _flake: 0.35, _hair: 0.4, _dropout: 0.12}
+    amount = chance.log_uniform(0.12, 3)
     counts = {kind: amount * count * chance.odds(odds[kind]) for kind, count in usual_counts.items()}
     tones, bright_share = (chance.uniform(190, 255), chance.uniform(0, 45)), chance.pick([0.1, 0.5, 0.9], [1, 2, 1])
     softness, halo = chance.log_uniform(0.45, 1.1) * chance.pick([1, 2], [5, 1]), chance.pick([0, 0.5], [4, 1])
@@ -45,7 +64,7 @@ def with_dirt(chance: Chance, shot: np.ndarray) -> np.ndarray:
             canvas = np.zeros(shape, np.uint8)
             for kind, count in counts.items():
                 for _ in range(chance.poisson(count * share)):
-                    kind(chance, canvas, chance.random(2) * shape[::-1])
+                    kind(chance, canvas, chance.uniform(-0.02, 1.02, 2) * shape[::-1])
             opacity = blur(canvas, softness) / 255
             if chance.odds(0.5):
                 opacity *= (1 + 0.2 * smooth_noise(chance, shape, 5)).clip(0, 1)
@@ -67,7 +86,7 @@ def _rain(chance: Chance, canvas: np.ndarray, place: np.ndarray) -> None:
 
 def _dropout(chance: Chance, canvas: np.ndarray, place: np.ndarray) -> None:
     """A lost stretch of one or two video lines, which may fade out."""
-    left, top = place.astype(int)
+    left, top = place.clip(0).astype(int)
     lines = canvas[top : top + chance.whole(1, 2), left : left + int(chance.log_uniform(8, 250))]
     lines[...] = chance.uniform(120, 255) * np.linspace(1, chance.pick([1, 0.2]), lines.shape[1])
 
@@ -88,6 +107,16 @@ def _blotch(chance: Chance, canvas: np.ndarray, place: np.ndarray) -> None:
     turned = outline @ cv2.getRotationMatrix2D((0, 0), chance.uniform(0, 360), 1)[:, :2]
     opacity = chance.uniform(150, 255) if chance.odds(0.7) else chance.uniform(30, 150)
     cv2.fillPoly(canvas, [np.int32(16 * (place + turned))], int(opacity), cv2.LINE_AA, 4)
+
+
+def _flake(chance: Chance, canvas: np.ndarray, place: np.ndarray) -> None:
+    """A chip of emulsion with straight edges, or a thick, bent fibre."""
+    size, opacity = chance.log_uniform(2, 22), chance.uniform(130, 255)
+    corners = place + np.cumsum(chance.normal(0, size, (chance.whole(3, 6), 2)), axis=0) - size
+    if chance.odds(0.6):
+        cv2.fillPoly(canvas, [np.int32(16 * corners)], int(opacity), cv2.LINE_AA, 4)
+    else:
+        draw_line(canvas, corners, opacity, 2 + int(size * chance.uniform(0, 0.4)))
 
 
 def add_scratch(chance: Chance, shot: np.ndarray) -> Scratch:

@@ -1,13 +1,15 @@
 """Fit the dust detector's three models in turn, each on what the one before it leaves."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from reelmend.masks.dust import network
-from reelmend.masks.dust.align import BORDER, make_pyramid
+from reelmend.masks.dust.align import BORDER, INSIDE, make_pyramid
 from reelmend.masks.dust.classify import Blobs, find_suspects, measure_blobs
 from reelmend.masks.dust.detect import Aligned, align_neighbours, find_blotches, salience_outside
 from reelmend.masks.dust.regions import Regions, find_regions
@@ -19,7 +21,7 @@ from training.film import damage, fitting
 from training.film.scenes import Material, shoot
 from training.overlays.chance import Chance
 
-_SHAPE = 240, 336
+_SHAPE, _LARGE_SHAPE = (240, 336), (320, 432)  # the second is halved for the working size, as HD is
 _DIRT_SHARE = 0.5  # of a blob's difference from its references that must be dirt, for it to be dirt
 _VISIBLE_CODES = 1.5  # from which dirt touches a pixel
 _CHANNELS = 24
@@ -44,13 +46,13 @@ class Region(NamedTuple):
 
 
 def make_sample(chance: Chance, material: Material) -> Sample:
-    clean = damage.with_grain(chance, shoot(chance, material, 3, _SHAPE))
+    clean = damage.with_grain(chance, shoot(chance, material, 3, chance.pick([_SHAPE, _LARGE_SHAPE], [6, 1])))
     dirty = damage.with_dirt(chance, clean) if chance.odds(0.8) else clean
     if chance.odds(0.15):  # film that runs sideways
         clean, dirty = (np.ascontiguousarray(each.swapaxes(1, 2)) for each in (clean, dirty))
     layout, target = Layout(*clean.shape[:0:-1], "grey"), chance.pick([1, 0], [9, 1])
     views = [
-        View(Frame(number, layout, (picture,)), make_pyramid(picture), False, False)
+        View(Frame(number, layout, (picture,)), make_pyramid(picture, math.prod(_SHAPE)), False, False)
         for number, picture in enumerate(damage.as_scanned(chance, dirty))
     ]
     near = Neighbourhood(views[target].frame, views[target], views[:target], views[target + 1 :])
@@ -61,23 +63,24 @@ def fit_blobs(chance: Chance, samples: list[Sample]) -> None:
     measured = [measure_blobs(sample.aligned.working, sample.aligned.is_one_sided) for sample in samples]
     labels, weights = zip(*map(_judge_blobs, measured, samples), strict=True)
     table = (np.concatenate(column) for column in ([blobs.features for blobs in measured], labels, weights))
-    fitting.save("blob_screen", fitting.fit_classifier(chance, *table, width=24, steps=8000))
+    fitting.save("blob_screen", fitting.fit_classifier(chance, *table, width=32, steps=20_000))
     rows = []
     for blobs, (aligned, _), is_dirt, weight in zip(measured, samples, labels, weights, strict=True):
         suspects = find_suspects(blobs, log_odds("blob_screen", blobs.features), aligned.working, aligned.is_one_sided)
         rows.append((suspects.features, is_dirt[suspects.indices], weight[suspects.indices]))
     table = map(np.concatenate, zip(*rows, strict=True))
-    fitting.save("blob", fitting.fit_classifier(chance, *table, width=24, steps=4000))
+    fitting.save("blob", fitting.fit_classifier(chance, *table, width=32, steps=10_000))
 
 
 def _judge_blobs(blobs: Blobs, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Which are dirt, and how much each matters: large, strong ones most."""
     inside = blobs.labels > 0
+    change = cv2.resize(np.float32(sample.change[INSIDE]), inside[INSIDE].shape[::-1], interpolation=cv2.INTER_AREA)
     target, first, second = (picture[inside].astype(np.float32) for picture in sample.aligned.working)
     spike = target - np.clip(target, np.minimum(first, second), np.maximum(first, second))
     explained, energy = (
         np.bincount(blobs.labels[inside] - 1, spike * values, len(blobs.records))
-        for values in (sample.change[inside], spike)
+        for values in (change[inside[INSIDE]], spike)
     )
     is_dirt = explained > _DIRT_SHARE * energy
     return is_dirt, np.sqrt(energy) * np.where(is_dirt, 1, _FALSE_ALARM_WEIGHT)
@@ -112,9 +115,9 @@ def fit_specks(chance: Chance, samples: list[Sample], steps: int) -> None:
 
 
 def _regions(chance: Chance, sample: Sample) -> Iterator[Region]:
-    blotches, scores = find_blotches(sample.aligned, 0.5, 1)
+    blotches = find_blotches(sample.aligned, 0.5, 1)
     change = sample.change.astype(np.float32)
-    batches = list(find_regions(sample.aligned.full, salience_outside(sample.aligned, blotches), scores))
+    batches = list(find_regions(sample.aligned.full, salience_outside(sample.aligned, blotches), blotches.scores))
     share = _MAX_SAMPLE_PIXELS / max(1, sum(len(batch.pixels) for batch in batches))
     for batch in batches:
         for span in (slice(*ends) for ends in pairwise(batch.starts) if chance.odds(share)):

@@ -39,8 +39,9 @@ def load_material(paths: Sequence[Path]) -> Material:
     return Material(videos, [cv2.cvtColor(each, cv2.COLOR_RGB2GRAY) if each.ndim == 3 else each for each in pictures])
 
 
-def shoot(chance: Chance, material: Material, count: int, shape: Shape) -> np.ndarray:
-    scenes = _scenes(chance, material, count, (shape[0] + 2 * _MARGIN, shape[1] + 2 * _MARGIN))
+def shoot(chance: Chance, material: Material, count: int, shape: Shape, video_share: float = 0.62) -> np.ndarray:
+    """The shots that are not of video are of a still picture, to which lines are added."""
+    scenes = _scenes(chance, material, count, (shape[0] + 2 * _MARGIN, shape[1] + 2 * _MARGIN), video_share)
     shot = _film(chance, scenes, shape)
     if chance.odds(0.25):
         _ripple(chance, shot)
@@ -68,10 +69,10 @@ def blur(picture: np.ndarray, sigma: float) -> np.ndarray:
     return cv2.GaussianBlur(picture.astype(np.float32, copy=False), (2 * int(2.5 * sigma) + 3,) * 2, sigma)
 
 
-def _scenes(chance: Chance, material: Material, count: int, shape: Shape) -> list[np.ndarray]:
+def _scenes(chance: Chance, material: Material, count: int, shape: Shape, video_share: float) -> list[np.ndarray]:
     video, step = chance.pick(material.videos), chance.pick([1, 2, 3], [5, 2, 1])
     first = chance.whole(0, len(video) - step * count)
-    if chance.odds(0.62):
+    if chance.odds(video_share):
         return _crop(chance, video[first::step][:count][:: chance.pick([1, -1])], shape)
     (still,) = _crop(chance, (chance.pick(material.photographs) if chance.odds(0.65) else video[first])[None], shape)
     for _ in range(chance.pick([0, 1, 2])):

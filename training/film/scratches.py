@@ -24,15 +24,15 @@ Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # features, labels and weights
 
 
 def make_rows(chance: Chance, material: Material) -> Iterator[Rows]:
-    """From the first frame of a shot, the middle one, and one other."""
-    shot = damage.with_grain(chance, shoot(chance, material, _COUNT, _SHAPE))
+    """From the first frame of a shot, the middle one, and two others."""
+    shot = damage.with_grain(chance, shoot(chance, material, _COUNT, _SHAPE, video_share=0.35))
     scratched_axis = chance.pick([UPRIGHT, LEVEL], [4, 1])
     upright = shot.swapaxes(1, 2) if scratched_axis == LEVEL else shot
     scratches = [damage.add_scratch(chance, upright) for _ in range(chance.pick([0, 1, 3, 6], [2, 2, 3, 2]))]
     pictures = damage.as_scanned(chance, shot)
     layout, is_single = Layout(*_SHAPE[::-1], "grey"), chance.odds(0.05)
     frames = [Frame(number, layout, (picture,)) for number, picture in enumerate(pictures[: 1 if is_single else None])]
-    motion, wanted = Motion(layout), (0, MATCH_RADIUS, chance.whole(MATCH_RADIUS + 1, _COUNT - 2))
+    motion, wanted = Motion(layout), (0, MATCH_RADIUS, chance.whole(1, MATCH_RADIUS - 1), _COUNT - 2)
     for near in neighbourhoods(iter(frames), motion, MATCH_RADIUS, average_bands):
         number = near.frame.number
         for axis, curves, features in measure_curves(near, motion, LEVEL) if number in wanted else ():
@@ -45,7 +45,7 @@ def make_rows(chance: Chance, material: Material) -> Iterator[Rows]:
 
 def fit_scratches(chance: Chance, rows: list[Rows]) -> None:
     table = map(np.concatenate, zip(*rows, strict=True))
-    fitting.save("scratch", fitting.fit_classifier(chance, *table, width=32, steps=6000))
+    fitting.save("scratch", fitting.fit_classifier(chance, *table, width=48, steps=20_000))
 
 
 def _traces(curves: Curves, bands: Bands, columns: np.ndarray, is_dark: bool) -> np.ndarray:

@@ -43,8 +43,8 @@ class Triplet(NamedTuple):
     second: np.ndarray
 
 
-def make_pyramid(luma: np.ndarray) -> Pyramid:
-    scale = octave_factor(luma.shape, _MAX_WORKING_PIXELS)
+def make_pyramid(luma: np.ndarray, max_working_pixels: int = _MAX_WORKING_PIXELS) -> Pyramid:
+    scale = octave_factor(luma.shape, max_working_pixels)
     levels = [shrink(luma, scale)]
     while len(levels) < _FLOW_LEVELS:
         levels.append(shrink(levels[-1], 2))

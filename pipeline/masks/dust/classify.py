@@ -74,12 +74,14 @@ def find_suspects(blobs: Blobs, screening: np.ndarray, triplet: Triplet, is_one_
     return Suspects(np.flatnonzero(is_suspect), np.hstack([blobs.features[is_suspect], context]), is_moving)
 
 
-def score_blobs(blobs: Blobs, triplet: Triplet, is_one_sided: bool) -> np.ndarray:
-    """Each blob's log odds of being dirt."""
+def score_blobs(blobs: Blobs, triplet: Triplet, is_one_sided: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each blob's log odds of being dirt, and whether it lies on a trajectory."""
     scores = log_odds("blob_screen", blobs.features)
     suspects = find_suspects(blobs, scores, triplet, is_one_sided)
     scores[suspects.indices] = log_odds("blob", suspects.features)
-    return scores
+    is_moving = np.zeros(len(scores), bool)
+    is_moving[suspects.indices] = suspects.is_moving
+    return scores, is_moving
 
 
 def _count_lookalikes(suspects: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,6 +19,7 @@ from reelmend.motion import Motion
 _SENSITIVITY_SPAN = 6  # log odds, from sensitivity 0 to 1
 _MIN_BLOTCH_ODDS = 0.5
 _MAX_BLOTCH_SHARE = 0.06  # of the frame's area
+_VETO_MARGIN = 3  # pixels: more than a region takes in around its salient pixels
 # Dirt that is fainter and thinner than these leaves enough of the picture to be corrected softly.
 _OPAQUE_PEAK = 45  # 8-bit codes
 _THICK_WIDTH = 5  # working pixels: its area over its length
@@ -33,6 +34,12 @@ class Aligned(NamedTuple):
     is_one_sided: bool  # at a cut or an end, where occlusion looks like dirt
 
 
+class Blotches(NamedTuple):
+    holes: list[Hole]
+    vetoed: list[Hole]  # moving objects, and what is too large to fill: no speck is sought in them either
+    scores: BlobScores
+
+
 def align_neighbours(near: Neighbourhood[Pyramid], motion: Motion) -> Aligned | None:
     is_one_sided = not (near.earlier and near.later)
     references = (near.earlier or near.later)[:2] if is_one_sided else [near.earlier[0], near.later[0]]
@@ -43,25 +50,29 @@ def align_neighbours(near: Neighbourhood[Pyramid], motion: Motion) -> Aligned | 
 
 def find_dirt(aligned: Aligned, sensitivity: float, margin: int) -> tuple[list[Hole], list[Speck]]:
     """Blotches are dilated by `margin` pixels."""
-    blotches, scores = find_blotches(aligned, sensitivity, margin)
-    salience = salience_outside(aligned, blotches)
-    return blotches, list(find_specks(aligned.full, salience, scores, _SENSITIVITY_SPAN * (sensitivity - 0.5)))
+    blotches = find_blotches(aligned, sensitivity, margin)
+    salience, bias = salience_outside(aligned, blotches), _SENSITIVITY_SPAN * (sensitivity - 0.5)
+    return blotches.holes, list(find_specks(aligned.full, salience, blotches.scores, bias))
 
 
-def find_blotches(aligned: Aligned, sensitivity: float, margin: int) -> tuple[list[Hole], BlobScores]:
+def find_blotches(aligned: Aligned, sensitivity: float, margin: int) -> Blotches:
     blobs = measure_blobs(aligned.working, aligned.is_one_sided)
-    odds, records = score_blobs(blobs, aligned.working, aligned.is_one_sided), blobs.records
+    (odds, is_moving), records = score_blobs(blobs, aligned.working, aligned.is_one_sided), blobs.records
     lengths = (records["box"][:, 2:] - records["box"][:, :2]).max(axis=1)
-    is_blotch = (records["peak"] > _OPAQUE_PEAK) | (records["area"] > _THICK_WIDTH * lengths)
-    is_blotch &= odds + _SENSITIVITY_SPAN * (sensitivity - 0.5) > _MIN_BLOTCH_ODDS
-    is_blotch &= records["area"] <= _MAX_BLOTCH_SHARE * 8 ** (sensitivity - 0.5) * blobs.labels[INSIDE].size
+    is_solid = (records["peak"] > _OPAQUE_PEAK) | (records["area"] > _THICK_WIDTH * lengths)
+    is_too_large = records["area"] > _MAX_BLOTCH_SHARE * 8 ** (sensitivity - 0.5) * blobs.labels[INSIDE].size
+    is_vetoed = is_solid & is_moving | is_too_large
+    is_blotch = is_solid & ~is_vetoed & (odds + _SENSITIVITY_SPAN * (sensitivity - 0.5) > _MIN_BLOTCH_ODDS)
     frame = Box(0, 0, *aligned.full.target[INSIDE].shape)
-    holes = list(outline(records[is_blotch], aligned.working, blobs.labels, frame, margin))
-    return holes, BlobScores(blobs.labels, np.insert(odds, 0, 0), aligned.scale, aligned.is_one_sided)
+    return Blotches(
+        list(outline(records[is_blotch], aligned.working, blobs.labels, frame, margin)),
+        list(outline(records[is_vetoed], aligned.working, blobs.labels, frame, _VETO_MARGIN)),
+        BlobScores(blobs.labels, np.insert(odds, 0, 0), aligned.scale, aligned.is_one_sided),
+    )
 
 
-def salience_outside(aligned: Aligned, blotches: list[Hole]) -> Salience:
+def salience_outside(aligned: Aligned, blotches: Blotches) -> Salience:
     salience = measure_salience(aligned.full, aligned.scale > 1)
-    for hole in blotches:
+    for hole in blotches.holes + blotches.vetoed:
         salience.ratio[hole.box.shifted(BORDER, BORDER).slices][hole.mask] = 0
     return salience

@@ -21,7 +21,7 @@ _SQUARE = np.array([(row, column) for row in (-1, 0, 1) for column in (-1, 0, 1)
 _CROSS = _SQUARE[np.abs(_SQUARE).sum(axis=1) < 2]
 TAPS = _SQUARE, 2 * _SQUARE, 5 * _CROSS, _CROSS
 
-_SEED, _GROWTH = 4.0 * SALIENCE_UNIT, 2.4 * SALIENCE_UNIT  # the salience that starts a region, and that extends it
+_SEED, _GROWTH = 3.6 * SALIENCE_UNIT, 2.4 * SALIENCE_UNIT  # the salience that starts a region, and that extends it
 _MARGIN = 2  # pixels
 _MAX_REGION = 1500  # pixels; what is larger becomes several regions
 _BATCH = 5000  # pixels, whose activations fit the processor's cache

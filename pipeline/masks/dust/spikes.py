@@ -18,6 +18,7 @@ _NOISE_STRIDE = 5  # pixels between the samples of the noise
 _MAD_TO_SIGMA = 1.48  # from the median absolute deviation to the standard deviation of a Gaussian
 _BLOCK, _WINDOW = 8, 3  # the local noise is a mean over a window of blocks, each of this many pixels a side
 _NOISE_PER_SPIKE, _MIN_NOISE = 1.5, 0.6  # from the mean spike to that noise: a factor, and codes that are added
+_NOISE_PER_DIFFERENCE = 0.75  # the factor that gives the same from the references' mean difference, for Gaussian noise
 _LINE_LENGTH = 9  # pixels along which rain and dropouts are averaged
 _LINE_GAIN = 1.75  # by which that lowers the noise
 
@@ -59,6 +60,9 @@ def measure_salience(triplet: Triplet, is_large: bool) -> Salience:
     bright, dark = _bright_and_dark(target, first, second)
     response = cv2.max(bright, dark)
     noise = _NOISE_PER_SPIKE * _local_mean(response) + _MIN_NOISE
+    # Dirt raises the mean spike around it, and would hide itself and its neighbours. The references do not hold it.
+    disagreement = _local_mean(cv2.absdiff(first, second))
+    noise = np.sqrt(noise * np.minimum(noise, _NOISE_PER_DIFFERENCE * disagreement + _MIN_NOISE))
     signed = cv2.subtract(bright, dark, dtype=cv2.CV_16S)
     for window in (1, _LINE_LENGTH), (_LINE_LENGTH, 1):
         sums = cv2.boxFilter(signed, -1, window, normalize=False)
@@ -68,7 +72,7 @@ def measure_salience(triplet: Triplet, is_large: bool) -> Salience:
     ratio = cv2.divide(response, eighths, scale=8 * SALIENCE_UNIT)
     if is_large:
         ratio = cv2.resize(ratio, triplet.target.shape[::-1], interpolation=cv2.INTER_NEAREST)
-    return Salience(_without_border(ratio), noise, _local_mean(cv2.absdiff(first, second)), step * _BLOCK)
+    return Salience(_without_border(ratio), noise, disagreement, step * _BLOCK)
 
 
 def _bright_and_dark(target: np.ndarray, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

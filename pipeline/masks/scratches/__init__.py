@@ -33,7 +33,7 @@ from reelmend.motion import Motion
 
 # All are empirical.
 MATCH_RADIUS = 3  # frames each way in which a curve is looked for
-_HYSTERESIS_RADIUS = 2  # frames each way whose scratches support a doubtful one
+_POOLING_RADIUS = 2  # frames each way over which its log odds are averaged
 _MIN_RIDGE_SCORE = 0.2  # for each band of the frame, in units of the clutter
 _MIN_FRAME_SIDE = 32  # pixels
 _SENSITIVITY_SPAN = 8  # log odds, from sensitivity 0 to 1
@@ -52,7 +52,7 @@ class ScratchDetector:
     within: Box
     is_lossy: bool
     level_axis: int  # the one that is level as the frames are shown, along which scratches are rarer
-    reach = MATCH_RADIUS + _HYSTERESIS_RADIUS
+    reach = MATCH_RADIUS + _POOLING_RADIUS
 
     def may_mark(self, frame_count: int) -> np.ndarray:
         return np.ones(frame_count, bool)
@@ -62,10 +62,10 @@ class ScratchDetector:
             (near.frame, (near.view.digest, self._score(near, motion)))
             for near in neighbourhoods(frames, motion, MATCH_RADIUS, average_bands)
         )
-        for frame, (bands, own), past, future in sliding_window(scored, _HYSTERESIS_RADIUS):
+        for frame, (bands, own), past, future in sliding_window(scored, _POOLING_RADIUS):
             holes: list[Hole] = []
             for axis, curves in own.items():
-                chosen = select_scratches(curves, [other[axis] for _, other in past + future if axis in other])
+                chosen = select_scratches(curves, [other.get(axis) for _, other in past + future])
                 holes += self._unblend(frame, axis, curves.curves.select(chosen), bands[axis])
             yield confined(holes, self.within)
 

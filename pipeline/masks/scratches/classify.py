@@ -1,4 +1,4 @@
-"""A perceptron that gives each curve its log odds of being a scratch, and hysteresis over time.
+"""A perceptron that gives each curve its log odds of being a scratch, pooled over nearby frames.
 
 It sees a curve's shape, how it moves against the scene, and how many other lines the frame holds each way, as a grid
 or a facade does. Distances are in the columns of `Bands`.
@@ -21,10 +21,11 @@ _MIN_SCENE_MOTION = 1.0  # columns that the scene must move for a curve to be se
 _FIXED_MOTION = 0.3  # columns against the scene, within which a curve is fixed to it
 _EDGE_COLUMNS = 16  # beyond which the frame's edge does not matter
 
-# Hysteresis; empirical.
-_STRONG_ODDS, _WEAK_ODDS = 1.5, -2.0
-_MIN_SUPPORTING_FRAMES = 2
-_SAME_SCRATCH_DISTANCE = 2.5  # columns between two frames' curves
+# Pooling over time, in log odds; tuned on clean scenes and on scenes with synthetic scratches.
+_MAX_VOTE = 8.0
+_MISSING_VOTE = -1.0  # of a frame in which the curve has no counterpart
+_MIN_POOLED_ODDS, _MIN_OWN_ODDS = 1.5, -3.0
+_MAX_DRIFT = 4  # columns between a curve and its counterpart
 
 
 class Candidates(NamedTuple):
@@ -110,11 +111,20 @@ def _motion_features(matches: TemporalMatches, motions: np.ndarray, earlier: int
     ]
 
 
-def select_scratches(own: ScoredCurves, around: list[ScoredCurves]) -> np.ndarray:
-    """The indices of the strong curves, and of the weak ones that strong ones in the frames `around` support."""
-    curves, support = own.curves, np.zeros(len(own.odds), np.int64)
-    for other in around:
-        strong = other.curves.select(other.odds > _STRONG_ODDS)
-        is_close = np.abs(curves.columns[:, None] - strong.columns).mean(axis=2) < _SAME_SCRATCH_DISTANCE
-        support += (is_close & (curves.polarity[:, None] == strong.polarity)).any(axis=1)
-    return np.flatnonzero(own.odds > np.where(support >= _MIN_SUPPORTING_FRAMES, _WEAK_ODDS, _STRONG_ODDS))
+def select_scratches(own: ScoredCurves, around: list[ScoredCurves | None]) -> np.ndarray:
+    """The indices of the curves whose log odds are high as a mean with their counterparts in the frames `around`.
+
+    A scratch lasts, whereas the flow fails for a frame here and there. None stands for a frame without curves.
+    """
+    votes = [own.odds, *(_odds_of_counterparts(own.curves, other) for other in around)]
+    pooled = np.clip(votes, -_MAX_VOTE, _MAX_VOTE).mean(axis=0)
+    return np.flatnonzero((pooled > _MIN_POOLED_ODDS) & (own.odds > _MIN_OWN_ODDS))
+
+
+def _odds_of_counterparts(curves: Curves, other: ScoredCurves | None) -> np.ndarray:
+    if other is None:
+        return np.full(len(curves.columns), _MISSING_VOTE)
+    distances = np.abs(curves.columns[:, None] - other.curves.columns)
+    is_close = (distances * curves.present[:, None]).sum(axis=2) < _MAX_DRIFT * curves.present.sum(axis=1)[:, None]
+    is_close &= curves.polarity[:, None] == other.curves.polarity
+    return np.where(is_close.any(axis=1), np.where(is_close, other.odds, -np.inf).max(axis=1), _MISSING_VOTE)

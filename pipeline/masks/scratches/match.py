@@ -1,8 +1,9 @@
 """Motion coherence: look for each curve in the neighbouring frames, where the scene beside it has moved to.
 
-Chained dense flow gives the place, and one-dimensional matching of the curve's flanks refines it. A pole is still
-there, to a fraction of a column. A scratch has moved against the scene, or gone. Distances are in the columns of
-`Bands`, and contrasts in 8-bit codes. The constants are empirical.
+Chained dense flow gives the place, or the frame's median flow does where a passing figure has dragged the local one.
+One-dimensional matching of the curve's flanks refines it. A pole is still there, to a fraction of a column. A scratch
+has moved against the scene, or gone. Distances are in the columns of `Bands`, and contrasts in 8-bit codes. The
+constants are empirical.
 """
 
 from typing import NamedTuple
@@ -24,6 +25,7 @@ _PROFILE_RADIUS = _SEARCH_RANGE + int(_FLANK_OFFSETS[-1])
 
 _SHIFTS = np.arange(-_SEARCH_RANGE, _SEARCH_RANGE + 1) / 2  # in columns
 _SHIFT_COST = 0.06  # a share of the mismatch for each column, so that blank flanks keep the flow's answer
+_MAX_GLOBAL_ERROR = 0.9  # the share of the local flow's flank error below which the median flow is taken instead
 _MAX_CURVATURE, _MAX_RESPONSE = 3, 1.3  # in one band, over the curve's own contrast, so that no band dominates
 _FLANK_ERROR, _CURVATURE, _RESPONSE = range(3)
 
@@ -48,19 +50,25 @@ def match_in_neighbours(
     start, size = np.stack([curves.columns, rows], axis=2).astype(np.float32), np.array([width, band_count], np.float32)
     flanks = sample(view.digest[axis].luma, curves.columns[:, None] + _FLANK_OFFSETS[:, None] / 2)
     contrasts = (curves.present * curves.contrasts).astype(np.float32)
-    scores = np.zeros((sum(map(len, sides)), len(contrasts), 3, len(_SHIFTS)))
-    displacements: list[np.ndarray] = []
+    all_scores, displacements, each = [], [], np.arange(len(contrasts))
     for others in sides:
-        points = start
+        points = np.stack([start, start])  # moved by the local flow, and by the whole frame's
         for previous, other in zip([view, *others], others, strict=False):
             flow = scene_flow(previous, other, motion)
             if axis == LEVEL:
                 flow = flow.swapaxes(0, 1)[..., ::-1].copy()
-            in_flow = (points + 0.5) * (flow.shape[1::-1] / size).astype(np.float32) - 0.5
-            points = points + size * sample(flow, in_flow[..., 0], in_flow[..., 1])
+            in_flow = (points[0] + 0.5) * (flow.shape[1::-1] / size).astype(np.float32) - 0.5
+            points[0] += size * sample(flow, in_flow[..., 0], in_flow[..., 1])
+            points[1] += size * np.sort(flow.reshape(-1, 2), axis=0)[flow.size // 4]
             bands, template = other.digest[axis], (flanks, contrasts, curves.polarity)
-            _score_shifts(bands.luma, bands.ridges, points, template, scores[len(displacements)])
-            displacements.append(points[..., 0] - curves.columns)
+            trials = np.zeros((2, len(contrasts), 3, len(_SHIFTS)))
+            for moved, trial in zip(points, trials, strict=True):
+                _score_shifts(bands.luma, bands.ridges, moved, template, trial)
+            local_error, global_error = trials[:, :, _FLANK_ERROR].min(axis=2)
+            better = (global_error < _MAX_GLOBAL_ERROR * local_error).astype(int)
+            all_scores.append(trials[better, each])
+            displacements.append(points[better, each, :, 0] - curves.columns)
+    scores = np.array(all_scores)
     scores /= np.maximum(contrasts.sum(axis=1), 1e-3)[:, None, None]
     scene_shift = _best_shift(-scores[:, :, _FLANK_ERROR] * (1 + _SHIFT_COST * np.abs(_SHIFTS)))
     scene_index = np.rint(2 * scene_shift).astype(int) + _SEARCH_RANGE
