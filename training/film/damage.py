@@ -127,6 +127,7 @@ def add_scratch(chance: Chance, shot: np.ndarray) -> Scratch:
     course = chance.normal(0, chance.pick([0.002, 0.008, 0.03], [3, 3, 1])) * rows
     course += chance.pick([0, 1, 3], [6, 2, 1]) * np.sin(rows / chance.uniform(35, 150) + chance.uniform(0, 7))
     columns = chance.uniform(4, width - 4) + path[:, None] + course
+    left, right = np.clip([columns.min() - 8, columns.max() + 8], 0, width).astype(int)
     if chance.odds(0.35):
         columns[chance.pick([np.s_[chance.whole(1, count) :], np.s_[: chance.whole(0, count - 1)]])] = np.nan
     if restlessness and chance.odds(0.3):
@@ -137,6 +138,7 @@ def add_scratch(chance: Chance, shot: np.ndarray) -> Scratch:
     unevenness, spacing = chance.pick([0, 0.15, 0.35, 0.7], [2, 4, 2, 1]), chance.log_uniform(8, 80)
     for picture, centres in zip(shot, columns, strict=True):
         along = (strength * (1 + unevenness * smooth_noise(chance, (height, 1), spacing))).clip(0, 1)
-        offsets = np.nan_to_num(np.arange(width) - centres[:, None], nan=width).astype(np.float32)
-        picture += along * np.exp(-0.5 * np.minimum(np.square(offsets / sigma), 40)) * (tone - picture)
+        offsets = np.nan_to_num(np.arange(left, right) - centres[:, None], nan=width).astype(np.float32)
+        strip = picture[:, left:right]
+        strip += along * np.exp(-0.5 * np.minimum(np.square(offsets / sigma), 40)) * (tone - strip)
     return Scratch(is_dark, columns)

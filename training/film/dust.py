@@ -40,7 +40,7 @@ class Region(NamedTuple):
     """One of `Regions`, numbered from 0, with the truth."""
 
     neighbours: np.ndarray
-    features: np.ndarray
+    features: np.ndarray  # float16
     bases: np.ndarray
     change: np.ndarray
 
@@ -88,10 +88,8 @@ def _judge_blobs(blobs: Blobs, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
 
 def fit_specks(chance: Chance, samples: list[Sample], steps: int) -> None:
     regions = [region for sample in samples for region in _regions(chance, sample)]
-    some = np.concatenate([region.features for region in regions[:: 1 + len(regions) // 5000]])
+    some = np.concatenate([region.features for region in regions[:: 1 + len(regions) // 5000]], dtype=np.float32)
     mean, deviation = some.mean(axis=0), some.std(axis=0) + 0.1
-    for region in regions:
-        region.features[...] = (region.features - mean) / deviation
     print(f"{len(regions)} regions, {sum(len(region.change) for region in regions)} pixels", flush=True)
     blank = np.zeros((len(regions[0].change), _CHANNELS), np.float32)
     widths = [gather(blank).shape[1] for gather in network.gathers(_join(regions[:1])[0])]
@@ -105,11 +103,13 @@ def fit_specks(chance: Chance, samples: list[Sample], steps: int) -> None:
     for step in range(1, steps + 1):
         chosen = [regions[index] for index in chance.integers(len(regions), size=_BATCH_PIXELS // 16)]
         count = 1 + np.searchsorted(np.cumsum([len(region.change) for region in chosen]), _BATCH_PIXELS)
-        gradients, energies = speck_gradients(layers, *_join(chosen[:count]))
+        batch, change = _join(chosen[:count])
+        batch = batch._replace(features=(batch.features - mean) / deviation)
+        gradients, energies = speck_gradients(layers, batch, change)
         optimiser.step(gradients)
         history.append(energies)
-        if step % 1000 == 0:
-            before, after = np.sum(history[-1000:], axis=0)
+        if step % 5000 == 0:
+            before, after = np.sum(history[-5000:], axis=0)
             print(f"step {step}: the error falls by {10 * np.log10(before / after):.2f} dB", flush=True)
     fitting.save("specks", [fitting.for_raw_inputs(layers[0], mean, deviation), *layers[1:]])
 
@@ -123,7 +123,7 @@ def _regions(chance: Chance, sample: Sample) -> Iterator[Region]:
         for span in (slice(*ends) for ends in pairwise(batch.starts) if chance.odds(share)):
             neighbours = np.maximum(batch.neighbours[span] - span.start, -1).astype(np.int16)
             truth = change.ravel()[batch.pixels[span]]
-            yield Region(neighbours, batch.features[span].copy(), batch.bases[span].copy(), truth)
+            yield Region(neighbours, batch.features[span].astype(np.float16), batch.bases[span].copy(), truth)
 
 
 def _join(regions: list[Region]) -> tuple[Regions, np.ndarray]:
@@ -131,7 +131,7 @@ def _join(regions: list[Region]) -> tuple[Regions, np.ndarray]:
     starts = np.cumsum([0, *sizes])
     neighbours, features, bases, change = map(np.concatenate, zip(*regions, strict=True))
     neighbours = neighbours + (neighbours >= 0) * starts[:-1].astype(np.int32).repeat(sizes)[:, None]
-    return Regions(np.arange(starts[-1]), starts, neighbours, features, bases), change
+    return Regions(np.arange(starts[-1]), starts, neighbours, features.astype(np.float32), bases), change
 
 
 def speck_gradients(layers: Layers, regions: Regions, change: np.ndarray) -> tuple[Layers, tuple[float, float]]:

@@ -39,9 +39,9 @@ def load_material(paths: Sequence[Path]) -> Material:
     return Material(videos, [cv2.cvtColor(each, cv2.COLOR_RGB2GRAY) if each.ndim == 3 else each for each in pictures])
 
 
-def shoot(chance: Chance, material: Material, count: int, shape: Shape, video_share: float = 0.62) -> np.ndarray:
-    """The shots that are not of video are of a still picture, to which lines are added."""
-    scenes = _scenes(chance, material, count, (shape[0] + 2 * _MARGIN, shape[1] + 2 * _MARGIN), video_share)
+def shoot(chance: Chance, material: Material, count: int, shape: Shape, is_lined: bool = False) -> np.ndarray:
+    """If `is_lined`, most scenes hold long straight lines."""
+    scenes = _scenes(chance, material, count, (shape[0] + 2 * _MARGIN, shape[1] + 2 * _MARGIN), is_lined)
     shot = _film(chance, scenes, shape)
     if chance.odds(0.25):
         _ripple(chance, shot)
@@ -69,14 +69,16 @@ def blur(picture: np.ndarray, sigma: float) -> np.ndarray:
     return cv2.GaussianBlur(picture.astype(np.float32, copy=False), (2 * int(2.5 * sigma) + 3,) * 2, sigma)
 
 
-def _scenes(chance: Chance, material: Material, count: int, shape: Shape, video_share: float) -> list[np.ndarray]:
+def _scenes(chance: Chance, material: Material, count: int, shape: Shape, is_lined: bool) -> list[np.ndarray]:
     video, step = chance.pick(material.videos), chance.pick([1, 2, 3], [5, 2, 1])
     first = chance.whole(0, len(video) - step * count)
-    if chance.odds(video_share):
+    if chance.odds(0.3 if is_lined else 0.62):
         return _crop(chance, video[first::step][:count][:: chance.pick([1, -1])], shape)
     (still,) = _crop(chance, (chance.pick(material.photographs) if chance.odds(0.65) else video[first])[None], shape)
-    for _ in range(chance.pick([0, 1, 2])):
-        _add_lines(chance, still)
+    if is_lined and chance.odds(0.3):  # a plain wall or board
+        still[...] = still * chance.uniform(0, 0.3) + chance.uniform(0, 175)
+    for _ in range(chance.pick([0, 1, 2]) + is_lined):
+        _add_lines(chance, still, is_lined)
     return [still] * count
 
 
@@ -91,12 +93,12 @@ def _crop(chance: Chance, pictures: np.ndarray, shape: Shape) -> list[np.ndarray
     return [cv2.resize(crop, shape[::-1], interpolation=method) for crop in crops]
 
 
-def _add_lines(chance: Chance, scene: np.ndarray) -> None:
+def _add_lines(chance: Chance, scene: np.ndarray, is_long: bool) -> None:
     """Poles, wires, railings, the trim of a door, or a grid."""
     canvas, thickness = np.zeros_like(scene), chance.pick([1, 2, 3], [3, 2, 1])
     kind = chance.pick(["lone", "trim", "railing", "grid"], [3, 2, 2, 3])
     spacing, (start, stop) = chance.log_uniform(10, 110), np.sort(chance.uniform(-0.5, 1.5, 2).clip(0, 1))
-    if kind == "grid" and chance.odds(0.6):
+    if (is_long or kind == "grid") and chance.odds(0.6):
         start, stop = 0, 1
     for view in [canvas, canvas.T] if kind == "grid" else [chance.pick([canvas, canvas.T])]:
         lines, (height, width) = np.zeros(view.shape, np.uint8), view.shape

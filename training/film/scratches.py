@@ -25,10 +25,10 @@ Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # features, labels and weights
 
 def make_rows(chance: Chance, material: Material) -> Iterator[Rows]:
     """From the first frame of a shot, the middle one, and two others."""
-    shot = damage.with_grain(chance, shoot(chance, material, _COUNT, _SHAPE, video_share=0.35))
+    shot = damage.with_grain(chance, shoot(chance, material, _COUNT, _SHAPE, is_lined=True))
     scratched_axis = chance.pick([UPRIGHT, LEVEL], [4, 1])
     upright = shot.swapaxes(1, 2) if scratched_axis == LEVEL else shot
-    scratches = [damage.add_scratch(chance, upright) for _ in range(chance.pick([0, 1, 3, 6], [2, 2, 3, 2]))]
+    scratches = [damage.add_scratch(chance, upright) for _ in range(chance.pick([0, 1, 3, 6], [3, 2, 3, 1]))]
     pictures = damage.as_scanned(chance, shot)
     layout, is_single = Layout(*_SHAPE[::-1], "grey"), chance.odds(0.05)
     frames = [Frame(number, layout, (picture,)) for number, picture in enumerate(pictures[: 1 if is_single else None])]

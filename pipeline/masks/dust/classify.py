@@ -17,10 +17,10 @@ from reelmend.masks.perceptron import feature_table, log_odds
 
 # These define the classifiers' inputs, so a change needs new weights.
 _SPIKE_CODES, _SPIKE_SIGMAS = 9, 3  # a seed's spike must pass this many 8-bit codes plus this many deviations of noise
-_SUSPECT_ODDS, _CERTAIN_ODDS = -1.5, 3  # from the first classifier
+_SUSPECT_ODDS, CERTAIN_ODDS = -1.5, 3  # from the first classifier
 _MATCHED_SHARE = 0.7  # of its contrast: a blob whose body SAD is lower than this is picture
 _NEARBY_RADIUS = 40
-_COUNTING_AREA = 80_000  # pixels; counts are for a picture of this size
+_COUNTING_AREA = 80_000  # pixels; counts of what is picture are for one of this size
 _MEASURES = (
     *("peak", "area", "spike", "reference_difference", "halo_spike", "contrast", "edge_contrast"),
     *("robust_peak", "local_rms", "tone_deviation"),
@@ -67,9 +67,9 @@ def find_suspects(blobs: Blobs, screening: np.ndarray, triplet: Triplet, is_one_
     suspects, per_area = blobs.records[is_suspect], _COUNTING_AREA / blobs.labels[INSIDE].size
     is_straight, is_moving = find_trajectories(triplet, suspects, is_one_sided)
     nearby, anywhere = _count_lookalikes(suspects, blobs.records[~is_suspect])
-    is_certain = screening[is_suspect] > _CERTAIN_ODDS
+    is_certain = screening[is_suspect] > CERTAIN_ODDS
     other_dirt = np.count_nonzero(is_certain & ~is_moving) - (is_certain & ~is_moving)
-    counts = nearby, per_area * anywhere, per_area * other_dirt, per_area * np.count_nonzero(~is_suspect)
+    counts = nearby, per_area * anywhere, other_dirt, per_area * np.count_nonzero(~is_suspect)
     context = feature_table([screening[is_suspect], is_straight, is_moving, *map(np.log1p, counts)])
     return Suspects(np.flatnonzero(is_suspect), np.hstack([blobs.features[is_suspect], context]), is_moving)
 

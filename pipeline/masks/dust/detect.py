@@ -7,7 +7,7 @@ import numpy as np
 from reelmend.damage import Hole
 from reelmend.geometry import Box
 from reelmend.masks.dust.align import BORDER, INSIDE, Pyramid, Triplet, align
-from reelmend.masks.dust.classify import measure_blobs, score_blobs
+from reelmend.masks.dust.classify import CERTAIN_ODDS, measure_blobs, score_blobs
 from reelmend.masks.dust.outline import outline
 from reelmend.masks.dust.regions import BlobScores
 from reelmend.masks.dust.specks import Speck, find_specks
@@ -63,11 +63,12 @@ def find_blotches(aligned: Aligned, sensitivity: float, margin: int) -> Blotches
     is_too_large = records["area"] > _MAX_BLOTCH_SHARE * 8 ** (sensitivity - 0.5) * blobs.labels[INSIDE].size
     is_vetoed = is_solid & is_moving | is_too_large
     is_blotch = is_solid & ~is_vetoed & (odds + _SENSITIVITY_SPAN * (sensitivity - 0.5) > _MIN_BLOTCH_ODDS)
+    certain = int(np.count_nonzero((odds > CERTAIN_ODDS) & ~is_vetoed))
     frame = Box(0, 0, *aligned.full.target[INSIDE].shape)
     return Blotches(
         list(outline(records[is_blotch], aligned.working, blobs.labels, frame, margin)),
         list(outline(records[is_vetoed], aligned.working, blobs.labels, frame, _VETO_MARGIN)),
-        BlobScores(blobs.labels, np.insert(odds, 0, 0), aligned.scale, aligned.is_one_sided),
+        BlobScores(blobs.labels, np.insert(odds, 0, 0), certain, aligned.scale, aligned.is_one_sided),
     )
 
 

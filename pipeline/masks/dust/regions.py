@@ -26,7 +26,7 @@ _MARGIN = 2  # pixels
 _MAX_REGION = 1500  # pixels; what is larger becomes several regions
 _BATCH = 5000  # pixels, whose activations fit the processor's cache
 _PATCH = 5  # pixels along each side of what the first layer sees
-_CONTEXT = 10  # the inputs after the three patches
+_CONTEXT = 11  # the inputs after the three patches
 _COMPRESSION = 0.12  # x becomes x / (1 + this · |x|), in units of the noise
 _MAX_ODDS = 8.0
 
@@ -36,6 +36,7 @@ class BlobScores(NamedTuple):
 
     labels: np.ndarray  # int16 (H, W), with the border
     odds: np.ndarray  # float32, by label; label 0 is no blob
+    certain: int  # how many are surely dirt, which tells a dirty film from a clean one
     scale: int
     is_one_sided: bool
 
@@ -132,6 +133,6 @@ def _describe(triplet: Triplet, salience: Salience, typical_noise: float, blobs:
             context[3], context[4] = math.sqrt(salience.ratio[y, x] / SALIENCE_UNIT), math.log(stop - start)
             context[5], context[6] = value / 64, (np.float32(first[y, x]) + second[y, x]) / 128
             context[7], context[8] = label > 0, min(max(blobs.odds[label], -_MAX_ODDS), _MAX_ODDS)
-            context[9] = blobs.is_one_sided
+            context[9], context[10] = blobs.is_one_sided, math.log(1 + blobs.certain)
             regions.bases[index, 0], regions.bases[index, 1] = value - first[y, x], value - second[y, x]
             regions.bases[index, 2] = noise

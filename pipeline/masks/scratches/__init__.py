@@ -104,7 +104,7 @@ def _find_candidates(near: _Near, axis: int, motion: Motion) -> Candidates | Non
         return None
     sides = [near.earlier, near.later]
     matches = match_in_neighbours(curves, axis, near.view, sides, motion) if any(sides) else None
-    return describe(curves, matches, len(near.earlier), bands.luma.shape[1])
+    return describe(curves, matches, len(near.earlier), bands.luma.shape[1], len(paths))
 
 
 def _centreline(curves: Curves, index: int, bands: Bands, height: int) -> Centreline:

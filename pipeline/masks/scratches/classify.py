@@ -20,6 +20,7 @@ _MIN_PERSISTENCE = 0.4  # the share of its contrast below which it has vanished
 _MIN_SCENE_MOTION = 1.0  # columns that the scene must move for a curve to be seen to move with it
 _FIXED_MOTION = 0.3  # columns against the scene, within which a curve is fixed to it
 _EDGE_COLUMNS = 16  # beyond which the frame's edge does not matter
+_AS_IF_STILL = 0, 0, 1, 0, 1, 1, 0  # the `TemporalMatches` of a picture that has no neighbours
 
 # Pooling over time, in log odds; tuned on clean scenes and on scenes with synthetic scratches.
 _MAX_VOTE = 8.0
@@ -34,6 +35,7 @@ class Candidates(NamedTuple):
     curves: Curves
     features: np.ndarray  # float32 (curves, inputs)
     fixed_length: float  # of all those that are fixed to the scene, in frame heights
+    ridges: int  # that were traced, whatever their shape
 
 
 class ScoredCurves(NamedTuple):
@@ -51,11 +53,11 @@ def has_scratch_shape(curves: Curves) -> np.ndarray:
     return passes & ~(is_same & passes & (rank > rank[:, None])).any(axis=1)
 
 
-def describe(curves: Curves, matches: TemporalMatches | None, earlier: int, width: int) -> Candidates:
+def describe(curves: Curves, matches: TemporalMatches | None, earlier: int, width: int, ridges: int) -> Candidates:
     """The first `earlier` rows of `matches` come from before the frame, which is `width` columns wide."""
     length, sides = curves.present.mean(axis=1), np.zeros(len(curves.columns))
     if matches is None:
-        matches = TemporalMatches(sides[None], sides[None], sides[None] + 1, sides[None])
+        matches = TemporalMatches(*np.multiply.outer(_AS_IF_STILL, np.ones((1, len(sides)))))
     else:
         sides += 1 + (0 < earlier < len(matches.persistence))
     motions = np.where(
@@ -65,12 +67,13 @@ def describe(curves: Curves, matches: TemporalMatches | None, earlier: int, widt
     is_alike = curves.polarity[:, None] == curves.polarity
     company = [is_alike @ fixed - fixed, fixed.sum() - fixed, length.sum() - length]
     features = [*_shape_features(curves, width), *_motion_features(matches, motions, earlier), *np.log1p(company)]
-    return Candidates(curves, feature_table([*features, sides]), float(fixed.sum()))
+    return Candidates(curves, feature_table([*features, sides]), float(fixed.sum()), ridges)
 
 
 def with_context(own: Candidates, crossing: Candidates | None, is_level: bool) -> np.ndarray:
     """The classifier's inputs: the curves' features, the lines that cross them, and which way they run as shown."""
-    return feature_table([*own.features.T, np.log1p(crossing.fixed_length if crossing else 0), is_level])
+    counts = own.ridges, *((crossing.ridges, crossing.fixed_length) if crossing else (0, 0))
+    return feature_table([*own.features.T, *np.log1p(counts), is_level])
 
 
 def _shape_features(curves: Curves, width: int) -> list[np.ndarray]:
@@ -99,7 +102,10 @@ def _motion_features(matches: TemporalMatches, motions: np.ndarray, earlier: int
     # A curve that is missing on one side only may have been occluded there, so each side counts apart.
     doubts = np.split(np.maximum(matches.persistence, matches.flank_error), [earlier])
     clearest = [side.min(axis=0).clip(0, 2) for side in doubts if len(side)]
-    measures = np.sqrt([motions, matches.persistence, matches.flank_error.clip(0, 3), matches.scene_motion.clip(0, 9)])
+    in_scene = motions, matches.persistence, matches.flank_error.clip(0, 3), matches.scene_motion.clip(0, 9)
+    in_gate = matches.gate_persistence, matches.gate_flank_error.clip(0, 3)
+    ratios = matches.flank_selectivity, (matches.gate_flank_error + 0.01) / (matches.flank_error + 0.01)
+    measures = np.concatenate([np.sqrt([*in_scene, *in_gate]), np.log(ratios).clip(-2, 2)])
     return [
         *measures.min(axis=1),
         *measures.mean(axis=1),

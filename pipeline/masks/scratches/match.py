@@ -39,6 +39,9 @@ class TemporalMatches(NamedTuple):
     relative_motion: np.ndarray  # how far the curve has moved against the scene
     persistence: np.ndarray  # the share of the curve's contrast that is still at its place in the scene
     flank_error: np.ndarray  # the zero-mean RMS difference of its flanks, as a share of its contrast
+    flank_selectivity: np.ndarray  # how many times as large that is at the other shifts; 1 for blank flanks
+    gate_persistence: np.ndarray  # like `persistence`, but near its own place in the frame, wherever the scene went
+    gate_flank_error: np.ndarray  # and `flank_error` there
 
 
 def match_in_neighbours(
@@ -52,7 +55,7 @@ def match_in_neighbours(
     contrasts = (curves.present * curves.contrasts).astype(np.float32)
     all_scores, displacements, each = [], [], np.arange(len(contrasts))
     for others in sides:
-        points = np.stack([start, start])  # moved by the local flow, and by the whole frame's
+        points = np.stack([start] * 3)  # moved by the local flow, by the whole frame's, and not at all
         for previous, other in zip([view, *others], others, strict=False):
             flow = scene_flow(previous, other, motion)
             if axis == LEVEL:
@@ -61,15 +64,15 @@ def match_in_neighbours(
             points[0] += size * sample(flow, in_flow[..., 0], in_flow[..., 1])
             points[1] += size * np.sort(flow.reshape(-1, 2), axis=0)[flow.size // 4]
             bands, template = other.digest[axis], (flanks, contrasts, curves.polarity)
-            trials = np.zeros((2, len(contrasts), 3, len(_SHIFTS)))
+            trials = np.zeros((len(points), len(contrasts), 3, len(_SHIFTS)))
             for moved, trial in zip(points, trials, strict=True):
                 _score_shifts(bands.luma, bands.ridges, moved, template, trial)
-            local_error, global_error = trials[:, :, _FLANK_ERROR].min(axis=2)
+            local_error, global_error = trials[:2, :, _FLANK_ERROR].min(axis=2)
             better = (global_error < _MAX_GLOBAL_ERROR * local_error).astype(int)
-            all_scores.append(trials[better, each])
+            all_scores.append([trials[better, each], trials[-1]])
             displacements.append(points[better, each, :, 0] - curves.columns)
-    scores = np.array(all_scores)
-    scores /= np.maximum(contrasts.sum(axis=1), 1e-3)[:, None, None]
+    scores, gate_scores = np.swapaxes(all_scores, 0, 1) / np.maximum(contrasts.sum(axis=1), 1e-3)[:, None, None]
+    flank_error = scores[:, :, _FLANK_ERROR].min(axis=2)
     scene_shift = _best_shift(-scores[:, :, _FLANK_ERROR] * (1 + _SHIFT_COST * np.abs(_SHIFTS)))
     scene_index = np.rint(2 * scene_shift).astype(int) + _SEARCH_RANGE
     contrast = masked_median(contrasts, curves.present)
@@ -77,7 +80,10 @@ def match_in_neighbours(
         scene_motion=np.abs(masked_median(np.array(displacements), curves.present) + scene_shift),
         relative_motion=np.abs(_best_shift(scores[:, :, _CURVATURE]) - scene_shift),
         persistence=np.take_along_axis(scores[:, :, _RESPONSE], scene_index[..., None], axis=2)[..., 0],
-        flank_error=scores[:, :, _FLANK_ERROR].min(axis=2) * contrast / (contrast + CONTRAST_FLOOR),
+        flank_error=flank_error * contrast / (contrast + CONTRAST_FLOOR),
+        flank_selectivity=(scores[:, :, _FLANK_ERROR].mean(axis=2) + 1e-3) / (flank_error + 1e-3),
+        gate_persistence=gate_scores[:, :, _RESPONSE].max(axis=2),
+        gate_flank_error=gate_scores[:, :, _FLANK_ERROR].min(axis=2) * contrast / (contrast + CONTRAST_FLOOR),
     )
 
 
