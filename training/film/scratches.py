@@ -35,8 +35,8 @@ def make_rows(chance: Chance, material: Material) -> Iterator[Rows]:
     motion, wanted = Motion(layout), (0, MATCH_RADIUS, chance.whole(1, MATCH_RADIUS - 1), _COUNT - 2)
     for near in neighbourhoods(iter(frames), motion, MATCH_RADIUS, average_bands):
         number = near.frame.number
-        for axis, curves, features in measure_curves(near, motion, LEVEL) if number in wanted else ():
-            is_scratch = np.zeros(len(features), bool)
+        for axis, found, features in measure_curves(near, motion, LEVEL) if number in wanted else ():
+            curves, is_scratch = found.curves, np.zeros(len(features), bool)
             for scratch in scratches if axis == scratched_axis else ():
                 is_scratch |= _traces(curves, near.view.digest[axis], scratch.columns[number], scratch.is_dark)
             size = np.sqrt((curves.present * curves.contrasts).mean(axis=1))

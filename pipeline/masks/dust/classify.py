@@ -20,7 +20,8 @@ _SPIKE_CODES, _SPIKE_SIGMAS = 9, 3  # a seed's spike must pass this many 8-bit c
 _SUSPECT_ODDS, CERTAIN_ODDS = -1.5, 3  # from the first classifier
 _MATCHED_SHARE = 0.7  # of its contrast: a blob whose body SAD is lower than this is picture
 _NEARBY_RADIUS = 40
-_COUNTING_AREA = 80_000  # pixels; counts of what is picture are for one of this size
+_PEER_SHARE = 0.25  # of a blob's energy: certain dirt with more than this counts as its peer
+_COUNTING_AREA = 80_000  # pixels; densities are counts in a picture of this size
 _MEASURES = (
     *("peak", "area", "spike", "reference_difference", "halo_spike", "contrast", "edge_contrast"),
     *("robust_peak", "local_rms", "tone_deviation"),
@@ -67,10 +68,14 @@ def find_suspects(blobs: Blobs, screening: np.ndarray, triplet: Triplet, is_one_
     suspects, per_area = blobs.records[is_suspect], _COUNTING_AREA / blobs.labels[INSIDE].size
     is_straight, is_moving = find_trajectories(triplet, suspects, is_one_sided)
     nearby, anywhere = _count_lookalikes(suspects, blobs.records[~is_suspect])
-    is_certain = screening[is_suspect] > CERTAIN_ODDS
-    other_dirt = np.count_nonzero(is_certain & ~is_moving) - (is_certain & ~is_moving)
-    counts = nearby, per_area * anywhere, other_dirt, per_area * np.count_nonzero(~is_suspect)
-    context = feature_table([screening[is_suspect], is_straight, is_moving, *map(np.log1p, counts)])
+    is_certain = (screening[is_suspect] > CERTAIN_ODDS) & ~is_moving
+    other_dirt = np.count_nonzero(is_certain) - is_certain
+    # Fine dirt, however dense, is no sign that a dancer's foot is a blotch.
+    energies = _energies(suspects)
+    peers = np.count_nonzero(energies[is_certain] > _PEER_SHARE * energies[:, None], axis=1) - is_certain
+    counts = nearby, per_area * anywhere, per_area * other_dirt, peers, per_area * np.count_nonzero(~is_suspect)
+    activity = _activity_nearby(suspects, blobs.records[~is_suspect]) / energies
+    context = feature_table([screening[is_suspect], is_straight, is_moving, *map(np.log1p, (*counts, activity))])
     return Suspects(np.flatnonzero(is_suspect), np.hstack([blobs.features[is_suspect], context]), is_moving)
 
 
@@ -96,11 +101,19 @@ def _count_lookalikes(suspects: np.ndarray, others: np.ndarray) -> tuple[np.ndar
     is_alike = signs[:, None] * doubled_contrasts > contrasts[:, None]
     is_matched_twice = (is_matched & (others["body_sad"] > 0))[picture].all(axis=1)
     anywhere = np.count_nonzero(is_alike & is_matched_twice, axis=1)
-    suspect_centres, other_centres = _centres(suspects["box"]), _centres(others["box"][picture])
-    for axis in range(2):
-        is_alike &= np.abs(suspect_centres[axis, :, None] - other_centres[axis]) < _NEARBY_RADIUS
-    return np.count_nonzero(is_alike, axis=1), anywhere
+    return np.count_nonzero(is_alike & _is_nearby(suspects, others[picture]), axis=1), anywhere
 
 
-def _centres(boxes: np.ndarray) -> np.ndarray:
-    return (boxes[:, :2] + boxes[:, 2:]).T.astype(np.int32) // 2
+def _activity_nearby(suspects: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The energy of the `others` around each suspect. A limb that the flow has missed leaves many blobs."""
+    return _is_nearby(suspects, others).astype(np.float32) @ _energies(others)
+
+
+def _energies(blobs: np.ndarray) -> np.ndarray:
+    return (blobs["area"] * np.square(blobs["peak"])).astype(np.float32)
+
+
+def _is_nearby(suspects: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Boolean (suspects, others), by the centres of their boxes."""
+    own, other = ((each["box"][:, :2] + each["box"][:, 2:]).T.astype(np.int32) // 2 for each in (suspects, others))
+    return (np.abs(own[0, :, None] - other[0]) < _NEARBY_RADIUS) & (np.abs(own[1, :, None] - other[1]) < _NEARBY_RADIUS)

@@ -71,8 +71,8 @@ class ScratchDetector:
 
     def _score(self, near: _Near, motion: Motion) -> dict[int, ScoredCurves]:
         return {
-            axis: ScoredCurves(curves, log_odds("scratch", features) + self.bias)
-            for axis, curves, features in measure_curves(near, motion, self.level_axis)
+            axis: ScoredCurves(found.curves, log_odds("scratch", features) - found.costs + self.bias)
+            for axis, found, features in measure_curves(near, motion, self.level_axis)
         }
 
     def _unblend(self, frame: Frame, axis: int, curves: Curves, bands: Bands) -> Iterator[Hole]:
@@ -83,14 +83,14 @@ class ScratchDetector:
                 yield transposed_hole(hole) if axis == LEVEL else hole
 
 
-def measure_curves(near: _Near, motion: Motion, level_axis: int) -> Iterator[tuple[int, Curves, np.ndarray]]:
+def measure_curves(near: _Near, motion: Motion, level_axis: int) -> Iterator[tuple[int, Candidates, np.ndarray]]:
     """Each axis that has curves, with them and the classifier's inputs."""
     if min(near.frame.layout.box.shape) < _MIN_FRAME_SIDE:
         return
     found = [_find_candidates(near, axis, motion) for axis in AXES]
     for axis, own in enumerate(found):
         if own:
-            yield axis, own.curves, with_context(own, found[1 - axis], axis == level_axis)
+            yield axis, own, with_context(own, found[1 - axis], axis == level_axis)
 
 
 def _find_candidates(near: _Near, axis: int, motion: Motion) -> Candidates | None:

@@ -22,10 +22,12 @@ _FIXED_MOTION = 0.3  # columns against the scene, within which a curve is fixed 
 _EDGE_COLUMNS = 16  # beyond which the frame's edge does not matter
 _AS_IF_STILL = 0, 0, 1, 0, 1, 1, 0  # the `TemporalMatches` of a picture that has no neighbours
 
-# Pooling over time, in log odds; tuned on clean scenes and on scenes with synthetic scratches.
+# The decision, in log odds; tuned on clean scenes and on scenes with synthetic scratches.
+_FIXED_COST = 2.5  # for a curve that is not seen to move against the scene
+_CONTRAST_COST, _FREE_CONTRAST = 1.5, 25  # for each factor of e by which its contrast passes this many 8-bit codes
 _MAX_VOTE = 8.0
 _MISSING_VOTE = -1.0  # of a frame in which the curve has no counterpart
-_MIN_POOLED_ODDS, _MIN_OWN_ODDS = 1.5, -3.0
+_MIN_POOLED_ODDS, _MIN_OWN_ODDS = 0.75, -3.0
 _MAX_DRIFT = 4  # columns between a curve and its counterpart
 
 
@@ -34,6 +36,7 @@ class Candidates(NamedTuple):
 
     curves: Curves
     features: np.ndarray  # float32 (curves, inputs)
+    costs: np.ndarray  # the log odds that a mistake's harm takes off each
     fixed_length: float  # of all those that are fixed to the scene, in frame heights
     ridges: int  # that were traced, whatever their shape
 
@@ -63,11 +66,12 @@ def describe(curves: Curves, matches: TemporalMatches | None, earlier: int, widt
     motions = np.where(
         matches.persistence < _MIN_PERSISTENCE, _MAX_MOTION, matches.relative_motion.clip(0, _MAX_MOTION)
     )
-    fixed = length * (motions.mean(axis=0) < _FIXED_MOTION)
+    is_fixed, contrast = motions.mean(axis=0) < _FIXED_MOTION, masked_median(curves.contrasts, curves.present)
+    fixed, costs = length * is_fixed, _FIXED_COST * is_fixed + _CONTRAST_COST * np.log((contrast + 1) / _FREE_CONTRAST)
     is_alike = curves.polarity[:, None] == curves.polarity
     company = [is_alike @ fixed - fixed, fixed.sum() - fixed, length.sum() - length]
     features = [*_shape_features(curves, width), *_motion_features(matches, motions, earlier), *np.log1p(company)]
-    return Candidates(curves, feature_table([*features, sides]), float(fixed.sum()), ridges)
+    return Candidates(curves, feature_table([*features, sides]), costs, float(fixed.sum()), ridges)
 
 
 def with_context(own: Candidates, crossing: Candidates | None, is_level: bool) -> np.ndarray:
