@@ -19,6 +19,7 @@ from reelmend.media.frame import Frame
 _MIN_REGION_ODDS = 1.0  # the log odds that some pixel of a region must reach
 _MIN_CHANGE = 1.0  # codes; a pixel that would change less is left
 _MIN_YIELD = 0.06  # the share of a batch's regions that must hold dirt, for the less salient rest to be looked at
+_MAX_FINAL_ERROR = 8.0  # codes; the network has seen the neighbours, so the fill improves only on a worse estimate
 _MAX_OPACITY = 0.5  # up to which colour is unblended
 
 
@@ -52,6 +53,7 @@ def _speck(points: np.ndarray, prediction: Prediction, chosen: np.ndarray) -> Sp
     box = Box(*corner.tolist(), *(points.max(axis=1) + 1).tolist())
     (change, error), inside = np.zeros((2, *box.shape), np.float32), tuple(points - corner[:, None])
     change[inside], error[inside] = prediction.change[chosen], prediction.error[chosen]
+    error[error < _MAX_FINAL_ERROR] = 0
     return Speck(box, change != 0, change, error)
 
 

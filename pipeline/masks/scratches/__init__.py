@@ -18,6 +18,7 @@ from reelmend.masks.scratches.axes import AXES, LEVEL, UPRIGHT, transposed_frame
 from reelmend.masks.scratches.classify import (
     Candidates,
     ScoredCurves,
+    decision_bias,
     describe,
     has_scratch_shape,
     select_scratches,
@@ -70,10 +71,11 @@ class ScratchDetector:
             yield confined(holes, self.within)
 
     def _score(self, near: _Near, motion: Motion) -> dict[int, ScoredCurves]:
-        return {
-            axis: ScoredCurves(found.curves, log_odds("scratch", features) - found.costs + self.bias)
-            for axis, found, features in measure_curves(near, motion, self.level_axis)
-        }
+        scored = {}
+        for axis, found, features in measure_curves(near, motion, self.level_axis):
+            bias = self.bias + decision_bias(found, axis == self.level_axis)
+            scored[axis] = ScoredCurves(found.curves, log_odds("scratch", features) + bias)
+        return scored
 
     def _unblend(self, frame: Frame, axis: int, curves: Curves, bands: Bands) -> Iterator[Hole]:
         upright = transposed_frame(frame) if axis == LEVEL else frame

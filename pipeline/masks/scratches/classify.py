@@ -24,7 +24,12 @@ _AS_IF_STILL = 0, 0, 1, 0, 1, 1, 0  # the `TemporalMatches` of a picture that ha
 
 # The decision, in log odds; tuned on clean scenes and on scenes with synthetic scratches.
 _FIXED_COST = 2.5  # for a curve that is not seen to move against the scene
-_CONTRAST_COST, _FREE_CONTRAST = 1.5, 25  # for each factor of e by which its contrast passes this many 8-bit codes
+_CONTRAST_COST, _FREE_CONTRAST = 2, 30  # for each factor of e by which its contrast passes this many 8-bit codes
+# Before a still camera, nothing tells a fixed scratch from a taut wire, so the classifier cannot learn which to prefer.
+_LONE_LINE_BONUS = 6.5
+_LONE_LENGTH, _LONE_ABSENCE = 0.75, 0.04  # the least share of the bands in which it shows, and the most that it lacks
+_LONE_FLANKS, _LONE_RESIDUAL = 0.25, 0.06  # the most flank structure and residual
+_LONE_COMPANY = 2  # frame heights of other lines that are fixed to the scene
 _MAX_VOTE = 8.0
 _MISSING_VOTE = -1.0  # of a frame in which the curve has no counterpart
 _MIN_POOLED_ODDS, _MIN_OWN_ODDS = 0.75, -3.0
@@ -36,7 +41,7 @@ class Candidates(NamedTuple):
 
     curves: Curves
     features: np.ndarray  # float32 (curves, inputs)
-    costs: np.ndarray  # the log odds that a mistake's harm takes off each
+    is_fixed: np.ndarray  # to the scene
     fixed_length: float  # of all those that are fixed to the scene, in frame heights
     ridges: int  # that were traced, whatever their shape
 
@@ -66,18 +71,29 @@ def describe(curves: Curves, matches: TemporalMatches | None, earlier: int, widt
     motions = np.where(
         matches.persistence < _MIN_PERSISTENCE, _MAX_MOTION, matches.relative_motion.clip(0, _MAX_MOTION)
     )
-    is_fixed, contrast = motions.mean(axis=0) < _FIXED_MOTION, masked_median(curves.contrasts, curves.present)
-    fixed, costs = length * is_fixed, _FIXED_COST * is_fixed + _CONTRAST_COST * np.log((contrast + 1) / _FREE_CONTRAST)
+    is_fixed = motions.mean(axis=0) < _FIXED_MOTION
+    fixed = length * is_fixed
     is_alike = curves.polarity[:, None] == curves.polarity
     company = [is_alike @ fixed - fixed, fixed.sum() - fixed, length.sum() - length]
     features = [*_shape_features(curves, width), *_motion_features(matches, motions, earlier), *np.log1p(company)]
-    return Candidates(curves, feature_table([*features, sides]), costs, float(fixed.sum()), ridges)
+    return Candidates(curves, feature_table([*features, sides]), is_fixed, float(fixed.sum()), ridges)
 
 
 def with_context(own: Candidates, crossing: Candidates | None, is_level: bool) -> np.ndarray:
     """The classifier's inputs: the curves' features, the lines that cross them, and which way they run as shown."""
     counts = own.ridges, *((crossing.ridges, crossing.fixed_length) if crossing else (0, 0))
     return feature_table([*own.features.T, *np.log1p(counts), is_level])
+
+
+def decision_bias(found: Candidates, is_level: bool) -> np.ndarray:
+    """What is added to the classifier's log odds. To remove a bold line of the scene is the worst mistake."""
+    curves = found.curves
+    length, contrast = curves.present.mean(axis=1), masked_median(curves.contrasts, curves.present)
+    is_lone = (length > _LONE_LENGTH) & (curves.absent.mean(axis=1) < _LONE_ABSENCE)
+    is_lone &= (curves.flank_structure < _LONE_FLANKS) & (curves.residual < _LONE_RESIDUAL)
+    is_lone &= (found.fixed_length - length * found.is_fixed < _LONE_COMPANY) & (not is_level)
+    for_motion = np.where(is_lone, _LONE_LINE_BONUS, -_FIXED_COST * found.is_fixed)
+    return for_motion - _CONTRAST_COST * np.log((contrast + 1) / _FREE_CONTRAST)
 
 
 def _shape_features(curves: Curves, width: int) -> list[np.ndarray]:

@@ -2,6 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
+from reelmend.damage import paint
+from reelmend.geometry import Box
 from reelmend.masks import dust
 from reelmend.media.probe import open_clip
 from tests.support.clips import MemoryClip, SerialSurvey, grey_frames
@@ -82,9 +84,12 @@ def test_higher_sensitivity_finds_more_faint_specks():
     assert low < usual < high
 
 
-def test_masks_are_wider_on_lossy_sources():
+def test_blotches_are_masked_wider_on_lossy_sources():
     damaged = with_dirt(shoot(3))
-    exact, lossy = masks(dust, damaged), masks(dust, damaged, is_lossy=True)
+    blotches = (
+        [hole for hole in detect(dust, damaged, is_lossy=each)[1] if not hole.estimate] for each in (False, True)
+    )
+    exact, lossy = (paint(holes, Box(0, 0, *SHAPE)) for holes in blotches)
     assert lossy[exact].all()
     assert lossy.sum() > 1.1 * exact.sum()
 

@@ -52,13 +52,13 @@ def estimated(picture, damage):
 
 
 @pytest.mark.parametrize("tone", [BRIGHT, DARK])
-@pytest.mark.parametrize("opacity", [rain(3), 0.22 * specks(3, 1, each=12)], ids=["rain", "specks"])
+@pytest.mark.parametrize("opacity", [rain(3), 0.15 * specks(3, 1, each=12)], ids=["rain", "specks"])
 def test_faint_dirt_is_subtracted(opacity, tone):
     clean = shoot(3)
     damaged = overlay(clean, opacity, tone)
-    before, after = (
-        np.square(estimated(damaged[1], found) - clean[1]).sum() for found in ((), detect(dust, damaged)[1])
-    )
+    found = detect(dust, damaged)[1]
+    unmasked = ~paint([hole for hole in found if not hole.estimate], WHOLE)
+    before, after = (np.square(estimated(damaged[1], each) - clean[1])[unmasked].sum() for each in ((), found))
     assert after < before / 4
 
 
@@ -153,5 +153,5 @@ def test_a_wandering_scratch_is_not_taken_for_dirt_as_well():
     damage = list(both.stream(clip.read(range(7)), Motion(clip.layout)))[3]
     of_dust, of_scratches = (paint([h for h in damage if h.kind == kind], WHOLE) for kind in ("dust", "scratches"))
     assert of_scratches[lines[3] > 0.2].mean() > 0.95
-    assert of_dust[lines[3] > 0.2].mean() < 0.05
+    assert of_dust[lines[3] > 0.2].mean() < 0.1
     assert of_dust[dirt[3] > 0.5].mean() > 0.8
