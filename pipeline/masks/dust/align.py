@@ -95,7 +95,8 @@ def _compensate(reference: Pyramid, target: Pyramid, vectors: np.ndarray) -> np.
     (height, width), scale = target.luma.shape, target.scale
     gain, offsets = _measure_flicker(_block_means(reference, vectors), _block_means(target, np.zeros_like(vectors)))
     grid = scale * vectors.shape[1], scale * vectors.shape[0]
-    source = cv2.copyMakeBorder(reference.luma, *[padded.BORDER] * 4, cv2.BORDER_REPLICATE)
+    border = padded.BORDER
+    source = cv2.copyMakeBorder(reference.luma, border, border, border, border, cv2.BORDER_REPLICATE)
     warped = np.empty((SIDE * grid[1], SIDE * grid[0]), np.uint8)
     _warp_blocks(source, cv2.resize(scale * vectors, grid), np.float32(gain), cv2.resize(offsets, grid), warped)
     return warped[:height, :width]
@@ -121,7 +122,9 @@ def _measure_flicker(reference_means: np.ndarray, target_means: np.ndarray) -> t
 
 
 @kernel
-def _warp_blocks(source: np.ndarray, vectors: np.ndarray, gain: float, offsets: np.ndarray, out: np.ndarray) -> None:
+def _warp_blocks(
+    source: np.ndarray, vectors: np.ndarray, gain: np.float32, offsets: np.ndarray, out: np.ndarray
+) -> None:
     """Bicubic sampling of each 8×8 block of `out` from a padded `source`, with a gain and the block's offset."""
     stride, width = source.shape[1], out.shape[1]
     filtered, strip = np.empty((SIDE + 3, SIDE), np.float32), np.empty(SIDE * width, np.float32)
