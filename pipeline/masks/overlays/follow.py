@@ -7,16 +7,16 @@ animated parts with no rule for each. Confidences are those of `Layer.summary`, 
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate
 from reelmend.masks.overlays.calibrate import calibrated
+from reelmend.masks.overlays.completion import Completion
 from reelmend.masks.overlays.evidence import Evidence, Surroundings, drifts
 from reelmend.masks.overlays.lasting import LastingMark
-from reelmend.masks.overlays.layer import PLAIN, SEE_THROUGH, Layer
+from reelmend.masks.overlays.layer import PLAIN, SEE_THROUGH, SURE_PART, Layer
 from reelmend.masks.overlays.proposals import MIN_BLOCKS, Proposal, propose
 from reelmend.masks.overlays.refine import clusters, first_look, letters_around, unexplained, whole_matte, without_scene
 from reelmend.masks.overlays.stack import Stack
@@ -33,7 +33,7 @@ from reelmend.masks.overlays.timing import (
     steady_runs,
     with_fades,
 )
-from reelmend.masks.overlays.tube import Tube
+from reelmend.masks.overlays.tube import Known, Tube
 from reelmend.masks.sampling import evenly_spaced
 from reelmend.media.clip import Clip
 
@@ -42,28 +42,21 @@ _MIN_GAP_SECONDS = 0.4  # a lasting mark does not blink
 _MIN_SCROLL_SECONDS, _MIN_SCROLL_LETTERS = 0.6, 2  # a shorter template soon matches something by chance
 _MAX_PROBES = 3  # of one frame, which bounds the work
 _MIN_CONFIDENCE = 0.7  # below this, no sensitivity accepts a layer
-_MIN_PART_CONFIDENCE = 0.85
 _SLACK = 0.05  # a known layer explains one that is up to this much more confident
 _TAKEN = 0.8  # of a layer, in boxes that are segmented anyway
 _HOLDS_STILL = 0.45  # of a proposal's edges, some of which are the scene's
-
-
-class _Known(NamedTuple):
-    tube: Tube
-    layer: Layer
-    template: Template
 
 
 class Follower:
     """`small` holds the window's frames, and `large` some of them at the mattes' scale. Samples are `stride` apart."""
 
     def __init__(self, clip: Clip, small: Stack, large: Stack, within: Box, stride: int) -> None:
-        self.tubes: list[Tube] = []
+        self._tubes: list[Tube] = []
         self._small, self._large, self._within, self._stride = small, large, within, stride
         self._rate, self._frames = float(clip.rate), range(small.numbers[0], small.numbers[-1] + 1)
         self._clip_ends = 0, clip.frame_count - 1
         self._surroundings = Surroundings(small, (), clip.is_lossy)
-        self._known: list[_Known] = []
+        self._known: list[Known] = []
         self._probes: deque[tuple[int, Box]] = deque()
         self._probed: Counter[int] = Counter()
 
@@ -76,7 +69,7 @@ class Follower:
         for run in steady_runs(scores > least, self._frames.start, round(_MIN_GAP_SECONDS * self._rate)):
             life = with_fades(mark.template, small, run, self._rate)
             evidence = mark.evidence or self._surroundings.of_still(layer, mark.template, np.array(life.core), life)
-            self._add(_Known(Tube(layer.box, life, mark.summary, evidence, mark=index), layer, mark.template))
+            self._add(Known(Tube(layer.box, life, mark.summary, evidence, mark=index), layer, mark.template))
 
     def follow(self, proposal: Proposal) -> None:
         if self._is_news(proposal) and self._may_be_overlay(proposal):
@@ -87,6 +80,11 @@ class Follower:
             if self._probed[number] <= _MAX_PROBES:
                 for nearby in propose(self._small, [number], box & self._within):
                     self._examine(nearby)
+
+    def completed(self, wants_hops: bool) -> list[Tube]:
+        return Completion(self._small, self._large, self._surroundings, self._rate)(
+            self._tubes, self._known, wants_hops
+        )
 
     def _is_news(self, proposal: Proposal) -> bool:
         """Whether it reaches beyond the known tubes, or one of their letters has changed."""
@@ -100,7 +98,7 @@ class Follower:
                     template, self._small.luma(number), tube.summary.height / self._small.scale
                 ):
                     return True
-                if tube.summary.confidence >= _MIN_PART_CONFIDENCE or proposal.box.width < 1.5 * tube.box.width:
+                if tube.summary.confidence >= SURE_PART or proposal.box.width < 1.5 * tube.box.width:
                     blocks = blocks & ~dilate(layer.area.resample(dilate(layer.mask, 3), proposal.area) > 0, 1)
         return bool(np.count_nonzero(blocks) >= MIN_BLOCKS)
 
@@ -131,7 +129,7 @@ class Follower:
     def _time(self, new: Layer, seen: Layer, proposal: Proposal) -> None:
         """Only the `new` pixels are timed: a piece of the scene beside an overlay must not borrow its steadiness."""
         small, number, confidence = self._small, proposal.middle, new.summary().confidence
-        if confidence < (_MIN_CONFIDENCE if new is seen else _MIN_PART_CONFIDENCE):
+        if confidence < (_MIN_CONFIDENCE if new is seen else SURE_PART):
             return
         template = Template.of(new, small, proposal.numbers)
         is_faint = new is seen and seen.peak_opacity < SEE_THROUGH
@@ -144,16 +142,16 @@ class Follower:
         if len(proposal.numbers) == 1 and not (new is seen and self._add_scroll(seed, template, number)) and not lasts:
             self._add_changing(new, seed, number)
 
-    def _shown(self, numbers: Sequence[int]) -> list[_Known]:
+    def _shown(self, numbers: Sequence[int]) -> list[Known]:
         return [known for known in self._known if any(number in known.tube.frames for number in numbers)]
 
     def _segmented_boxes(self, numbers: Sequence[int]) -> list[Box]:
         """Where each frame is going to be segmented anyway."""
-        tubes = (tube for tube in self.tubes if not tube.is_rigid and (tube.evidence or tube.is_part))
+        tubes = (tube for tube in self._tubes if not tube.is_rigid and (tube.evidence or tube.is_part))
         return [tube.box for tube in tubes if any(number in tube.frames for number in numbers)]
 
     def _new_part(self, layer: Layer, numbers: Sequence[int], least: float = _MIN_CONFIDENCE) -> Layer | None:
-        needed = min(layer.summary().confidence - _SLACK, _MIN_PART_CONFIDENCE)
+        needed = min(layer.summary().confidence - _SLACK, SURE_PART)
         new = unexplained(
             layer, [known.layer for known in self._shown(numbers) if known.tube.summary.confidence >= needed]
         )
@@ -182,18 +180,18 @@ class Follower:
         if is_whole or unexplained(layer, throughout):
             evidence = self._surroundings.of_still(layer, template, core, life)
             tube = replace(tube, evidence=evidence, layer=calibrated(layer, *frames).packed())
-            self._add(_Known(tube, layer, template))
+            self._add(Known(tube, layer, template))
         if not is_whole:  # one frame may show more than all of them do, and that need not be looked into twice
-            self._known.append(_Known(tube, seed, template))
+            self._known.append(Known(tube, seed, template))
         return True
 
-    def _add(self, known: _Known) -> None:
+    def _add(self, known: Known) -> None:
         """Its surroundings are looked at next: it may have an animated part, or have been typed out or replaced."""
         tube = known.tube
-        self.tubes.append(tube)
+        self._tubes.append(tube)
         self._known.append(known)
-        is_repeat = any(other.frames == tube.frames and other.is_beside(tube) for other in self.tubes[:-1])
-        if not is_repeat and tube.summary.confidence >= (_MIN_PART_CONFIDENCE if tube.evidence else PLAIN):
+        is_repeat = any(other.frames == tube.frames and other.is_beside(tube) for other in self._tubes[:-1])
+        if not is_repeat and tube.summary.confidence >= (SURE_PART if tube.evidence else PLAIN):
             box = tube.box.padded(0, round(1.5 * tube.summary.height))
             numbers = *_quartiles(tube.life.core), tube.frames.start - 1, tube.frames.stop
             self._probes += [(number, box) for number in numbers if number in self._frames]
@@ -205,20 +203,20 @@ class Follower:
             return False
         life = self._widened(scroll.frames)
         before, after = life.frames.start - 1, life.frames.stop
-        bands = (tube for tube in self.tubes if tube.evidence is Evidence.SCROLLS and tube.box & seed.box == seed.box)
+        bands = (tube for tube in self._tubes if tube.evidence is Evidence.SCROLLS and tube.box & seed.box == seed.box)
         if earlier := next((tube for tube in bands if tube.frames[0] <= after and before <= tube.frames[-1]), None):
             tube = replace(earlier, life=life)
         else:
             self._surroundings.exclude(seed.box)
             travel = len(scroll.frames) * np.abs(scroll.velocity).max() * small.scale
             is_long = len(scroll.frames) >= _MIN_SCROLL_SECONDS * self._rate and travel >= summary.height
-            is_plain = is_long and summary.confidence >= _MIN_PART_CONFIDENCE
+            is_plain = is_long and summary.confidence >= SURE_PART
             if not is_plain or not self._surroundings.is_crossed(seed.box, number, scroll):
                 return False
             whole, box = small.whole.frame_box, seed.box.padded(round(0.4 * summary.height))
             band = box.padded(0, whole.width) if scroll.velocity[0] else box.padded(whole.height, 0)
             tube = Tube(band & whole, life, summary, Evidence.SCROLLS)
-        self.tubes.append(tube)
+        self._tubes.append(tube)
         self._probes += [(number, tube.box) for number in (before, after) if number in self._frames]
         return True
 
@@ -228,18 +226,18 @@ class Follower:
         box = seed.box.padded(round(0.4 * summary.height)) & self._small.whole.frame_box
         tube = Tube(box, self._widened(range(number, number + 1)), summary, None)
         hosts = (known.tube for known in self._shown([number]) if known.tube.is_rigid and known.tube.is_beside(tube))
-        host = next((host for host in hosts if host.summary.confidence >= _MIN_PART_CONFIDENCE), None)
+        host = next((host for host in hosts if host.summary.confidence >= SURE_PART), None)
         if host and self._is_part(new, box, host):
             is_counter = summary.confidence >= PLAIN and tube.is_set_like(host)
             evidence = host.evidence or (Evidence.COUNTS if is_counter else None)
-            self.tubes.append(replace(tube, life=host.life, evidence=evidence, is_part=True))
+            self._tubes.append(replace(tube, life=host.life, evidence=evidence, is_part=True))
         elif summary.confidence >= PLAIN and not (host and host.evidence):
-            self.tubes.append(tube)
+            self._tubes.append(tube)
 
     def _is_part(self, new: Layer, box: Box, host: Tube) -> bool:
         """It must show again. Scenery that touches an overlay is taken for more of it, and needs more proof."""
         is_apart = (new.box & host.box).width <= 0
-        least, enough = (_MIN_PART_CONFIDENCE, any) if is_apart else (PLAIN, all)
+        least, enough = (SURE_PART, any) if is_apart else (PLAIN, all)
         layers = ((number, Layer.in_box(self._small, number, box)) for number in _quartiles(host.life.core))
         again = (layer and self._new_part(layer, [number], least) for number, layer in layers)
         return new.summary().confidence >= least and enough(again)

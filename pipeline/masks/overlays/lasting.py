@@ -14,7 +14,7 @@ from reelmend.masks.overlays.refine import first_look, letters_around, unexplain
 from reelmend.masks.overlays.stack import Stack, matte_scale, search_picture, search_scale, upright_picture
 from reelmend.masks.overlays.statistics import MAX_PICTURES
 from reelmend.masks.overlays.template import Template
-from reelmend.masks.overlays.timing import SAME_LOGO, SAME_MARK, stable_part
+from reelmend.masks.overlays.timing import FADED_IN, SAME_LOGO, SAME_MARK, stable_part
 from reelmend.masks.sampling import choose_frames
 from reelmend.masks.source import Arrays, Survey
 from reelmend.media.clip import Clip
@@ -70,7 +70,8 @@ def find_lasting(small: Stack, large: Stack, within: Box, is_lossy: bool) -> lis
         template = Template.of(seed, small, numbers)
         scores = np.array([template.score(small.luma(number)) for number in numbers])
         share = SAME_MARK if seed.summary().opacity < SEE_THROUGH else SAME_LOGO
-        shown = numbers[scores >= share * np.percentile(scores, 75)]
+        is_shown = scores >= share * np.percentile(scores, 75)
+        shown = numbers[_without_fades(is_shown, np.array([template.strength(small.luma(n)) for n in numbers]))]
         if len(shown) < _MIN_SHOWN * len(numbers) or not (
             whole := whole_matte(large, shown, seed, may_grow=seed is seen)
         ):
@@ -89,6 +90,11 @@ def find_lasting(small: Stack, large: Stack, within: Box, is_lossy: bool) -> lis
         marks.append(LastingMark(calibrated(layer, large, shown).packed(), layer.summary(), template, score, evidence))
         layers.append(layer)
     return marks
+
+
+def _without_fades(is_shown: np.ndarray, strengths: np.ndarray) -> np.ndarray:
+    """Of a mark that comes and goes, a weak sample may be in a fade, and would make it seem see-through."""
+    return is_shown if is_shown.all() else is_shown & (strengths >= FADED_IN * np.median(strengths[is_shown]))
 
 
 def _is_mixture(layer: Layer, stack: Stack, numbers: np.ndarray) -> bool:

@@ -22,6 +22,7 @@ _CONTEXT = 20  # pixels of the scene that the network is shown around an overlay
 _MIN_GLYPH_HEIGHT = 8  # pixels
 _FRINGE = 3  # pixels around the support in which the maps are kept, for the codec's ringing
 PLAIN = 0.94  # the confidence that lettering reaches where nothing is unclear; set by trial
+SURE_PART = 0.85  # the confidence that a piece of an overlay needs; set by trial
 SEE_THROUGH = 0.85  # an opacity below which strokes are a watermark's
 
 
@@ -106,6 +107,22 @@ class Layer:
         maps = self.maps[:, *box.slices].copy()
         maps[SUPPORT] *= mask[box.slices]
         return Layer(Area(box.shifted(self.area.box.top, self.area.box.left), self.area.scale), maps)
+
+    def over(self, box: Box) -> "Layer":
+        """A copy whose area also covers a box of the frame."""
+        grown = Box.around([self.area.box, box.scaled(1 / self.area.scale)])
+        maps = np.zeros((len(self.maps), *grown.shape), np.float32)
+        maps[:, *self.area.box.slices_in(grown)] = self.maps
+        return Layer(Area(grown, self.area.scale), maps)
+
+    def moved(self, shift: np.ndarray, frame: Box) -> "Layer | None":
+        """Moved by (x, y) of the frame's pixels, to the nearest of its own, and cut to the `frame`."""
+        scale, (right, down) = self.area.scale, np.rint(shift / self.area.scale).astype(int).tolist()
+        box = self.area.box.shifted(down, right)
+        kept = box & Box(0, 0, int(frame.height / scale), int(frame.width / scale))
+        if kept.is_empty or not self.mask[kept.slices_in(box)].any():
+            return None
+        return Layer(Area(kept, scale), self.maps[:, *kept.slices_in(box)])
 
     def mask_on(self, area: Area) -> np.ndarray:
         return self.area.resample(self.mask, area) > 0.25

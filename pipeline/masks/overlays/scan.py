@@ -53,7 +53,7 @@ class Scan:
             follower.follow(proposal)
         for proposal in self._in_means(small, stride) if self.wants_marks else ():
             follower.follow(proposal)
-        return follower.tubes
+        return follower.completed(self.wants_marks)
 
     def _in_single_frames(self, stack: Stack, stride: int) -> Iterator[Proposal]:
         numbers, gate = stack.numbers.tolist(), ChangeGate(stack.whole, _STRONG_EDGE)

@@ -87,6 +87,21 @@ class Template(NamedTuple):
         before, after = np.array(sides[::2]), np.array(sides[1::2])
         return np.clip((after - before) / (2 * np.maximum(2 * centre - before - after, 0.05)), -1, 1)
 
+    def search(self, picture: np.ndarray) -> tuple[np.ndarray, float]:
+        """The shift with the highest score anywhere in the picture, and that score. It is a cross-correlation."""
+        corner = self.points.min(axis=0)
+        columns, rows = (self.points - corner).T
+        directions = np.zeros((rows.max() + 1, columns.max() + 1, 2), np.float32)
+        directions[rows, columns] = (self.gradients / np.abs(self.gradients)).view(np.float32).reshape(-1, 2)
+        across, down = (cv2.Sobel(picture, cv2.CV_32F, order, 1 - order, ksize=1) for order in (1, 0))
+        length = cv2.sqrt(across * across + down * down + np.float32(_NOISE**2))
+        sums = cv2.matchTemplate(cv2.merge([across / length, down / length]), directions, cv2.TM_CCORR)
+        _, best, _, place = cv2.minMaxLoc(sums)
+        return place - corner, best / len(self.points)
+
+    def moved(self, shift: np.ndarray) -> "Template":
+        return Template((self.points + shift).astype(np.int32), self.gradients)
+
     def thinned(self, count: int) -> "Template":
         return Template(self.points[:count], self.gradients[:count])
 

@@ -19,7 +19,7 @@ from reelmend.masks.sampling import true_runs
 SAME_LINE = 0.72  # another line in the same place scores up to about half; one with the same beginning, more
 SAME_LOGO = 0.6  # over a whole film, thin strokes fall further than a line's do in its seconds
 SAME_MARK = 0.4  # a see-through mark's score swings with the scene behind it
-_FADED_OUT, _FADED_IN = 0.05, 0.85  # strengths
+_FADED_OUT, FADED_IN = 0.05, 0.85  # strengths
 _MAX_FADE_SECONDS = 1.0
 _STABLE = 0.6  # the share of the usual agreement that each letter must keep
 _MIN_LETTER_POINTS = 12
@@ -65,7 +65,7 @@ def with_fades(template: Template, stack: Stack, run: range, rate: float) -> Lif
         ):
             end, last = end + step, weaker
         ends.append(end)
-        cores.append(inward[int(np.argmax(strengths >= _FADED_IN * np.percentile(strengths, 75)))])
+        cores.append(inward[int(np.argmax(strengths >= FADED_IN * np.percentile(strengths, 75)))])
     return Life(range(ends[0], ends[1] + 1), range(min(cores), max(cores) + 1))
 
 

@@ -3,13 +3,15 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from reelmend.geometry import Box
 from reelmend.masks.overlays.evidence import Evidence
-from reelmend.masks.overlays.layer import PackedLayer, Summary
+from reelmend.masks.overlays.layer import Layer, PackedLayer, Summary
 from reelmend.masks.overlays.stack import Area
+from reelmend.masks.overlays.template import Template
 from reelmend.masks.overlays.timing import Life
 from reelmend.masks.source import Arrays
 
@@ -54,6 +56,14 @@ class Tube:
         small, large = sorted((self.summary.height, other.summary.height))
         is_as_bright = abs(self.summary.luma - other.summary.luma) < _SAME_LUMA
         return self.row_overlap(other) > 0.75 and large < _SAME_HEIGHT * small and is_as_bright
+
+
+class Known(NamedTuple):
+    """A tube during the search, with its `layer` as the network gave it."""
+
+    tube: Tube
+    layer: Layer
+    template: Template
 
 
 def pack(tubes: Sequence[Tube]) -> Arrays:
