@@ -26,7 +26,7 @@ from reelmend.masks.sampling import evenly_spaced
 from reelmend.motion.planar import IDENTITY, PlanarTracker, translation, warp_onto
 
 _MIN_CHANGE = 8  # codes beyond the range of a pixel's neighbours, which forgives a pixel of misalignment
-_MAX_SCENE_CHANGE = 0.06  # the share of the area that may differ for other reasons
+_RIM, _MAX_SCENE_CHANGE = 12, 0.08  # pixels around the overlay, and the share of them that may differ
 _MARGIN = 2.5  # glyph heights around the overlay that are compared
 _MAX_GAP = 1.2  # glyph heights between a shape and the name that it goes with
 _SHAPE_HEIGHTS = 0.5, 2.0  # glyph heights
@@ -36,6 +36,7 @@ _MIN_NEW_PIXELS = 9  # that are left of a part once it is eroded; thin ones are 
 _BLACK, _WHITE = 16, 235  # codes
 _PLAIN_COLOUR_PRIOR = 6.0  # codes; a scene that varies less than this cannot show a box's colour
 _MIN_BOX_FIT = 0.7  # the share of a box's pixels that one colour and opacity must explain
+_NOTCH = 3  # pixels; the radius of gaps in a box's edge, where the scene has the box's colour
 _BOX_ERROR = 2 * CODE
 
 
@@ -115,7 +116,7 @@ def _differs(picture: np.ndarray, plate: np.ndarray) -> np.ndarray:
 
 
 def _is_aligned(sample: _Sample, overlay: np.ndarray) -> bool:
-    scene = ~dilate(overlay, 2)
+    scene = dilate(overlay, _RIM) & ~dilate(overlay, 2)
     return bool(scene.any() and sample.changed[scene].mean() < _MAX_SCENE_CHANGE)
 
 
@@ -185,11 +186,11 @@ def _with_box(layer: Layer, area: Area, sample: _Sample, region: np.ndarray) -> 
     if misfit[shaded].mean() > 1 - _MIN_BOX_FIT:
         return None
     grown = layer.over(area.frame_box)
-    box = area.resample(fill_enclosed(region), grown.area) > 0.25
+    box = area.resample(erode(~erode(~region, _NOTCH), _NOTCH), grown.area) > 0.25
     unknown = area.resample(dilate(misfit | ~region, 1), grown.area) > 0.25
     maps = grown.maps
     maps[SUPPORT][box] = 1
-    maps[OPACITY][box], maps[PAINT][:, box] = 1 - transmission, CODE * paint[:, None]
+    bare = box & (area.resample(strokes & misfit, grown.area) < 0.5)
+    maps[OPACITY][bare], maps[PAINT][:, bare] = 1 - transmission, CODE * paint[:, None]
     maps[ERROR][dilate(box, 3)] = np.where(unknown, 1, np.sqrt(_BOX_ERROR))[dilate(box, 3)]
-    maps[OPACITY][area.resample(strokes & misfit, grown.area) > 0.5] = 1
     return Layer(grown.area, maps).inside(np.ones_like(box))

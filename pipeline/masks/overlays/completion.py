@@ -23,7 +23,7 @@ from reelmend.masks.review.places import common_frames
 from reelmend.masks.sampling import evenly_spaced
 
 _HOP_SECONDS = 0.4  # how long after a mark has gone it is sought elsewhere; also the shortest stay
-_MIN_HOP = 3  # glyph heights; captions that roll up move by less
+_MIN_HOP = 2  # glyph heights; captions that roll up move by less
 _MIN_NAME_LENGTH = 2  # glyph heights; a shorter template soon matches something by chance
 _SAME_NAME = 0.5  # a template's score; the best of a frame without the mark stays below 0.35
 _AS_SURE, _SAME_OPACITY = 0.06, 0.15  # differences in confidence and opacity between two stays
@@ -45,27 +45,27 @@ class Completion:
         self._small, self._large, self._surroundings, self._rate = small, large, surroundings, rate
 
     def __call__(self, tubes: Sequence[Tube], known: Sequence[Known], wants_hops: bool) -> list[Tube]:
-        known = [each for each in known if each.tube.layer]
+        known = [each for each in known if each.tube.is_rigid]
         marks = list(self._hopping(known)) if wants_hops else []
         copies = [stay.known for mark in marks for stay in mark if stay.known.tube.evidence is Evidence.HOPS]
-        others = [tube for tube in tubes if not tube.layer]
+        others = [tube for tube in tubes if not tube.is_rigid]
         stays = {stay.known.tube for mark in marks for stay in mark}
         known = [each for each in known if each.tube in stays or not any(_is_replaced(each, copy) for copy in copies)]
         known += copies
         complete = {each.tube: self._with_companions(each, known) for each in known}
         for mark in marks:
-            shapes = [(stay, list(self._shapes(complete[stay.known.tube], others))) for stay in mark]
+            shapes = [(stay, list(self._shapes(complete[stay.known.tube], stay, others))) for stay in mark]
             for stay in mark:
                 complete[stay.known.tube] = self._with_shapes(complete[stay.known.tube], stay, shapes)
         return [*others, *complete.values()]
 
     def _with_companions(self, known: Known, others: Sequence[Known]) -> Tube:
         tube = known.tube
-        if not tube.layer or tube.summary.confidence < SURE_PART:
+        if tube.summary.confidence < SURE_PART:
             return tube
         around = range(tube.frames.start - 1, tube.frames.stop + 1)
         nearby = [other.layer for other in others if other.tube.evidence and common_frames(other.tube.frames, around)]
-        layer = tube.layer.unpacked()
+        layer = _matte(tube, known)
         grown = with_companions(layer, tube.life, self._small, nearby, tube.summary.height)
         if grown is layer:
             return tube
@@ -123,10 +123,9 @@ class Completion:
         matte = calibrated(layer, *frames) if layer.area.scale >= frames[0].scale else layer
         return Known(Tube(layer.box, life, first.tube.summary, Evidence.HOPS, matte.packed()), layer, template)
 
-    def _shapes(self, tube: Tube, tubes: Sequence[Tube]) -> Iterator[Layer]:
+    def _shapes(self, tube: Tube, stay: _Stay, tubes: Sequence[Tube]) -> Iterator[Layer]:
         """All that a stay is known to cover: its own layer, and its animated parts in some frames."""
-        assert tube.layer
-        yield tube.layer.unpacked()
+        yield _matte(tube, stay.known)
         for part in tubes:
             if part.is_part and part.life == tube.life and part.is_beside(tube):
                 numbers = evenly_spaced(np.array(tube.life.core), _PART_SAMPLES)
@@ -134,8 +133,7 @@ class Completion:
 
     def _with_shapes(self, tube: Tube, own: _Stay, shapes: Sequence[tuple[_Stay, list[Layer]]]) -> Tube:
         """The `tube` of one stay, with what only the others show. A part that is segmented anyway needs nothing."""
-        assert tube.layer
-        small, layer = self._small, tube.layer.unpacked()
+        small, layer = self._small, _matte(tube, own.known)
         area = small.area(tube.box, round(3 * tube.summary.height / small.scale))
         covered, elsewhere = np.zeros((2, *area.box.shape), bool)
         for stay, layers in shapes:
@@ -144,6 +142,11 @@ class Completion:
                     (covered if stay is own else elsewhere)[moved.mask_on(area)] = True
         grown = with_shapes(layer, area, elsewhere, dilate(covered, 2))
         return tube if grown is layer else replace(tube, box=grown.box, layer=grown.packed())
+
+
+def _matte(tube: Tube, known: Known) -> Layer:
+    """A lasting mark's tube has no layer of its own until something is added to it."""
+    return tube.layer.unpacked() if tube.layer else known.layer
 
 
 def _is_stay(known: Known, layer: Layer, number: int, first: Known) -> bool:

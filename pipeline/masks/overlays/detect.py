@@ -51,9 +51,10 @@ def prepare(
     for decision in sure:
         report_removed(survey, decision, fitted.get(decision.overlay.main.mark))
         for tube in decision.overlay.tubes:
-            content = (tube.layer or tube.box) if tube.mark is None else layers[tube.mark]
+            content = tube.layer or (tube.box if tube.mark is None else layers[tube.mark])
             is_see_through = tube.summary.opacity < SEE_THROUGH
-            parts.append(Part(content, tube.life, decision.kind, is_see_through, fitted.get(tube.mark)))
+            fit = None if tube.layer else fitted.get(tube.mark)
+            parts.append(Part(content, tube.life, decision.kind, is_see_through, fit))
     report_doubtful(survey, [decision for decision in decisions if not decision.is_sure])
     return OverlayMasks(parts, Placement.of(clip), within)
 

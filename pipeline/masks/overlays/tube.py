@@ -22,8 +22,8 @@ _SAME_HEIGHT, _SAME_LUMA = 1.5, 0.1  # within one line, or one set of subtitles:
 class Tube:
     """A box over a run of frames.
 
-    What it holds is one `layer` throughout, or the lasting mark of the index `mark`. With neither, it changes too
-    fast for one matte, and is segmented frame by frame.
+    What it holds is one `layer` throughout, or else the lasting mark of the index `mark`. With neither, it changes
+    too fast for one matte, and is segmented frame by frame.
     """
 
     box: Box
