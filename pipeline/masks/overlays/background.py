@@ -66,7 +66,7 @@ def with_companions(layer: Layer, life: Life, stack: Stack, others: Sequence[Lay
     first, parts, _ = ends[0]
     if _encloses(parts, own) and (boxed := _with_box(layer, area, first, parts)):
         return boxed
-    return with_shapes(layer, area, _components(fill_enclosed(changes.any(axis=0)) & ~known, erode(core, 1)), known)
+    return with_shapes(layer, area, _components(fill_enclosed(changes.max(axis=0)) & ~known, erode(core, 1)), known)
 
 
 def with_shapes(layer: Layer, area: Area, swept: np.ndarray, known: np.ndarray) -> Layer:
@@ -109,7 +109,7 @@ def _warped(stack: Stack, number: int, homography: np.ndarray, box: Box) -> np.n
 def _differs(picture: np.ndarray, plate: np.ndarray) -> np.ndarray:
     square = np.ones((3, 3), np.uint8)
     beyond = [
-        cv2.subtract(own, cv2.dilate(other, square)) | cv2.subtract(cv2.erode(other, square), own)
+        np.maximum(cv2.subtract(own, cv2.dilate(other, square)), cv2.subtract(cv2.erode(other, square), own))
         for own, other in zip(picture, plate, strict=True)
     ]
     return np.asarray(np.max(beyond, axis=0) > _MIN_CHANGE)

@@ -95,7 +95,7 @@ class Template(NamedTuple):
         directions[rows, columns] = (self.gradients / np.abs(self.gradients)).view(np.float32).reshape(-1, 2)
         across, down = (cv2.Sobel(picture, cv2.CV_32F, order, 1 - order, ksize=1) for order in (1, 0))
         length = cv2.sqrt(across * across + down * down + np.float32(_NOISE**2))
-        sums = cv2.matchTemplate(cv2.merge([across / length, down / length]), directions, cv2.TM_CCORR)
+        sums = cv2.matchTemplate(np.dstack([across / length, down / length]), directions, cv2.TM_CCORR)
         _, best, _, place = cv2.minMaxLoc(sums)
         return place - corner, best / len(self.points)
 
