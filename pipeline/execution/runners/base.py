@@ -63,6 +63,8 @@ def is_retryable(error: BaseException) -> bool:
 
 
 def describe_error(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.errno is None and error.strerror:  # an object store's, which has no number
+        return error.strerror
     return str(error) if isinstance(error, JobError) else f"{type(error).__name__}: {error}"
 
 

@@ -4,7 +4,7 @@ import os
 import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,12 +15,21 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, get_worker
+from distributed.comm import get_address_host
 
 from reelmend.errors import InputError, JobError
 from reelmend.execution.observer import Observer
-from reelmend.execution.runners.base import Cancelled, Item, Result, TaskContext, is_retryable, task_failure
+from reelmend.execution.runners.base import (
+    Cancelled,
+    Item,
+    Result,
+    TaskContext,
+    describe_error,
+    is_retryable,
+    task_failure,
+)
 from reelmend.execution.runners.threads import single_threaded_libraries
-from reelmend.storage import locate, write_whole
+from reelmend.storage import as_os_errors, locate, write_whole
 from reelmend.version import __version__
 
 _CONNECT_SECONDS = 10  # a third of Dask's default, so that a mistyped address is soon refused
@@ -64,9 +73,9 @@ class ClusterRunner:
 
     def check_workers(self, inputs: Sequence[Path]) -> None:
         """Refuse, naming each worker that runs another version or cannot reach `inputs` and the work folder."""
-        if not self._threads():
+        if not self._workers():
             self._observer.inform("Waiting for a worker to join the scheduler.")
-            while not self._threads():
+            while not self._workers():
                 time.sleep(_POLL_SECONDS / 4)
         stored = self._store(None)
         paths = [str(path if path.exists() else path.parent) for path in inputs]
@@ -91,7 +100,7 @@ class ClusterRunner:
         batch = _Batch(self._client, name, self._store(task), items, self._observer)
         try:
             while not batch.is_done:
-                batch.submit_up_to(_TASKS_PER_THREAD * max(self._threads(), 1))
+                batch.submit(self._workers())
                 batch.collect()
         finally:
             batch.close()
@@ -102,18 +111,18 @@ class ClusterRunner:
         write_whole(path, data)
         return _StoredTask(str(path), sha256(data).hexdigest(), __version__)
 
-    def _threads(self) -> int:
-        """The workers' threads at this moment. This is also how a lost scheduler is noticed."""
+    def _workers(self) -> dict[str, int]:
+        """Each worker's threads at this moment, by its address. This is also how a lost scheduler is noticed."""
         try:
             if self._client.status == "running":
-                return sum(self._client.nthreads(callback_timeout=_REPLY_SECONDS).values())
+                return self._client.nthreads(callback_timeout=_REPLY_SECONDS)
         except (OSError, AttributeError):
             pass
         raise JobError("The Dask scheduler is gone. Start it again.")
 
 
 class _Batch:
-    """The tasks of one `map`: a bounded number in flight, and those that fail tried again."""
+    """The tasks of one `map`: a bounded number in flight, and those that fail tried again elsewhere."""
 
     def __init__(
         self, client: Client, name: str, stored: _StoredTask, items: dict[str, Any], observer: Observer
@@ -123,7 +132,10 @@ class _Batch:
         self._waiting = deque(items)
         self._running: dict[Future, str] = {}
         self._finished: SimpleQueue[Future] = SimpleQueue()
-        self._tries = dict.fromkeys(items, 0)
+        self._confined: dict[Future, set[str]] = {}  # the workers on which a retry may run
+        self._submissions = dict.fromkeys(items, 0)
+        self._failed_on: dict[str, list[str]] = {label: [] for label in items}
+        self._reported: set[str] = set()
         self._steps = dict.fromkeys(items, 0)
         self.results: dict[str, Any] = {}
         client.subscribe_topic(self._topic, self._on_progress)
@@ -132,13 +144,22 @@ class _Batch:
     def is_done(self) -> bool:
         return len(self.results) == len(self._items)
 
-    def submit_up_to(self, most: int) -> None:
-        while self._waiting and len(self._running) < most:
+    def submit(self, workers: dict[str, int]) -> None:
+        for future in [future for future, allowed in self._confined.items() if allowed.isdisjoint(workers)]:
+            self._waiting.appendleft(self._forget(future))  # it would wait for them without end
+            future.release()
+        while self._waiting and len(self._running) < _TASKS_PER_THREAD * max(sum(workers.values()), 1):
             label = self._waiting.popleft()
-            self._tries[label] += 1
+            self._submissions[label] += 1
             # The dashboard groups tasks by the first part of the key, less a suffix that looks like a hash.
-            key = (f"{self._name}-{sha256(self._topic.encode()).hexdigest()[:32]}", label, self._tries[label])
-            future = self._client.submit(_run, self._stored, [label, self._items[label]], self._topic, key=key)
+            key = (f"{self._name}-{sha256(self._topic.encode()).hexdigest()[:32]}", label, self._submissions[label])
+            # A strict limit, since a worker that fails at once is idle, and would steal the task back.
+            allowed = _workers_for_retry(workers, self._failed_on[label])
+            future = self._client.submit(
+                _run, self._stored, [label, self._items[label]], self._topic, key=key, workers=allowed or None
+            )
+            if allowed:
+                self._confined[future] = allowed
             self._running[future] = label
             future.add_done_callback(self._finished.put)
 
@@ -155,17 +176,29 @@ class _Batch:
         for future in self._running:
             future.release()
 
+    def _forget(self, future: Future) -> str:
+        self._confined.pop(future, None)
+        return self._running.pop(future)
+
     def _collect_one(self, future: Future) -> None:
-        label = self._running.pop(future)
+        if future not in self._running:  # it was withdrawn
+            return
+        label = self._forget(future)
         try:
             self.results[label] = future.result()
         except Exception as error:
+            worker = getattr(error, "worker_address", "")
+            self._failed_on[label].append(worker)
+            tries = len(self._failed_on[label])
             if isinstance(error, KilledWorker):  # Dask has already tried it on several workers
                 error = JobError("each worker that ran it died, perhaps for lack of memory")
-            elif is_retryable(error) and self._tries[label] < _MAX_TRIES:
+            elif is_retryable(error) and tries < _MAX_TRIES:
+                if worker and worker not in self._reported:
+                    self._reported.add(worker)
+                    self._observer.inform(f"Trying {label} again, after {worker} failed: {describe_error(error)}")
                 self._waiting.appendleft(label)
                 return
-            raise task_failure(self._name, label, error, self._tries[label])  # noqa: B904  (it sets the cause itself)
+            raise task_failure(self._name, label, error, tries)  # noqa: B904  (it sets the cause itself)
         finally:
             future.release()
 
@@ -174,6 +207,14 @@ class _Batch:
         if steps > self._steps[label]:  # a task that runs again counts from zero
             self._observer.advance(steps - self._steps[label], reused=reused)
             self._steps[label] = steps
+
+
+def _workers_for_retry(workers: Collection[str], failed_on: Collection[str]) -> set[str]:
+    """Those on other hosts than the ones where a task failed, or else other workers. Empty if any will do."""
+    hosts = {get_address_host(worker) for worker in failed_on if worker}
+    if not hosts:
+        return set()
+    return {worker for worker in workers if get_address_host(worker) not in hosts} or set(workers) - set(failed_on)
 
 
 class _WorkerContext:
@@ -205,7 +246,11 @@ def _run(stored: _StoredTask, labelled: list[Any], topic: str) -> Any:
     label, item = labelled
     context = _WorkerContext(label, topic)
     with single_threaded_libraries(), suppress(Cancelled):
-        result = _load(stored)(item, context)
+        try:
+            result = _load(stored)(item, context)
+        except Exception as error:
+            vars(error)["worker_address"] = get_worker().address  # Dask does not tell the client where a task failed
+            raise
         context.send_progress()
         return result
     return None
@@ -224,11 +269,17 @@ def _load(stored: _StoredTask) -> Callable[[Any, TaskContext], Any]:
 def _inspect_worker(stored: str, inputs: list[str]) -> str | None:
     """What keeps this worker from the job's files, if anything."""
     for path in inputs:
-        if not locate(path).exists():
-            return f"cannot see {path}"
-    folder = locate(stored).parent
+        try:
+            with as_os_errors(located := locate(path, check=False)):
+                if not located.exists():
+                    return f"cannot see {path}"
+        except OSError as error:
+            return f"cannot reach {path} ({error.strerror or error})"
+    file = locate(stored, check=False)
+    folder = file.parent
     try:
-        locate(stored).read_bytes()
+        with as_os_errors(file):
+            file.read_bytes()
         write_whole(folder / f"{os.urandom(6).hex()}.probe", b"")
     except OSError as error:
         return f"cannot use the work folder {folder.parent.parent} ({error.strerror or error})"

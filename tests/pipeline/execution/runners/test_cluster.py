@@ -1,12 +1,14 @@
 import os
 import socket
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import reelmend
 from reelmend.execution.observer import Observer
-from reelmend.execution.runners.cluster import ClusterRunner
+from reelmend.execution.runners.cluster import ClusterRunner, _workers_for_retry
+from tests.support import tasks
 from tests.support.cluster import Cluster
 from tests.support.jobs import names_in, read_luma, receipts, start, wait_until
 
@@ -69,6 +71,32 @@ def test_a_chunk_is_retried_and_one_that_keeps_failing_is_named(reel, client, tm
     reelmend.restore(reel.source, tmp_path / "out.mkv", client=client, **reel.options)
     assert budget.read_text() == "0"
     assert np.array_equal(read_luma(tmp_path / "out.mkv"), reel.pixels)
+
+
+def test_a_worker_that_fails_every_task_does_not_fail_the_job(client, tmp_path):
+    broken, sound = client.nthreads()
+    observer = Mock(Observer)
+    results = ClusterRunner(client, tmp_path, observer).map("test", tasks.fail_on, dict.fromkeys("abcdefgh", broken))
+    assert results == [sound] * 8
+    observer.inform.assert_called_once()
+    assert f"after {broken} failed: no route to the store" in observer.inform.call_args.args[0]
+
+
+def test_a_retry_does_not_wait_for_workers_that_have_left(client, tmp_path, monkeypatch):
+    (tmp_path / "fault").touch()
+    monkeypatch.setattr("reelmend.execution.runners.cluster._POLL_SECONDS", 0.05)
+    choices = Mock(side_effect=[set(), {"tcp://127.0.0.1:1"}, set()])  # a name only: nothing connects to it
+    monkeypatch.setattr("reelmend.execution.runners.cluster._workers_for_retry", choices)
+    runner = ClusterRunner(client, tmp_path, Observer())
+    assert runner.map("test", tasks.fail_once, {"a": tmp_path / "fault"}) == ["done"]
+    assert choices.call_count == 3
+
+
+def test_a_retry_prefers_another_host_and_then_another_worker():
+    a1, a2, b1 = workers = ["tcp://a:1", "tcp://a:2", "tcp://b:1"]
+    assert _workers_for_retry(workers, [a1]) == {b1}
+    assert _workers_for_retry(workers, [a1, b1]) == {a2}
+    assert _workers_for_retry(workers, []) == _workers_for_retry([a1], [a1]) == set()
 
 
 def test_a_worker_of_another_version_is_named_before_the_work(reel, client, tmp_path):
