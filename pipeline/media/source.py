@@ -59,6 +59,13 @@ class Source(ABC):
         names = self.names[frames.start : frames.stop]
         return replace(self, timing=timing, names=names, whole=self, first_number=frames.start)
 
+    def has_own_alpha(self) -> bool:
+        """FFmpeg gives every GIF an alpha channel, so a GIF is read until a frame is found that uses it."""
+        if self.codec != "gif":
+            return self.properties.pix_fmt.has_alpha
+        frames = self.read(range(self.frame_count))
+        return any(frame.alpha is not None and frame.alpha.min() < frame.layout.peak for frame in frames)
+
     def describe(self, number: int) -> str:
         """The start of a message about one frame."""
         return f"{self.path}: frame {self.first_number + number}"

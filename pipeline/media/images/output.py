@@ -176,7 +176,7 @@ class ImageOutput:
             yield f"{label} holds no floats, so values are rounded and those above 1 are clipped"
         elif written.depth < stored.depth:
             yield f"{label} holds only {written.depth} of the source's {stored.depth} bits"
-        if stored.has_alpha and not written.has_alpha:
+        if not written.has_alpha and self._clip.has_own_alpha():
             yield f"{label} holds no alpha channel"
         if isinstance(self._clip, ImageSequence):
             yield from self._clip.losses(self._codec)

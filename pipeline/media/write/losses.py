@@ -24,7 +24,7 @@ def describe_losses(muxer: Muxer, selection: EncoderSelection, encoding: Encodin
     if isinstance(clip, Video) and config.codec != clip.codec and not is_chosen:
         yield f"the video is written as {config.codec}, not as {clip.codec}. --codec chooses another."
     if written.samples != stored.samples:
-        lost = " The alpha channel is lost." if stored.has_alpha and not written.has_alpha else ""
+        lost = " The alpha channel is lost." if not written.has_alpha and clip.has_own_alpha() else ""
         lost += " Values above 1 are clipped." if stored.is_float else ""
         yield f"{stored.name} pixels are converted to {written.name} for {config.codec}.{lost}"
     if (shift := abs(muxer.timing.seconds - clip.seconds).max()) > _TIME_TOLERANCE:

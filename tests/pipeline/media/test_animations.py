@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from PIL import GifImagePlugin, Image, ImageSequence
 
 from reelmend.errors import InputError
+from reelmend.media.clip import Encoding
+from reelmend.media.output import plan_output
 from reelmend.media.probe import open_clip
 from tests.pipeline.media.synthetic import HOLE, decode, make_video, picture, rewrite, scene
 
@@ -98,6 +100,17 @@ def test_a_video_keeps_its_look_and_its_length(tmp_path, name):
     assert ("frames are left out" in result.warnings) == (name == "out.gif")
     assert "no sound" in result.warnings
     assert abs(frames[0, ..., :3] - scene(0).astype(int)).mean() < 12
+
+
+@pytest.mark.parametrize("target", ["out.mp4", "out_%03d.jpg"])
+@pytest.mark.parametrize("is_opaque", [True, False])
+def test_only_a_gif_with_transparency_is_said_to_lose_it(tmp_path, target, is_opaque):
+    pictures = [sticker(number) for number in range(3)]
+    for rgba in pictures if is_opaque else pictures[1:]:
+        rgba[..., 3] = 255
+    clip = open_clip(save(tmp_path / "in.gif", pictures, disposal=2))
+    warnings = plan_output(clip, tmp_path / target, Encoding()).warnings
+    assert any("alpha channel" in warning for warning in warnings) != is_opaque
 
 
 def test_an_animated_webp_becomes_a_video_at_its_own_times(tmp_path):
