@@ -266,6 +266,8 @@ def main() -> int:
             return 0 if run_cases(folder, clip, flags, options.cases or list(CASES)) else 1
         except (Failure, subprocess.SubprocessError) as error:
             sys.exit(f"FAILED: {error}")
+        except KeyboardInterrupt:
+            return 130
         finally:
             for log in folder.glob("*.log") if options.logs else ():
                 options.logs.mkdir(parents=True, exist_ok=True)
