@@ -6,6 +6,7 @@ import numpy as np
 
 from reelmend.geometry import Box
 from reelmend.masks.overlays.classify import Classifier
+from reelmend.masks.overlays.evidence import Evidence
 from reelmend.masks.overlays.findings import report_doubtful, report_removed
 from reelmend.masks.overlays.lasting import LastingMark, find_lasting, sample
 from reelmend.masks.overlays.layer import SEE_THROUGH
@@ -54,7 +55,9 @@ def prepare(
             content = tube.layer or (tube.box if tube.mark is None else layers[tube.mark])
             is_see_through = tube.summary.opacity < SEE_THROUGH
             fit = None if tube.layer else fitted.get(tube.mark)
-            parts.append(Part(content, tube.life, decision.kind, is_see_through, fit))
+            parts.append(
+                Part(content, tube.life, decision.kind, is_see_through, fit, tube.evidence is Evidence.SCROLLS)
+            )
     report_doubtful(survey, [decision for decision in decisions if not decision.is_sure])
     return OverlayMasks(parts, Placement.of(clip), within)
 

@@ -21,6 +21,7 @@ _MIN_FRAMES, _MIN_MOTION = 6, 6  # to tell frozen pixels by: frames, and the dev
 _FROZEN = 0.12  # of the scene's deviation; an overlay that lets less through is as good as opaque
 _QUIETEST = 15  # percent of the scene, which may stand still
 _SAME_PIXEL, _CERTAIN = 10, 0.96  # codes, and a probability of support
+_SURE_WORD, _SURE_SHARE = 0.9, 0.25  # a probability, and the share of a word that reaches it; measured on tickers
 _MAX_CLUSTERS = 4
 _DENSER = 0.45  # the opacity by which a layer must pass the known ones to be new
 
@@ -124,9 +125,24 @@ def without_scene(layer: Layer, stack: Stack, inside: int, outside: Sequence[int
     return layer.inside((area.resample(is_same, layer.area) < 0.5) | (layer.maps[SUPPORT] > _CERTAIN))
 
 
+def sure_words(layer: Layer) -> Layer | None:
+    """Only the groups of letters of which a good share is sure. A lone window or helmet is seldom more than likely."""
+    labels = _grouped(layer)
+    sure, sizes = (
+        np.bincount(labels[pixels], minlength=labels.max() + 1)
+        for pixels in (layer.maps[SUPPORT] > _SURE_WORD, layer.mask)
+    )
+    return layer.inside((sure > _SURE_SHARE * sizes)[labels])
+
+
+def _grouped(layer: Layer) -> np.ndarray:
+    """Labels for the groups of pixels that lie within a third of a letter of each other."""
+    return cv2.connectedComponents(dilate(layer.mask, layer.glyph_height // 3 + 1).view(np.uint8))[1]
+
+
 def clusters(layer: Layer) -> list[Layer]:
-    """The largest few groups of pixels that lie within a third of a letter of each other."""
-    count, labels = cv2.connectedComponents(dilate(layer.mask, layer.glyph_height // 3 + 1).view(np.uint8))
-    sizes = np.bincount(labels[layer.mask], minlength=count)
+    """The largest few groups of letters."""
+    labels = _grouped(layer)
+    sizes = np.bincount(labels[layer.mask])
     largest = [label for label in np.argsort(-sizes, kind="stable")[:_MAX_CLUSTERS] if sizes[label] >= 2 * _MIN_PIXELS]
     return [part for label in largest if (part := layer.inside(labels == label))]

@@ -10,7 +10,7 @@ from reelmend.geometry import Box, merge_boxes
 from reelmend.masks.confine import confined
 from reelmend.masks.overlays.layer import Layer, PackedLayer
 from reelmend.masks.overlays.placement import Placement
-from reelmend.masks.overlays.refine import letters_around, unexplained
+from reelmend.masks.overlays.refine import letters_around, sure_words, unexplained
 from reelmend.masks.overlays.stack import Stack, matte_scale, stored_box, upright_picture
 from reelmend.masks.overlays.timing import Life
 from reelmend.masks.overlays.unblend.matte import Matte
@@ -31,6 +31,7 @@ class Part:
     kind: str
     is_see_through: bool
     fitted: Matte | None = None  # a better matte than the layer's own
+    is_band: bool = False  # a box through which text scrolls, and which may show only the scene for long stretches
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +89,11 @@ class OverlayMasks:
         if not parts:
             return
         stack = Stack({frame.number: upright_picture(frame, self.placement.orientation)}, matte_scale(frame.layout))
-        boxes = {part.content: part.kind for part in parts if isinstance(part.content, Box)}
+        boxes = {part.content: part for part in parts if isinstance(part.content, Box)}
         for box in merge_boxes(boxes, 0):
+            part = next(part for other, part in boxes.items() if not (other & box).is_empty)
             found = Layer.in_box(stack, frame.number, box, _PRIOR_ODDS)
+            if found and part.is_band:
+                found = sure_words(found)
             if found and (new := unexplained(found, known)):
-                kind = next(kind for other, kind in boxes.items() if not (other & box).is_empty)
-                yield self.placement.matte(letters_around(new, found)).hole(frame, kind, 1.0)
+                yield self.placement.matte(letters_around(new, found)).hole(frame, part.kind, 1.0)

@@ -10,6 +10,7 @@ from reelmend.masks.overlays import network, statistics
 from reelmend.masks.overlays.evidence import Evidence
 from reelmend.masks.overlays.layer import Layer, Summary
 from reelmend.masks.overlays.proposals import ChangeGate
+from reelmend.masks.overlays.refine import sure_words
 from reelmend.masks.overlays.stack import Area, shown_box, stored_box
 from reelmend.masks.overlays.timing import Life, steady_runs
 from reelmend.masks.overlays.tube import Tube, pack, unpack
@@ -92,3 +93,10 @@ def test_tubes_survive_the_work_folder(box, evidence):
     loaded = unpack(pack(tubes))
     assert [vars(tube) for tube in loaded] == [vars(tube) for tube in tubes]
     assert loaded[0].layer.unpacked().maps[network.OPACITY :] == pytest.approx(maps[network.OPACITY :], abs=0.003)
+
+
+def test_a_word_that_is_partly_sure_stays_whole_and_a_merely_likely_shape_goes():
+    maps = np.zeros((7, 30, 120), np.float32)
+    maps[0, 8:22, 10:50], maps[0, 8:22, 10:25], maps[0, 8:22, 80:110] = 0.6, 0.98, 0.8
+    kept = sure_words(Layer(Area(Box(0, 0, 30, 120), 1), maps))
+    assert kept.box == Box(8, 10, 22, 50)
