@@ -87,7 +87,7 @@ class Completion:
                 while stay and (stay := self._next_stay(first, stay, way, known)):
                     stays.append(stay)
             if len(stays) > 1:
-                taken.update(stay.known.tube for stay in stays)
+                taken.update(each.tube for each in known for stay in stays if _is_replaced(each, stay.known))
                 yield stays
 
     def _next_stay(self, first: Known, last: _Stay, way: int, known: Sequence[Known]) -> _Stay | None:
@@ -158,7 +158,7 @@ def _is_stay(known: Known, layer: Layer, number: int, first: Known) -> bool:
 
 def _is_replaced(known: Known, copy: Known) -> bool:
     is_during = len(common_frames(known.tube.frames, copy.tube.frames)) > _MOST * len(known.tube.frames)
-    return is_during and _covers(copy.layer, known.layer)
+    return is_during and (_covers(copy.layer, known.layer) or _covers(known.layer, copy.layer))
 
 
 def _covers(layer: Layer, other: Layer) -> bool:
