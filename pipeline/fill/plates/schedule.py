@@ -1,6 +1,6 @@
 """Make the schedule of one site in one shot: chain its key frames, choose its plates, and invent what none shows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from itertools import pairwise
 
@@ -20,6 +20,8 @@ from reelmend.motion.planar import IDENTITY, is_plausible, transform
 _MIN_UNSEEN = 0.1  # the share of a hole that is worth an invention; the solver does as well with slivers
 _MAX_INVENTIONS = 16  # in one shot, which bounds the schedule's size
 _MEDIAN_KEYS = 4  # after its own, from which an invention starts
+
+_PACKED = np.dtype([("number", int), ("origin", int), ("homography", float, (3, 3))])
 
 
 def find_shots(library: PlateLibrary, sites: Sequence[range]) -> list[Shot]:
@@ -65,10 +67,9 @@ class Scheduler:
     def _uses(self) -> np.ndarray:
         count, uses = PRESETS[self._settings.quality].plates, []
         pasts = sweep(self._keys, self._to_last, self._filmed, self._painted)
-        futures = [*list(sweep(self._keys[::-1], self._to_next[::-1], self._filmed, self._painted))[-2::-1], []]
         filmed: list[View] = []
         invented: list[View] = []
-        for index, (key, past, future) in enumerate(zip(self._keys, pasts, futures, strict=True)):
+        for index, (key, past, future) in enumerate(zip(self._keys, pasts, self._futures(), strict=True)):
             box, points = self._filmed(key).box, self._hidden_points(index)
             views = [*past, *(view.seen_from(self._to_next[index]) for view in future)]
             painted = [view for view in views if view.origin is Origin.PAINTED and view.shows(points).any()]
@@ -81,6 +82,20 @@ class Scheduler:
             used = (*painted, *filmed, *(view for view in invented if view.shows(unseen).any()))
             uses += [(key, box, view.number, view.origin, view.homography) for view in used]
         return np.array(uses, USE)
+
+    def _futures(self) -> Iterator[list[View]]:
+        """For each key frame, the pool of the backward sweep at the next one.
+
+        The pools wait without their masks, which would make memory grow with the shot's length.
+        """
+        pools = sweep(self._keys[:0:-1], self._to_next[:0:-1], self._filmed, self._painted)
+        packed = [np.array([(view.number, view.origin, view.homography) for view in pool], _PACKED) for pool in pools]
+        views: dict[tuple[int, Origin], View] = {}
+        for rows in reversed(packed):
+            names = list(zip(rows["number"].tolist(), map(Origin, rows["origin"]), strict=True))
+            views = {name: views.get(name) or View.of(*name, self._plate(*name)) for name in names}
+            yield [views[name]._replace(homography=row["homography"]) for name, row in zip(names, rows, strict=True)]
+        yield []
 
     def _hidden_points(self, index: int) -> np.ndarray:
         """What the holes hide from this key frame to the next, in the pixels of this one."""
@@ -95,7 +110,7 @@ class Scheduler:
         shown = shown_by_any(views, hidden_points(key := self._filmed(number)))
         if len(self._invented) == _MAX_INVENTIONS or np.count_nonzero(~shown) <= _MIN_UNSEEN * len(shown):
             return []
-        others, homography = [(self._plate(view), view.homography) for view in views], IDENTITY
+        others, homography = [(self._plate(view.number, view.origin), view.homography) for view in views], IDENTITY
         for later, link in zip(self._keys[index + 1 :][:_MEDIAN_KEYS], self._to_next[index:], strict=False):
             others.append((self._filmed(later), homography := link @ homography))
         if (plate := invent(key, others, self._settings)) is None:
@@ -103,6 +118,6 @@ class Scheduler:
         self._invented[number] = plate
         return [View.of(number, Origin.INVENTED, plate)]
 
-    def _plate(self, view: View) -> Plate:
-        made = self._painted if view.origin is Origin.PAINTED else self._invented
-        return self._filmed(view.number) if view.origin is Origin.FILMED else made[view.number]
+    def _plate(self, number: int, origin: Origin) -> Plate:
+        made = self._painted if origin is Origin.PAINTED else self._invented
+        return self._filmed(number) if origin is Origin.FILMED else made[number]

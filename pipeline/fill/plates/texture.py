@@ -26,7 +26,7 @@ _FEATHER = 3  # pixels over which a patch fades into what is there
 _ENERGY_FLOOR = (1.5 * CODE) ** 2
 _TONE_SCALE = 30 * CODE  # a difference in tone that costs as much as an unrelated patch
 _STRENGTH_COST = 0.3  # for each squared unit of the log ratio of two textures' strengths
-_CHANCE, _REGULAR = 0.6, 0.85  # correlations: what the best of unrelated patches reaches, and what a pattern does
+_CHANCE, _REGULAR = 0.7, 0.9  # correlations: what the best of unrelated patches reaches, and what a pattern does
 _STRENGTH = 0.9  # of added texture against that nearby. It is never the true one, so it adds error
 _MAX_SWING = 3.0  # times the texture's strength; more is an edge
 
