@@ -32,6 +32,7 @@ from reelmend.fill.poisson import (
     stencil_indices,
 )
 from reelmend.fill.window import DamagedFrame
+from reelmend.lazy import lazy
 from reelmend.motion.blocks import AREA, SIDE
 from reelmend.motion.padded import NEARLY_ZERO, sample_blocks
 from reelmend.motion.simd import load, reduce_sum, store, zeros
@@ -97,10 +98,8 @@ class PlaneBlend:
         sample_blocks(padded, origins, blocks, self._to_codes, self._candidate)
         *_, scores = self._score(self._candidate, blocks, 0)
         scores[:, CONFIDENCE] *= weight
-        counts = self.terms.counts.copy()
-        accumulate(self._candidate, scores, blocks, self._neighbours, self.terms)
-        poor = scores[:, CONFIDENCE] < _GOOD_CONFIDENCE
-        self.terms.counts[poor] = counts[poor]
+        accumulate(self._candidate, scores, blocks, self._neighbours, self._uncounted_terms)
+        _count_good(self._candidate, scores, blocks, self.terms.counts)
 
     def add_invention(self, padded: np.ndarray, origins: np.ndarray, blocks: np.ndarray) -> None:
         """Add an invented plate. Against an estimate it is as wrong as the solver, and it spares no search."""
@@ -108,7 +107,7 @@ class PlaneBlend:
         *_, scores = self._score(self._candidate, blocks, 0)
         scores[:, CONFIDENCE] *= _INVENTED_WEIGHT
         scores[:, SQUARED_ERROR] += solver_variance(self.target_stats)
-        accumulate(self._candidate, scores, blocks, self._neighbours, self.terms._replace(counts=self.grid.zeros()))
+        accumulate(self._candidate, scores, blocks, self._neighbours, self._uncounted_terms)
 
     def add_layer(self, mosaic: np.ndarray, blocks: np.ndarray, distances: np.ndarray) -> None:
         """Add one layer's pixels, from `distances` frames away. It is not blamed for the boundary that it lacks."""
@@ -154,6 +153,10 @@ class PlaneBlend:
         domain = PoissonDomain(inpainted, free, blocks, self._neighbours)
         return solve_poisson(self.terms, domain, inpainted, _SOLVER_DATA_WEIGHT, 1.0)
 
+    @lazy
+    def _uncounted_terms(self) -> PoissonTerms:
+        return self.terms._replace(counts=self.grid.zeros())
+
     def _match(self, candidate: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         return block_statistics(self._target, candidate, self._match_weights, blocks)
 
@@ -188,6 +191,14 @@ def _weigh_boundary(holes: np.ndarray, neighbours: np.ndarray, weights: np.ndarr
             left, right, above, below = load_stencil(holes, stencil_indices(neighbours, block, row_start))
             touches_hole = left + right + above + below > 0
             store(weights, AREA * block + row_start, _OFF_BOUNDARY_WEIGHT + (1 - _OFF_BOUNDARY_WEIGHT) * touches_hole)
+
+
+@kernel
+def _count_good(plate: np.ndarray, scores: np.ndarray, blocks: np.ndarray, counts: np.ndarray) -> None:
+    for block in blocks:
+        if scores[block, CONFIDENCE] >= _GOOD_CONFIDENCE:
+            for at in range(AREA * block, AREA * (block + 1), SIDE):
+                store(counts, at, load(counts, at) + (load(plate, at) != 0))
 
 
 @kernel

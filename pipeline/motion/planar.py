@@ -18,10 +18,11 @@ from reelmend.motion.padded import halve_padded, interior, pad_plane
 
 IDENTITY = np.eye(3)
 
-_MAX_PIXELS = 100_000  # of the finest pyramid level that is aligned; chosen for speed
+_MAX_PIXELS = 50_000  # of the finest pyramid level that is aligned; chosen for speed
 _LEVELS = 4
 _MIN_LEVEL_SIDE = 12  # pixels
 _STEPS = 3
+_GOOD_COST = 1.0  # in mean log variance; a prediction that fits this well needs no RANSAC
 _MIN_TEXTURE = 0.05  # the smaller diagonal term of a block that may vote in RANSAC
 _MIN_VOTERS = 12
 _RANSAC_TOLERANCE = 0.6  # pixels
@@ -93,8 +94,12 @@ class PlanarTracker:
         pyramid = self._pyramid(warped, cv2.dilate(unknown, None) > 0)  # type: ignore[call-overload]
         from_frame = np.linalg.inv(self._to_frame)
         still = from_frame @ np.linalg.inv(predicted) @ self._to_frame
-        hypotheses = [(IDENTITY, 0.0), (still, _STILL_BIAS), *((fit, 0.0) for fit in self._consensus(pyramid))]
-        correction, _ = min(hypotheses, key=lambda each: self._cost(pyramid[0], each[0]) - each[1])
+        hypotheses = [
+            (self._cost(pyramid[0], each) - bias, each) for each, bias in ((IDENTITY, 0), (still, _STILL_BIAS))
+        ]
+        if min(cost for cost, _ in hypotheses) > _GOOD_COST:
+            hypotheses += [(self._cost(pyramid[0], fit), fit) for fit in self._consensus(pyramid)]
+        _, correction = min(hypotheses, key=lambda each: each[0])
         for _ in range(_STEPS):
             correction = self._step(pyramid[0], correction)
         motion = transform(correction, self._centres) - transform(still, self._centres)

@@ -9,20 +9,23 @@ from reelmend.fill.planes import PlaneGroup
 from reelmend.fill.plates.library import PlacedPlate
 from reelmend.fill.plates.plate import Origin
 from reelmend.motion.blocks import SIDE
-from reelmend.motion.planar import transform
+from reelmend.motion.planar import transform, translation
 
 _PAINTED_WEIGHT = 1e4
 
 
 def add_plates(plates: Sequence[PlacedPlate], blends: dict[PlaneGroup, list[PlaneBlend]]) -> None:
-    for placed in plates:
-        plate, box = placed.plate, placed.box
-        for group, group_blends in blends.items():
-            grid, step = group_blends[0].grid, 1 << np.array(plate.layout.shift(group[0])[::-1])
-            centres = (grid.origins + SIDE / 2) * step - 0.5
-            blocks = grid.region_under(plate.layout.plane_box(group[0], box)).blocks
-            moved = transform(placed.homography, centres) - (plate.box.left, plate.box.top)
-            origins = ((moved + 0.5) / step - SIDE / 2).astype(np.float32)
+    for group, group_blends in blends.items() if plates else ():
+        grid, layout = group_blends[0].grid, plates[0].plate.layout
+        rows, columns = layout.shift(group[0])
+        # From a block's origin in its plane to its centre in luma pixels.
+        to_centre = translation(-0.5, -0.5) @ np.diag([1 << columns, 1 << rows, 1]) @ translation(SIDE / 2, SIDE / 2)
+        from_centre = np.linalg.inv(to_centre)
+        regions = {box: grid.region_under(layout.plane_box(group[0], box)) for box in {each.box for each in plates}}
+        for placed in plates:
+            plate, blocks = placed.plate, regions[placed.box].blocks
+            to_plate = translation(-plate.box.left, -plate.box.top) @ placed.homography
+            origins = transform(from_centre @ to_plate @ to_centre, grid.origins)
             for plane, blend in zip(group, group_blends, strict=True):
                 if placed.origin is Origin.INVENTED:
                     blend.add_invention(plate.padded_planes[plane], origins, blocks)
