@@ -80,8 +80,8 @@ class Scheduler:
                 invented += self._invent(index, [*painted, *filmed, *invented])
             unseen = points[~shown_by_any([*painted, *filmed], points)]
             used = (*painted, *filmed, *(view for view in invented if view.shows(unseen).any()))
-            uses += [(key, box, view.number, view.origin, view.homography) for view in used]
-        return np.array(uses, USE)
+            uses.append(np.array([(key, box, view.number, view.origin, view.homography) for view in used], USE))
+        return np.concatenate(uses)
 
     def _futures(self) -> Iterator[list[View]]:
         """For each key frame, the pool of the backward sweep at the next one.

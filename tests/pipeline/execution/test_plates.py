@@ -106,3 +106,22 @@ def test_a_bad_plate_is_refused(tmp_path, plates, options, message):
     with pytest.raises(InputError, match=message):
         restored(tmp_path, shot(3), plate=[f"{tmp_path}/{plate}" for plate in plates], **options)
     assert not (tmp_path / "out.mkv").exists()
+
+
+def test_invention_keeps_the_picture_and_a_letterbox_bar_apart(tmp_path):
+    truth = shot(20)
+    truth[:, :12] = truth[:, -12:] = 16
+    masks = boxes(20, (66, 92), COLUMNS)
+    source = write_video(tmp_path / "in.mkv", np.where(masks, np.uint8(235), truth))
+    reelmend.restore(source, tmp_path / "out.mkv", box="48,66,32,26", lossless=True, workers=1)
+    result = read_luma(tmp_path / "out.mkv")[:, :, slice(*COLUMNS)]
+    assert result[:, -12:].max() == 16
+    assert result[:, -16:-12].mean() > 0.8 * truth[:, -16:-12].mean()
+
+
+@pytest.mark.parametrize(("name", "kind", "peak"), [("png", np.uint16, 65535), ("tif", np.float32, 1)])
+def test_plates_keep_the_depth_of_the_frames(tmp_path, name, kind, peak):
+    truth, masks = (np.repeat(pan(1), 36, axis=0) * (peak / 255)).astype(kind), boxes(36, ROWS, COLUMNS, slice(2, None))
+    source = write_folder(tmp_path / "in", np.where(masks, kind(peak), truth), "{:04d}." + name)
+    reelmend.restore(source, f"{tmp_path}/out/", box=f"{BOX}@2-35", workers=1)
+    assert error(read_folder(tmp_path / "out") / peak, truth / peak, masks) < 0.1 / 255
