@@ -35,7 +35,8 @@ def subsample_chroma(values: np.ndarray, shift: tuple[int, int]) -> np.ndarray:
     if shift == (0, 0):
         return values
     rows, columns = 1 << shift[0], 1 << shift[1]
-    whole = np.pad(values, ((0, -values.shape[0] % rows), (0, -values.shape[1] % columns)), mode="edge")
+    below, beside = -values.shape[0] % rows, -values.shape[1] % columns
+    whole = np.pad(values, ((0, below), (0, beside)), mode="edge") if below or beside else values
     return downscale(whole, (whole.shape[1] // columns, whole.shape[0] // rows))
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reelmend.damage import Damage
+from reelmend.masks.dust import DustDetector
 from reelmend.masks.neighbours import tee
 from reelmend.masks.source import MaskSource
 from reelmend.media.frame import Frame, Patch, Repair
@@ -18,7 +19,7 @@ from reelmend.motion import Motion
 @dataclass(frozen=True)
 class FilmDetector:
     scratches: MaskSource
-    dust: MaskSource
+    dust: DustDetector
 
     @property
     def reach(self) -> int:
@@ -29,8 +30,8 @@ class FilmDetector:
 
     def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
         searched, kept = tee(frames, 2)
-        found, removed = tee(self.scratches.stream(searched, motion), 2)
-        for lines, dirt in zip(found, self.dust.stream(map(_unblended, kept, removed), motion), strict=True):
+        found, removed, known = tee(self.scratches.stream(searched, motion), 3)
+        for lines, dirt in zip(found, self.dust.stream(map(_unblended, kept, removed), motion, known), strict=True):
             yield lines + dirt  # of two estimates, the fill takes the later
 
 

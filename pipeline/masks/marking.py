@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +105,7 @@ class Marking:
     def _detectors(self, survey: Survey) -> Iterator[MaskSource]:
         """Text and logos share one search, if they have the same sensitivity. Dust is sought after scratches."""
         overlay_kinds: dict[float, set[str]] = {}
-        others: dict[str, MaskSource] = {}
+        others: dict[str, Any] = {}
         for kind in self._options.detect:
             level = level_of(self._options.sensitivity, kind)
             if kind in _OVERLAY_KINDS:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.damage import Hole
+from reelmend.damage import Damage, Hole
 from reelmend.geometry import Box
 from reelmend.masks.dust.align import BORDER, INSIDE, Pyramid, Triplet, align
 from reelmend.masks.dust.classify import CERTAIN_ODDS, measure_blobs, score_blobs
@@ -20,6 +20,7 @@ _SENSITIVITY_SPAN = 6  # log odds, from sensitivity 0 to 1
 _MIN_BLOTCH_ODDS = 0.5
 _MAX_BLOTCH_SHARE = 0.06  # of the frame's area
 _VETO_MARGIN = 3  # pixels: more than a region takes in around its salient pixels
+_FRINGE = 2  # working pixels around a blotch, over which the filters have spread its salience
 # Dirt that is fainter and thinner than these leaves enough of the picture to be corrected softly.
 _OPAQUE_PEAK = 45  # 8-bit codes
 _THICK_WIDTH = 5  # working pixels: its area over its length
@@ -48,10 +49,12 @@ def align_neighbours(near: Neighbourhood[Pyramid], motion: Motion) -> Aligned | 
     return Aligned(*align(near.view, references, motion), near.view.digest.scale, is_one_sided)
 
 
-def find_dirt(aligned: Aligned, sensitivity: float, margin: int) -> tuple[list[Hole], list[Speck]]:
-    """Blotches are dilated by `margin` pixels."""
+def find_dirt(aligned: Aligned, sensitivity: float, margin: int, known: Damage) -> tuple[list[Hole], list[Speck]]:
+    """Blotches are dilated by `margin` pixels. No speck is sought in the holes that are `known` already."""
     blotches = find_blotches(aligned, sensitivity, margin)
     salience, bias = salience_outside(aligned, blotches), _SENSITIVITY_SPAN * (sensitivity - 0.5)
+    frame = Box(0, 0, *salience.ratio[INSIDE].shape)
+    _blank(salience, [*known, *(hole.grown(_FRINGE * aligned.scale, frame) for hole in blotches.holes)])
     return blotches.holes, list(find_specks(aligned.full, salience, blotches.scores, bias))
 
 
@@ -74,6 +77,10 @@ def find_blotches(aligned: Aligned, sensitivity: float, margin: int) -> Blotches
 
 def salience_outside(aligned: Aligned, blotches: Blotches) -> Salience:
     salience = measure_salience(aligned.full, aligned.scale > 1)
-    for hole in blotches.holes + blotches.vetoed:
-        salience.ratio[hole.box.shifted(BORDER, BORDER).slices][hole.mask] = 0
+    _blank(salience, blotches.holes + blotches.vetoed)
     return salience
+
+
+def _blank(salience: Salience, holes: list[Hole]) -> None:
+    for hole in holes:
+        salience.ratio[INSIDE][hole.box.slices][hole.mask] = 0

@@ -18,6 +18,7 @@ from reelmend.media.frame import Frame
 # All are empirical.
 _MIN_REGION_ODDS = 1.0  # the log odds that some pixel of a region must reach
 _MIN_CHANGE = 1.0  # codes; a pixel that would change less is left
+_MIN_PEAK_CHANGE = 3.0  # and so is a region in which none would change by this much
 _MIN_YIELD = 0.06  # the share of a batch's regions that must hold dirt, for the less salient rest to be looked at
 _MAX_FINAL_ERROR = 8.0  # codes; the network has seen the neighbours, so the fill improves only on a worse estimate
 _MAX_OPACITY = 0.5  # up to which colour is unblended
@@ -37,7 +38,8 @@ def find_specks(triplet: Triplet, salience: Salience, blobs: BlobScores, bias: f
     for regions in find_regions(triplet, salience, blobs):
         prediction = predict(regions, bias)
         is_changed = np.abs(prediction.change) >= _MIN_CHANGE
-        odds = np.maximum.reduceat(np.where(is_changed, prediction.odds, -np.inf), regions.starts[:-1])
+        is_visible = np.abs(prediction.change) >= _MIN_PEAK_CHANGE
+        odds = np.maximum.reduceat(np.where(is_visible, prediction.odds, -np.inf), regions.starts[:-1])
         dirty = np.flatnonzero(odds > _MIN_REGION_ODDS)
         points = np.array(np.divmod(regions.pixels, triplet.target.shape[1])) - BORDER
         for region in dirty:
