@@ -6,7 +6,7 @@ import numpy as np
 
 from reelmend.damage import Damage, Hole
 from reelmend.geometry import Box
-from reelmend.masks.dust.align import BORDER, INSIDE, Pyramid, Triplet, align
+from reelmend.masks.dust.align import INSIDE, Pyramid, Triplet, align
 from reelmend.masks.dust.classify import CERTAIN_ODDS, measure_blobs, score_blobs
 from reelmend.masks.dust.outline import outline
 from reelmend.masks.dust.regions import BlobScores

@@ -18,6 +18,7 @@ from reelmend.solvers.jit import kernel
 
 # The outputs: the log odds of dirt, weights on `Regions.bases`, and the log of the error over the local noise.
 ODDS, BASIS_WEIGHTS, LOG_ERROR = 0, slice(1, 4), 4
+_FAINT_CODES = 10  # the change up to which the odds count as they are; tuned on real films and synthetic dirt
 
 Gather = Callable[[np.ndarray], np.ndarray]  # from (pixels, channels) to (pixels, taps × channels)
 
@@ -31,17 +32,23 @@ class Prediction(NamedTuple):
 
 
 def predict(regions: Regions, bias: float) -> Prediction:
-    """`bias` is added to the log odds."""
+    """`bias` is added to the log odds. A bold change needs higher odds, in proportion, as a mistake would show."""
     first, *residual, last = load_layers("specks")
     activations = np.maximum(affine(regions.features, first), 0)
     for gather, layer in zip(gathers(regions), residual, strict=True):
         activations += np.maximum(affine(gather(activations), layer), 0)
-    return decode(affine(activations, last), regions.bases, bias)
+    outputs = affine(activations, last)
+    contrast = np.abs(_change_if_dirty(outputs, regions.bases))
+    return decode(outputs, regions.bases, bias - np.log(np.maximum(contrast / _FAINT_CODES, 1)))
 
 
-def decode(outputs: np.ndarray, bases: np.ndarray, bias: float) -> Prediction:
-    odds = outputs[:, ODDS] + np.float32(bias)
-    change = sigmoid(odds) * np.einsum("ij,ij->i", outputs[:, BASIS_WEIGHTS], bases)
+def _change_if_dirty(outputs: np.ndarray, bases: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", outputs[:, BASIS_WEIGHTS], bases)
+
+
+def decode(outputs: np.ndarray, bases: np.ndarray, bias: np.ndarray | float) -> Prediction:
+    odds = outputs[:, ODDS] + bias
+    change = sigmoid(odds) * _change_if_dirty(outputs, bases)
     return Prediction(odds, change, bases[:, -1] * np.exp(outputs[:, LOG_ERROR].clip(-8, 8)))
 
 

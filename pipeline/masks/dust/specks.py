@@ -16,10 +16,10 @@ from reelmend.masks.dust.spikes import Salience
 from reelmend.media.frame import Frame
 
 # All are empirical.
-_MIN_REGION_ODDS = 1.0  # the log odds that some pixel of a region must reach
+_MIN_REGION_ODDS = 0.0  # the log odds that some pixel of a region must reach
 _MIN_CHANGE = 1.0  # codes; a pixel that would change less is left
 _MIN_PEAK_CHANGE = 3.0  # and so is a region in which none would change by this much
-_MIN_YIELD = 0.06  # the share of a batch's regions that must hold dirt, for the less salient rest to be looked at
+_MIN_YIELD = 0.2  # the share of a batch's regions that must hold dirt, for the less salient rest to be looked at
 _MAX_FINAL_ERROR = 8.0  # codes; the network has seen the neighbours, so the fill improves only on a worse estimate
 _MAX_OPACITY = 0.5  # up to which colour is unblended
 
