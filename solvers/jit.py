@@ -42,7 +42,10 @@ def ordered(function: Function) -> Function:
 def _compile(function: Function, inlining: str, fast_math: set[str] = _FAST_MATH) -> Function:
     if not ENABLED:
         return interpreted(function)
-    compiled = numba.njit(nogil=True, fastmath=fast_math, error_model="numpy", inline=inlining)(function)
+    # A kernel that another one calls would else exist twice, with its sums in two orders, and the first copy loaded
+    # would serve both. The run that compiles them would then give other pixels than later runs.
+    decorate = numba.njit(nogil=True, fastmath=fast_math, error_model="numpy", inline=inlining, forceinline=True)
+    compiled = decorate(function)
     try:
         _enable_caching(compiled)  # beside the source, or in the user's cache folder
     except RuntimeError:  # a read-only install, and no home folder
