@@ -2,9 +2,9 @@
 
 Each coefficient is averaged with those of up to four aligned neighbours. A neighbour counts less, the more its block
 and that coefficient differ by more than grain can explain, so a fault in the motion costs grain and leaves no ghost.
-What grain remains is then shrunk within the picture, by a bounded amount, so that fine texture stays. Both steps judge
-a coefficient together with the frequencies next to it, since picture comes in clusters there and grain does not. The
-constants were fitted by coordinate search to the PSNR of 13 real scenes under added grain of σ 3 and 6, then rounded.
+What grain remains is then shrunk within the picture, by a bounded amount, so that fine texture stays. That step judges
+a coefficient together with its block and the frequencies next to it, since picture comes in clusters and grain does
+not. The constants were fitted by coordinate search to the PSNR of 13 real scenes under added grain of σ 3 and 6.
 """
 
 from collections.abc import Sequence
@@ -27,13 +27,15 @@ _MIN_SIGMA = 0.35  # codes; rounding to 8 bits alone gives 0.29
 _HOP = SIDE // 2
 
 # Powers below are in units of the grain's, and the difference of two pictures has 2 of them.
-_MATCHED_POWER = 2.27  # a block's mean difference, beyond which it has a mismatch
-_DOUBT, _DOUBT_PER_MISMATCH = 0.09, 0.25  # how fast a coefficient's weight falls with its own difference
-_SURROUND_SHARE = 0.4  # with which the differences at the four nearest frequencies count in that
-_SIGNAL_SHARE = 0.108  # of the summed powers of a coefficient, of those four, and of its block's mean
-_MAX_COUNTED_POWER = 8  # of one coefficient in that mean, so that an edge does not shelter the grain beside it
-_MIN_GAIN = 0.2  # of the shrinkage within the picture; less would look waxy
+_MATCHED_POWER = 2.5  # a block's mean difference, beyond which it has a mismatch
+_DOUBT, _DOUBT_PER_MISMATCH = 0.035, 0.125  # how fast a coefficient's weight falls with its own difference
+# The signal's power is estimated from that of the coefficient, of the four nearest frequencies, and of the block.
+_OWN_SHARE, _SURROUND_SHARE, _BLOCK_SHARE = 0.075, 0.05, 0.25
+_MAX_COUNTED_POWER = 14  # of one coefficient in the block's, so that an edge does not shelter the grain beside it
+_MIN_GAIN = 0.15  # of the shrinkage within the picture, so that no surface goes wholly flat
 
+# A factor on the doubt, which is higher at the low frequencies, where pictures have most of their power.
+_DOUBT_BY_FREQUENCY = (2 / np.sqrt(np.hypot(*np.indices((SIDE, SIDE))).ravel().clip(1))).astype(np.float32)
 _WITHOUT_MEAN = (np.arange(SIDE) > 0).astype(np.float32)  # for the first row of coefficients
 
 
@@ -129,7 +131,7 @@ def _filter_strip(
 def _add_reference(
     own: np.ndarray, other: np.ndarray, precision: np.ndarray, powers: np.ndarray, sums: np.ndarray, weights: np.ndarray
 ) -> None:
-    """Add the weighted differences of the `other` block to `sums`. `powers` is scratch, with a margin of a row."""
+    """Add the weighted differences of the `other` block to `sums`. `powers` is scratch."""
     total = zeros()
     for at in range(0, AREA, SIDE):
         difference = load(other, at) - load(own, at)
@@ -140,7 +142,8 @@ def _add_reference(
     mismatch = max(reduce_sum(total) * np.float32(1 / (AREA - 1)) - np.float32(_MATCHED_POWER), np.float32(0))
     doubt = np.float32(_DOUBT) + np.float32(_DOUBT_PER_MISMATCH) * mismatch
     for at in range(0, AREA, SIDE):
-        weight = 1 / ((load(powers, SIDE + at) + _SURROUND_SHARE * _around(powers, SIDE + at)) * doubt + 1)
+        surprise = load(powers, SIDE + at) * load(_DOUBT_BY_FREQUENCY, at) * doubt
+        weight = 1 / (surprise * (surprise + 1) + 1)
         store(sums, at, load(sums, at) + weight * load(other, at))
         store(weights, at, load(weights, at) + weight)
 
@@ -158,9 +161,9 @@ def _merge_and_shrink(
         store(own, at, merged)
         store(powers, SIDE + at, power)
         total += minimum(power, zeros() + _MAX_COUNTED_POWER)
-    mean, mean_power = own[0], reduce_sum(total) * np.float32(1 / AREA)
+    mean, block_power = own[0], reduce_sum(total) * np.float32(_BLOCK_SHARE / AREA)
     for at in range(0, AREA, SIDE):
-        signal = (load(powers, SIDE + at) + _around(powers, SIDE + at) + mean_power) * _SIGNAL_SHARE
+        signal = load(powers, SIDE + at) * _OWN_SHARE + _around(powers, SIDE + at) * _SURROUND_SHARE + block_power
         loss = 1 / (signal * signal + 1e-6)
         store(own, at, load(own, at) * (1 - minimum(loss, zeros() + (1 - _MIN_GAIN))))
     own[0] = mean
@@ -168,7 +171,7 @@ def _merge_and_shrink(
 
 @inline
 def _around(powers: np.ndarray, at: int) -> np.ndarray:
-    """The sum of the powers at the four nearest frequencies."""
+    """The sum of the powers at the four nearest frequencies. `powers` has a row of zeros at each end."""
     row = load(powers, at)
     vertical = left_neighbours(zeros(), row) + right_neighbours(row, zeros())
     return vertical + load(powers, at - SIDE) + load(powers, at + SIDE)
