@@ -1,6 +1,6 @@
 """Motion-compensated Wiener filtering in overlapping 8×8 DCT blocks, after the merge of HDR+ (Hasinoff et al. 2016).
 
-Each coefficient is averaged with those of up to four aligned neighbours. A neighbour counts less, the more its block
+Each coefficient is averaged with those of up to five aligned neighbours. A neighbour counts less, the more its block
 and that coefficient differ by more than grain can explain, so a fault in the motion costs grain and leaves no ghost.
 What grain remains is then shrunk within the picture, by a bounded amount, so that fine texture stays. That step judges
 a coefficient together with its block and the frequencies next to it, since picture comes in clusters and grain does
@@ -22,7 +22,7 @@ from reelmend.motion.blocks import AREA, SIDE
 from reelmend.motion.simd import left_neighbours, load, minimum, reduce_sum, right_neighbours, store, zeros
 from reelmend.solvers.jit import inline, kernel
 
-_REFERENCES = 4
+_REFERENCES = 5  # the fifth and a sixth gain about 0.1 dB each, for a sixth more time each
 _MIN_SIGMA = 0.35  # codes; rounding to 8 bits alone gives 0.29
 _HOP = SIDE // 2
 

@@ -20,8 +20,6 @@ from reelmend.damage import Damage
 from reelmend.media.frame import Layout, Patch, Repair
 from reelmend.motion import Motion
 
-_USUAL_RADIUS = 2  # pictures further back lend only before a cut, among repeats, or to a wide border
-
 
 @dataclass(frozen=True, eq=False)
 class Corrector:
@@ -75,9 +73,6 @@ class Corrector:
             picture = window[frame.number - self.first - window[0].row]
             planes = self._planes(picture, window, motion, layout, readings)
             patches += corrections(planes, picture.areas, parity, protected, layout)
-            for other in window:
-                if other.row <= picture.row - _USUAL_RADIUS:
-                    other.release()
             if len(motions) > 1:  # which are not shared
                 motion.forget_before(frame.number - RADIUS)
         return Repair(frame, (*repair.patches, *patches))

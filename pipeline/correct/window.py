@@ -67,10 +67,6 @@ class Picture:
             apply_change(planes, self.areas, self.adjustments.light[self.row], self.source.layout)
         return planes
 
-    def release(self) -> None:
-        """Free the working planes, which are most of the corrections' memory. They are made again if needed."""
-        vars(self).pop("planes", None)
-
     def neighbours(self, pictures: Sequence["Picture"]) -> list["Picture"]:
         """Those of `pictures` that lie in this shot and are not repeats of this or of each other, the nearest first."""
         shots, originals = self.adjustments.shots, self.adjustments.originals
