@@ -117,7 +117,7 @@ class Options:
         None, values.bit_rate, "The video's mean bit rate, as 800k or 2.5M; or source, to keep the file's size.", "RATE"
     )
     preset: str | None = _encoding(None, lambda value: text(str(value)), "The encoder's speed preset.", "NAME")
-    lossless: bool = _encoding(False, switch, "Keep every pixel outside the masks bit for bit.")
+    lossless: bool = _encoding(False, switch, "Keep every pixel that no mask or correction changes bit for bit.")
     encoder_option: dict[str, Any] = _encoding(
         {}, values.assignments, "Any other option of the encoder.", "KEY=VALUE", repeatable=True
     )
