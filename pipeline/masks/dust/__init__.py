@@ -24,6 +24,8 @@ from reelmend.media.frame import Frame
 from reelmend.motion import LOOK_BACK, Motion
 
 _RADIUS = 5  # frames each way among which two other pictures are sought
+# The models were fitted on whole pictures, and a field shows only half of each speck. Tuned on one telecined clip.
+_FIELD_SENSITIVITY = 0.2  # added
 
 _Dirt = tuple[list[Hole], list[Speck]]
 
@@ -63,9 +65,10 @@ class DustDetector:
 
     def _find(self, frames: Iterator[Frame], motion: Motion, known: Iterator[Damage]) -> Iterator[_Dirt]:
         margin = 2 if self.is_lossy else 1  # pixels, for a soft edge and for ringing
+        sensitivity = self.sensitivity + _FIELD_SENSITIVITY * self.by_fields
         for near in neighbourhoods(frames, motion, _RADIUS, lambda frame: make_pyramid(frame.luma8)):
             aligned, holes = align_neighbours(near, motion), next(known)
-            yield find_dirt(aligned, self.sensitivity, margin, holes) if aligned else ([], [])
+            yield find_dirt(aligned, sensitivity, margin, holes) if aligned else ([], [])
 
     def _find_in_fields(self, frames: Iterator[Frame], parity: int) -> Iterator[_Dirt]:
         first = next(frames)
