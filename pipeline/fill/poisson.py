@@ -114,14 +114,21 @@ def solve_poisson(
             load(weights_y, above),
             load(weights_y, at),
         )
-        rhs = left_neighbours(load(gradients_x, left), load(gradients_x, at)) - load(gradients_x, at)
-        rhs += load(gradients_y, above) - load(gradients_y, at) + load(values, at) + prior_data_weight * load(prior, at)
+        rises = (
+            left_neighbours(load(gradients_x, left), load(gradients_x, at)),
+            load(gradients_x, at) * -1.0,
+            load(gradients_y, above),
+            load(gradients_y, at) * -1.0,
+        )
+        rhs = load(values, at) + prior_data_weight * load(prior, at)
         diagonal = load(data_weights, at) + prior_data_weight
+        # A moved candidate may have samples beyond the frame's edge, where the result's zero is no boundary value.
         for side in range(4):
-            diagonal += weights[side] + (around[side] != 0)
-            rhs += prior_gradient * (around[side] != 0) * (load(prior, at) - prior_around[side])
+            diagonal += (around[side] != 0) * (weights[side] + 1)
+            rhs += (around[side] != 0) * (rises[side] + prior_gradient * (load(prior, at) - prior_around[side]))
         for side in range(4):
-            store(coefficients, SIDE * (_COEFFICIENTS * row + side), (weights[side] + (around[side] != 0)) / diagonal)
+            weight = (around[side] != 0) * (weights[side] + 1)
+            store(coefficients, SIDE * (_COEFFICIENTS * row + side), weight / diagonal)
         store(coefficients, SIDE * (_COEFFICIENTS * row + 4), rhs / diagonal)
     _relax(result, coefficients, domain)
     return result

@@ -111,3 +111,10 @@ def test_a_fill_gets_the_grain_of_its_surroundings():
 def test_still_texture_is_not_taken_for_grain():
     truth, masks = pan(4, step=(0, 0)), boxes(4, *BOX)
     assert error(restore(truth, masks), restore(truth, masks, grain=False), masks) < 0.1
+
+
+@pytest.mark.parametrize("turns", range(4))
+def test_a_hole_at_an_edge_that_cuts_a_block_is_not_darkened(turns):
+    truth, masks = (each[:, :92, :92] for each in (pan(7, step=(2, 3)), boxes(7, (80, 96), (40, 46), when=3)))
+    truth, masks = (np.ascontiguousarray(np.rot90(each, turns, (1, 2))) for each in (truth, masks))
+    assert error(restore(truth, masks), truth, masks) < 2
