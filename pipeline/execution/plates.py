@@ -1,4 +1,4 @@
-"""The analysis behind clean plates (`fill/plates`): sample the masks, track the sites, and schedule each shot."""
+"""The analysis behind clean plates (`fill/plates`): sample the masks, track the extents, and schedule each shot."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,11 +11,11 @@ from reelmend.errors import InputError
 from reelmend.execution.analysis import ParallelSurvey
 from reelmend.execution.plan import plan_chunks
 from reelmend.fill.fields import Field, fields_of
-from reelmend.fill.plates.keys import track_sites
+from reelmend.fill.plates.extents import MIN_FRAMES, Extent, find_extents, solid_boxes
+from reelmend.fill.plates.keys import track_extents
 from reelmend.fill.plates.library import PlateLibrary, Shot
 from reelmend.fill.plates.painted import painted_frame
 from reelmend.fill.plates.schedule import Scheduler, find_shots, is_painted_used
-from reelmend.fill.plates.sites import MIN_FRAMES, Site, find_sites, solid_boxes
 from reelmend.fill.presets import PRESETS
 from reelmend.fill.settings import FillSettings
 from reelmend.geometry import Box
@@ -83,16 +83,16 @@ class _Study:
     field: Field
 
     def run(self, survey: ParallelSurvey, painted: dict[int, Frame]) -> list[PlateLibrary]:
-        if not (sites := self._find_sites(survey, list(painted))):
+        if not (extents := self._find_extents(survey, list(painted))):
             return []
-        runs = _runs(survey.clip, sites)
-        parts = survey.spread_stored("follow-the-ground", partial(self._track, sites, list(painted)), runs)
+        runs = _runs(survey.clip, extents)
+        parts = survey.spread_stored("follow-the-ground", partial(self._track, extents, list(painted)), runs)
         library = PlateLibrary(self.field, [run.start for run in runs], parts)
-        shots = find_shots(library, [site.frames for site in sites])
+        shots = find_shots(library, [extent.frames for extent in extents])
         schedules = survey.spread_stored("choose-clean-plates", partial(self._schedule, library, painted), shots)
         return [replace(library, shots=shots, schedules=schedules)]
 
-    def _find_sites(self, survey: ParallelSurvey, painted: list[int]) -> list[Site]:
+    def _find_extents(self, survey: ParallelSurvey, painted: list[int]) -> list[Extent]:
         frames, interval = survey.frames, PRESETS[self.settings.quality].key_interval
         if not painted and len(frames) <= MIN_FRAMES:
             return []
@@ -102,7 +102,7 @@ class _Study:
         for batch in survey.spread("find-lasting-holes", partial(self._sample, bool(painted)), batches):
             for number, *edges in batch["boxes"].tolist():
                 samples[frames.index(number) // interval].append(Box(*edges))
-        return find_sites(samples, frames, interval, self.field.layout, painted)
+        return find_extents(samples, frames, interval, self.field.layout, painted)
 
     def _sample(self, any_size: bool, _: Clip, numbers: list[int]) -> Arrays:
         damages = map(self.field.damage, self.masks.footprints(numbers))
@@ -113,19 +113,19 @@ class _Study:
             )
         }
 
-    def _track(self, sites: Sequence[Site], painted: list[int], clip: Clip, run: range) -> Arrays:
+    def _track(self, extents: Sequence[Extent], painted: list[int], clip: Clip, run: range) -> Arrays:
         footprints = dict(zip(run, map(self.field.damage, self.masks.footprints(run)), strict=True))
-        return track_sites(map(self.field.frame, clip.read(run)), footprints, sites, painted)
+        return track_extents(map(self.field.frame, clip.read(run)), footprints, extents, painted)
 
     def _schedule(self, library: PlateLibrary, painted: dict[int, Frame], _: Clip, shot: Shot) -> Arrays:
         return Scheduler(library, shot, self.settings, painted).arrays()
 
 
-def _runs(clip: Clip, sites: Sequence[Site]) -> list[range]:
-    """The sites' frames in runs for one task each. A run ends on the next one's first frame."""
+def _runs(clip: Clip, extents: Sequence[Extent]) -> list[range]:
+    """The extents' frames in runs for one task each. A run ends on the next one's first frame."""
     is_idle = np.ones(clip.frame_count + 1, bool)
-    for site in sites:
-        is_idle[site.frames.start : site.frames.stop] = False
+    for extent in extents:
+        is_idle[extent.frames.start : extent.frames.stop] = False
     idle = [range(first, last + 1) for first, last in true_runs(is_idle[:-1])]
     chunks = plan_chunks(clip.frame_count, clip.key_frames, lead_in=0, copies=idle).chunks
     return [range(chunk.start, chunk.stop + (not is_idle[chunk.stop])) for chunk in chunks]

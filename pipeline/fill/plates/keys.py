@@ -1,4 +1,4 @@
-"""Follow the ground at each site through a run of frames, and keep crops of its key frames as plates.
+"""Follow the ground at each extent through a run of frames, and keep crops of its key frames as plates.
 
 Every frame is aligned straight to the last key frame, so error adds up only from key to key. A run's first and last
 frames are keys, and the next run starts on this one's last frame, which joins their chains.
@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reelmend.damage import Damage, paint
+from reelmend.fill.plates.extents import Extent
 from reelmend.fill.plates.plate import Plate
-from reelmend.fill.plates.sites import Site
 from reelmend.geometry import Box
 from reelmend.media.frame import Frame
 from reelmend.motion import Motion
@@ -20,27 +20,31 @@ from reelmend.motion.planar import IDENTITY, PlanarTracker, corners, transform
 NOVEL_PIXELS = 2.0  # of motion, below which a frame shows no new ground
 _MAX_KEY_INTERVAL = 16  # frames, for the light changes even where nothing moves
 
-# For each frame of a site: the homography to it from the key before it, which is NaN at the start of a shot.
+# For each frame of an extent: the homography to it from the key before it, which is NaN at the start of a shot.
 TRACK = np.dtype([("number", int), ("is_key", bool), ("from_key", float, (3, 3))])
 
 
-def plate_name(site: int, number: int) -> str:
-    return f"{site}.{number}"
+def plate_name(extent: int, number: int) -> str:
+    return f"{extent}.{number}"
 
 
-def track_sites(
-    frames: Iterator[Frame], footprints: dict[int, Damage], sites: Sequence[Site], forced: Sequence[int]
+def track_extents(
+    frames: Iterator[Frame], footprints: dict[int, Damage], extents: Sequence[Extent], forced: Sequence[int]
 ) -> dict[str, np.ndarray]:
-    """The plates of the consecutive `frames`, and under each site's number its `TRACK`. `forced` frames are keys."""
+    """The plates of the consecutive `frames`, and under each extent's number its `TRACK`. `forced` frames are keys."""
     first, last = min(footprints), max(footprints)
-    due = {index: site for index, site in enumerate(sites) if site.frames.start <= last and first < site.frames.stop}
-    trackers = {index: _SiteTracker(index, site, footprints, forced) for index, site in due.items()}
+    due = {
+        index: extent
+        for index, extent in enumerate(extents)
+        if extent.frames.start <= last and first < extent.frames.stop
+    }
+    trackers = {index: _SiteTracker(index, extent, footprints, forced) for index, extent in due.items()}
     motion, previous = None, None
     for frame in frames:
         motion = motion or Motion(frame.layout)
         is_cut = previous is None or motion.is_cut(previous, frame)
-        for index, site in due.items():
-            if frame.number in site.frames:
+        for index, extent in due.items():
+            if frame.number in extent.frames:
                 trackers[index].add(frame, is_cut)
         motion.forget_before(frame.number)
         previous = frame
@@ -54,12 +58,12 @@ class _Key(NamedTuple):
 
 
 class _SiteTracker:
-    def __init__(self, index: int, site: Site, footprints: dict[int, Damage], forced: Sequence[int]) -> None:
-        self._index, self._site, self._footprints = index, site, footprints
-        numbers = [number for number in footprints if number in site.frames]
+    def __init__(self, index: int, extent: Extent, footprints: dict[int, Damage], forced: Sequence[int]) -> None:
+        self._index, self._extent, self._footprints = index, extent, footprints
+        numbers = [number for number in footprints if number in extent.frames]
         self._forced = {numbers[-1], *forced}
         self._clearest = {
-            self._least_hidden(numbers[at : at + site.interval]) for at in range(0, len(numbers), site.interval)
+            self._least_hidden(numbers[at : at + extent.interval]) for at in range(0, len(numbers), extent.interval)
         }
         self._key: _Key | None = None
         self._from_key = self._step = IDENTITY  # to the last frame, and to that from the one before it
@@ -76,7 +80,7 @@ class _SiteTracker:
             is_key = number in self._forced or (number in self._clearest and self._is_novel(self._key, number))
         self._rows.append((number, is_key, from_key))
         if is_key:
-            box = self._site.box(number)
+            box = self._extent.box(number)
             plate = Plate.of(frame, box, paint(self._footprints[number], box))
             self._key = _Key(number, plate, PlanarTracker(frame.luma8[box.slices], plate.hidden, box))
             self._from_key = IDENTITY
@@ -87,7 +91,7 @@ class _SiteTracker:
 
     def _least_hidden(self, numbers: list[int]) -> int:
         """Among equals the middle one, which is furthest from a fade that the masks may have missed."""
-        box = self._site.box(numbers[0])
+        box = self._extent.box(numbers[0])
         areas = np.array([np.count_nonzero(paint(self._footprints[number], box)) for number in numbers])
         least = np.flatnonzero(areas == areas.min())
         return numbers[least[len(least) // 2]]

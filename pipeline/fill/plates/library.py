@@ -1,7 +1,7 @@
 """What the analysis leaves in the work folder, and how a chunk reads the plates for each of its frames.
 
-A *part* holds the plates and tracks of a run of frames. A *schedule* says which plates serve each frame of one site in
-one shot, and holds the painted and invented ones. Both are read on demand, so memory is flat in the clip's length.
+A *part* holds the plates and tracks of a run of frames. A *schedule* says which plates serve each frame of one extent
+in one shot, and holds the painted and invented ones. Both are read on demand, so memory is flat in the clip's length.
 """
 
 from bisect import bisect_left, bisect_right
@@ -26,9 +26,9 @@ _OPEN_PARTS = 2
 
 
 class Shot(NamedTuple):
-    """The frames of one site between two cuts."""
+    """The frames of one extent between two cuts."""
 
-    site: int
+    extent: int
     frames: range
 
 
@@ -68,15 +68,15 @@ class PlateReader:
         self._schedules: dict[int, Stored] = {}
         self._plates: dict[tuple[int, int, Origin], Plate] = {}
 
-    def filmed(self, site: int, number: int) -> Plate:
+    def filmed(self, extent: int, number: int) -> Plate:
         part = self._part(bisect_right(self._library.starts, number) - 1)
-        return Plate.load(part, plate_name(site, number), self._library.field.layout)
+        return Plate.load(part, plate_name(extent, number), self._library.field.layout)
 
     def track(self, shot: Shot) -> np.ndarray:
         """The shot's rows of `keys.TRACK`. Of a frame that two parts share, the earlier knows the motion."""
         starts, frames = self._library.starts, shot.frames
         parts = map(self._part, range(max(bisect_left(starts, frames.start) - 1, 0), bisect_left(starts, frames.stop)))
-        track = np.concatenate([part[str(shot.site)] for part in parts if str(shot.site) in part])
+        track = np.concatenate([part[str(shot.extent)] for part in parts if str(shot.extent) in part])
         track = track[np.unique(track["number"], return_index=True)[1]]
         return track[(track["number"] >= frames.start) & (track["number"] < frames.stop)]
 
@@ -96,7 +96,7 @@ class PlateReader:
 
     def _load(self, shot: int, number: int, origin: Origin) -> Plate:
         if origin is Origin.FILMED:
-            return self.filmed(self._library.shots[shot].site, number)
+            return self.filmed(self._library.shots[shot].extent, number)
         return Plate.load(self._schedules[shot], made_plate_name(origin, number), self._library.field.layout)
 
 

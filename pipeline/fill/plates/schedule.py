@@ -1,4 +1,4 @@
-"""Make the schedule of one site in one shot: chain its key frames, choose its plates, and invent what none shows."""
+"""Make the schedule of one extent in one shot: chain its key frames, choose its plates, and invent what none shows."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
@@ -24,15 +24,15 @@ _MEDIAN_KEYS = 4  # after its own, from which an invention starts
 _PACKED = np.dtype([("number", int), ("origin", int), ("homography", float, (3, 3))])
 
 
-def find_shots(library: PlateLibrary, sites: Sequence[range]) -> list[Shot]:
-    """Divide the frames of each site at its cuts."""
-    cuts: list[set[int]] = [{frames.start, frames.stop} for frames in sites]
+def find_shots(library: PlateLibrary, extents: Sequence[range]) -> list[Shot]:
+    """Divide the frames of each extent at its cuts."""
+    cuts: list[set[int]] = [{frames.start, frames.stop} for frames in extents]
     for part in library.parts:
-        for site, borders in enumerate(cuts):
-            if str(site) in part:
-                track = part[str(site)][1:]
+        for extent, borders in enumerate(cuts):
+            if str(extent) in part:
+                track = part[str(extent)][1:]
                 borders.update(track["number"][np.isnan(track["from_key"][:, 0, 0])].tolist())
-    return [Shot(site, range(*span)) for site, borders in enumerate(cuts) for span in pairwise(sorted(borders))]
+    return [Shot(extent, range(*span)) for extent, borders in enumerate(cuts) for span in pairwise(sorted(borders))]
 
 
 def is_painted_used(library: PlateLibrary, number: int) -> bool:
@@ -44,7 +44,7 @@ class Scheduler:
     def __init__(self, library: PlateLibrary, shot: Shot, settings: FillSettings, painted: dict[int, Frame]) -> None:
         reader, self._settings = PlateReader(library), settings
         self._track = track = reader.track(shot)
-        self._filmed = lru_cache(2)(partial(reader.filmed, shot.site))
+        self._filmed = lru_cache(2)(partial(reader.filmed, shot.extent))
         self._keys: list[int] = track["number"][track["is_key"]].tolist()
         self._to_next = [*track["from_key"][track["is_key"]][1:], IDENTITY]
         self._to_last = [IDENTITY, *map(np.linalg.inv, self._to_next[:-1])]

@@ -22,7 +22,7 @@ _MIN_MARGIN, _MARGIN_SHARE = 40, 1 / 16  # of the ground around a hole: in pixel
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class Extent:
     """The `boxes`, as (n, 4) edges, in which to track and keep the ground: one for each `interval` of the `frames`."""
 
     frames: range
@@ -38,9 +38,9 @@ def solid_boxes(damage: Damage, layout: Layout, *, any_size: bool) -> list[Box]:
     return merge_boxes((hole.box for hole in damage if any_size or _is_solid(hole)), _margin(layout))
 
 
-def find_sites(
+def find_extents(
     samples: Sequence[list[Box]], frames: range, interval: int, layout: Layout, painted: Sequence[int]
-) -> list[Site]:
+) -> list[Extent]:
     """Link the `solid_boxes` of each interval of `frames` through time. With `painted` frames, any hole lasts."""
     context, run = -(-_CONTEXT_FRAMES // interval), 1 if painted else 1 + MIN_FRAMES // interval
     for number in painted:
@@ -56,7 +56,7 @@ def find_sites(
             if (tube := next((tube for tube in tubes if _overlap(box, next(reversed(tube.values())))), None)) is None:
                 tubes.append(tube := {})
             tube[index] = Box.around([box, tube.get(index, box)])
-    return [_site(tube, context, frames, interval, layout) for tube in (*ended, *tubes)]
+    return [_extent(tube, context, frames, interval, layout) for tube in (*ended, *tubes)]
 
 
 def _extended_to(samples: Sequence[list[Box]], index: int) -> list[list[Box]]:
@@ -94,8 +94,8 @@ def _duration(samples: Sequence[list[Box]], index: int, box: Box, enough: int) -
     return length(samples[max(index - enough, 0) : index][::-1]) + 1 + length(samples[index + 1 : index + enough])
 
 
-def _site(tube: dict[int, Box], context: int, frames: range, interval: int, layout: Layout) -> Site:
+def _extent(tube: dict[int, Box], context: int, frames: range, interval: int, layout: Layout) -> Extent:
     indices = range(max(min(tube) - context, 0), min(max(tube) + context + 1, len(frames[::interval])))
     nearby = ([tube[near] for near in range(index - context, index + context + 1) if near in tube] for index in indices)
     boxes = [layout.aligned(Box.around(boxes).padded(_margin(layout)) & layout.box) for boxes in nearby]
-    return Site(frames[indices.start * interval : indices.stop * interval], interval, np.array(boxes, np.int32))
+    return Extent(frames[indices.start * interval : indices.stop * interval], interval, np.array(boxes, np.int32))
