@@ -38,7 +38,7 @@ def track_extents(
         for index, extent in enumerate(extents)
         if extent.frames.start <= last and first < extent.frames.stop
     }
-    trackers = {index: _SiteTracker(index, extent, footprints, forced) for index, extent in due.items()}
+    trackers = {index: _ExtentTracker(index, extent, footprints, forced) for index, extent in due.items()}
     motion, previous = None, None
     for frame in frames:
         motion = motion or Motion(frame.layout)
@@ -57,7 +57,7 @@ class _Key(NamedTuple):
     tracker: PlanarTracker
 
 
-class _SiteTracker:
+class _ExtentTracker:
     def __init__(self, index: int, extent: Extent, footprints: dict[int, Damage], forced: Sequence[int]) -> None:
         self._index, self._extent, self._footprints = index, extent, footprints
         numbers = [number for number in footprints if number in extent.frames]
