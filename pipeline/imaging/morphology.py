@@ -19,6 +19,12 @@ def erode(mask: np.ndarray, radius: int) -> np.ndarray:
     return cv2.erode(np.ascontiguousarray(mask).view(np.uint8), square).view(bool)
 
 
+def reconstruct(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """Morphological reconstruction: the 8-connected components of `mask` that hold one of the `seeds`."""
+    labels = cv2.connectedComponents(np.ascontiguousarray(mask).view(np.uint8))[1]
+    return np.isin(labels, labels[seeds & mask])
+
+
 def fill_enclosed(mask: np.ndarray) -> np.ndarray:
     """Add the background that is not 4-connected to the border, as SciPy's `binary_fill_holes` does."""
     outside = 2

@@ -16,7 +16,7 @@ import numpy as np
 
 from reelmend.geometry import Box
 from reelmend.imaging.gradients import scharr_gradient
-from reelmend.imaging.morphology import dilate, erode, fill_enclosed
+from reelmend.imaging.morphology import dilate, erode, fill_enclosed, reconstruct
 from reelmend.imaging.values import CODE
 from reelmend.masks.overlays.layer import PAINT, Layer
 from reelmend.masks.overlays.network import ERROR, OPACITY, SUPPORT
@@ -66,14 +66,14 @@ def with_companions(layer: Layer, life: Life, stack: Stack, others: Sequence[Lay
     first, parts, _ = ends[0]
     if _encloses(parts, own) and (boxed := _with_box(layer, area, first, parts)):
         return boxed
-    return with_shapes(layer, area, _components(fill_enclosed(changes.max(axis=0)) & ~known, erode(core, 1)), known)
+    return with_shapes(layer, area, reconstruct(fill_enclosed(changes.max(axis=0)) & ~known, erode(core, 1)), known)
 
 
 def with_shapes(layer: Layer, area: Area, swept: np.ndarray, known: np.ndarray) -> Layer:
     """Add the broad parts of `swept` that are not `known`. They are filled, since a moving shape has no one matte."""
     if not _is_thick(new := swept & ~known):
         return layer
-    grown, new = layer.over(area.frame_box), dilate(_components(new, erode(new, 1)), 2) & dilate(swept, 1)
+    grown, new = layer.over(area.frame_box), dilate(reconstruct(new, erode(new, 1)), 2) & dilate(swept, 1)
     added = area.resample(new, grown.area) > 0.25
     grown.maps[SUPPORT][added] = grown.maps[ERROR][dilate(added, 2)] = 1
     return Layer(grown.area, grown.maps).inside(np.ones_like(added)) or layer
@@ -125,7 +125,7 @@ def _parts(sample: _Sample, own: np.ndarray, known: np.ndarray, glyph: float) ->
     found, name = np.zeros_like(own), Box.of_mask(own)
     if not _is_thick(sample.changed & ~known):
         return found
-    around = _components(fill_enclosed(erode(dilate(sample.changed | own, 1), 1)), own)
+    around = reconstruct(fill_enclosed(erode(dilate(sample.changed | own, 1), 1)), own)
     _, labels = cv2.connectedComponents(fill_enclosed(dilate(sample.changed & ~known, 1)).view(np.uint8))
     shapes = (labels == label for label in np.unique(labels[erode(sample.changed & ~known, 1)]))
     is_boxed = _encloses(around, own)
@@ -159,11 +159,6 @@ def _encloses(region: np.ndarray, own: np.ndarray) -> bool:
         return False
     box, name = Box.of_mask(region), Box.of_mask(own)
     return bool(box.padded(2) & name == name and region[box.slices].mean() > 0.85 and box.width > 0.9 * name.width)
-
-
-def _components(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    labels = cv2.connectedComponents(mask.view(np.uint8))[1]
-    return mask & np.isin(labels, labels[seeds & mask])
 
 
 def _with_box(layer: Layer, area: Area, sample: _Sample, region: np.ndarray) -> Layer | None:

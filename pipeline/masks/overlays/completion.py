@@ -15,7 +15,7 @@ from reelmend.masks.overlays.background import with_companions, with_shapes
 from reelmend.masks.overlays.calibrate import calibrated
 from reelmend.masks.overlays.evidence import Evidence, Surroundings, drifts
 from reelmend.masks.overlays.layer import SURE_PART, Layer
-from reelmend.masks.overlays.stack import Stack
+from reelmend.masks.overlays.stack import Stack, finest_frames
 from reelmend.masks.overlays.template import Template
 from reelmend.masks.overlays.timing import SAME_LOGO, Life, life_around
 from reelmend.masks.overlays.tube import Known, Tube
@@ -25,7 +25,7 @@ from reelmend.masks.sampling import evenly_spaced
 _HOP_SECONDS = 0.4  # how long after a mark has gone it is sought elsewhere; also the shortest stay
 _MIN_HOP = 2  # glyph heights; captions that roll up move by less
 _MIN_NAME_LENGTH = 2  # glyph heights; a shorter template soon matches something by chance
-_SAME_NAME = 0.5  # a template's score; the best of a frame without the mark stays below 0.35
+_SAME_NAME = 0.5  # a template's score, anywhere in a frame
 _AS_SURE, _SAME_OPACITY = 0.06, 0.15  # differences in confidence and opacity between two stays
 _MOST = 0.8  # of a layer's strokes, or of its frames
 _PART_SAMPLES = 8  # frames in which an animated part is segmented, for all that it sweeps
@@ -117,9 +117,7 @@ class Completion:
         return _Stay(found or self._copied(first, layer, template, life), shift)
 
     def _copied(self, first: Known, layer: Layer, template: Template, life: Life) -> Known:
-        core = np.array(life.core)
-        kept = np.intersect1d(self._large.numbers, core)
-        frames = (self._large, kept) if len(kept) else (self._small, core)
+        frames = finest_frames(self._small, self._large, np.array(life.core))
         matte = calibrated(layer, *frames) if layer.area.scale >= frames[0].scale else layer
         return Known(Tube(layer.box, life, first.tube.summary, Evidence.HOPS, matte.packed()), layer, template)
 

@@ -19,7 +19,7 @@ from reelmend.masks.overlays.lasting import LastingMark
 from reelmend.masks.overlays.layer import PLAIN, SEE_THROUGH, SURE_PART, Layer
 from reelmend.masks.overlays.proposals import MIN_BLOCKS, Proposal, propose
 from reelmend.masks.overlays.refine import clusters, first_look, letters_around, unexplained, whole_matte, without_scene
-from reelmend.masks.overlays.stack import Stack
+from reelmend.masks.overlays.stack import Stack, finest_frames
 from reelmend.masks.overlays.template import Template
 from reelmend.masks.overlays.timing import (
     SAME_LINE,
@@ -163,8 +163,7 @@ class Follower:
     def _add_still(self, seed: Layer, life: Life, is_whole: bool) -> bool:
         """`seed` is a whole line or mark, or else some letters that a known one leaves over."""
         small, core, middle = self._small, np.array(life.core), life.core[len(life.core) // 2]
-        kept, shown = np.intersect1d(self._large.numbers, core), evenly_spaced(core, 16)
-        frames = (self._large, kept) if len(kept) else (small, core)
+        frames, shown = finest_frames(small, self._large, core), evenly_spaced(core, 16)
         layer = whole_matte(*frames, seed, may_grow=is_whole)
         if layer and is_whole:
             layer = stable_part(layer, Template.of(layer, small, shown), small, shown)

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from reelmend.geometry import Box
-from reelmend.imaging.morphology import dilate
+from reelmend.imaging.morphology import dilate, reconstruct
 from reelmend.lazy import lazy
 from reelmend.masks.overlays.network import COLOUR, ERROR, GRAPHIC, OPACITY, SUPPORT, predict
 from reelmend.masks.overlays.stack import Area, Stack
@@ -91,8 +91,7 @@ class Layer:
 
     def near(self, region: np.ndarray) -> "Layer | None":
         """Only the components that hold a sure pixel of the boolean `region`, if there are any."""
-        _, labels = cv2.connectedComponents(self.mask.view(np.uint8))
-        return self.inside(np.isin(labels, labels[region & self.sure]))
+        return self.inside(reconstruct(self.mask, region & self.sure))
 
     def within(self, box: Box) -> "Layer | None":
         """Only the components that hold a sure pixel in a box of the frame, cut to that box."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from reelmend.imaging.morphology import dilate, erode, fill_enclosed
+from reelmend.imaging.morphology import dilate, erode, fill_enclosed, reconstruct
 from reelmend.masks.overlays.layer import PAINT, SEE_THROUGH, Layer
 from reelmend.masks.overlays.network import OPACITY, SUPPORT
 from reelmend.masks.overlays.proposals import Proposal
@@ -102,9 +102,7 @@ def with_frozen(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
     scene = change[~dilate(layer.mask | islands, 2)]
     if not scene.size or np.percentile(scene, _QUIETEST) < _MIN_MOTION or not layer.sure.any():
         return layer
-    frozen = islands & (change < _FROZEN * np.median(scene))
-    _, labels = cv2.connectedComponents(frozen.view(np.uint8))
-    frozen &= np.isin(labels, labels[dilate(layer.sure, 2)])
+    frozen = reconstruct(islands & (change < _FROZEN * np.median(scene)), dilate(layer.sure, 2))
     maps = layer.maps.copy()
     maps[SUPPORT][frozen] = np.maximum(maps[SUPPORT][frozen], maps[SUPPORT][layer.sure].mean())
     maps[OPACITY][frozen] = 1

@@ -88,6 +88,12 @@ class Stack:
         )
 
 
+def finest_frames(small: Stack, large: Stack, numbers: np.ndarray) -> tuple[Stack, np.ndarray]:
+    """Those of the frames `numbers` that the `large` stack holds, or else all of them in the `small` one."""
+    kept = np.intersect1d(large.numbers, numbers)
+    return (large, kept) if len(kept) else (small, numbers)
+
+
 def matte_scale(layout: Layout) -> int:
     """Mattes are estimated at the frame's own size up to HD, and beyond that at a half or a quarter."""
     return octave_factor(layout.box.shape, _MATTE_PIXELS)
