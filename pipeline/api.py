@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from reelmend.errors import InputError
 from reelmend.report import Report
-from reelmend.settings.options import FILLING, Options
-from reelmend.settings.table import entries, read_table
+from reelmend.settings.options import Options
+from reelmend.settings.table import read_table
 from reelmend.settings.values import file_name
 
 if TYPE_CHECKING:
     import numpy as np
     from distributed import Client
+
+_ARRAY_OPTIONS = {"grow", "solver", "set", "quality", "channels", "temporal", "warm_start", "grain"}
 
 
 def restore(
@@ -58,12 +60,13 @@ def restore_frames(
     for all frames, or an iterable with an array or None for each. Frames are read some way ahead of the results.
 
     The keywords are `grow` and the fill's options: `solver`, `set`, `quality`, `channels`, `temporal`, `warm_start`
-    and `grain`. Bad input raises `InputError`.
+    and `grain`. The detectors, clean plates and the corrections (`deflicker`, `stabilize`, `degrain`) study the whole
+    clip first, so only `restore` has them. Any other keyword, like other bad input, raises `InputError`.
     """
     from reelmend.execution.arrays import restore_arrays
 
     chosen = read_table(Options, options)
     for name in options:
-        if name != "grow" and entries(Options)[name.replace("-", "_")].group != FILLING:
+        if name.replace("-", "_") not in _ARRAY_OPTIONS:
             raise InputError(f"restore_frames has no option {name!r}. Call restore, which works on files.")
     return restore_arrays(frames, masks, chosen)

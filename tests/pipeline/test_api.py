@@ -53,6 +53,8 @@ def test_an_endless_stream_in_one_buffer_is_read_lazily():
         (TRUTH.astype(int), MASK, {}, "uint8, uint16 or float"),
         ([TRUTH[0], TRUTH[0, :9]], MASK, {}, "all alike"),
         (TRUTH, MASK, {"lossless": True}, "no option 'lossless'"),
+        (TRUTH, MASK, {"plate": "clean.png@0"}, "no option 'plate'"),
+        (TRUTH, MASK, {"deflicker": True}, "no option 'deflicker'. Call restore"),
     ],
 )
 def test_bad_frames(frames, masks, options, message):
