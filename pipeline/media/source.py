@@ -36,6 +36,7 @@ class Source(ABC):
     warnings: list[str]
     uniform: bool
     names: Sequence[str] = ()
+    coded_bytes: np.ndarray | None = None  # of each frame of an animation, which has no packets
     is_recoloured: bool = False  # grey on disk, and presented in colour
     whole: "Source | None" = None  # of an excerpt: the clip that it is cut from
     first_number: int = 0  # and its first frame's number there
@@ -57,7 +58,8 @@ class Source(ABC):
         """The `frames` as a clip of their own, for an output to describe. They keep their timestamps and names."""
         timing = self.timing._replace(timestamps=self.timing.timestamps[frames.start : frames.stop + 1])
         names = self.names[frames.start : frames.stop]
-        return replace(self, timing=timing, names=names, whole=self, first_number=frames.start)
+        coded_bytes = None if self.coded_bytes is None else self.coded_bytes[frames.start : frames.stop]
+        return replace(self, timing=timing, names=names, coded_bytes=coded_bytes, whole=self, first_number=frames.start)
 
     def has_own_alpha(self) -> bool:
         """FFmpeg gives every GIF an alpha channel, so a GIF is read until a frame is found that uses it."""

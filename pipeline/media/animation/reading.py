@@ -56,6 +56,7 @@ def open_animated_webp(path: Path, fps: Fraction | None, uniform: bool) -> Anima
             is_lossy=any(name == b"VP8 " for body in frames for name, _ in riff.chunks(riff.picture_of(body))),
             warnings=[f"{path}: --fps is ignored, since an animation keeps its own delays."] if is_ignored else [],
             uniform=uniform,
+            coded_bytes=np.array([len(body) for body in frames]),
             plays=animation.info["loop"],
         )
 

@@ -43,10 +43,17 @@ _SCALES = dict.fromkeys(("libx264", "libx264rgb", "libx265"), _X26X)
 _SCALES |= dict.fromkeys(("libsvtav1", "libvpx-vp9", "libvpx"), _WHOLE_NUMBERED)
 
 
+def has_bit_rate(clip: Source) -> bool:
+    """Whether the clip is compressed in one stream, whose rate `source` can keep."""
+    return clip.codec != "rawvideo" if isinstance(clip, Video) else clip.coded_bytes is not None
+
+
 def frame_budgets(clip: Source, bitrate: int | Literal["source"]) -> np.ndarray:
     """Bytes for each frame. With `source` they follow the source's packets, so that hard scenes keep their share."""
     if bitrate != "source":
         return np.diff(clip.timing.timestamps) * float(bitrate * clip.timing.time_base / 8)
+    if clip.coded_bytes is not None:
+        return clip.coded_bytes.astype(float)
     table, packets = cast(Video, clip).table, cast(Video, clip).index.packet_of_frame
     sizes, is_key = table.size[packets].astype(float), table.is_key[packets]
     if not is_key[0] and table.is_key.any():  # an excerpt needs a key frame to start with

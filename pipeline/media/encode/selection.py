@@ -42,7 +42,7 @@ class EncoderSelection(NamedTuple):
 
 
 class EncoderSelector:
-    """Tries encoders in order of preference. `try_mux` raises Unsupported if the container will not take one."""
+    """Tries encoders in order of preference. `dry_run_mux` raises Unsupported if the container will not take one."""
 
     def __init__(
         self,

@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 
 from reelmend.errors import InputError
+from reelmend.media.encode.rate_control import frame_budgets, has_bit_rate
+from reelmend.media.probe import open_clip
 from reelmend.settings.values import bit_rate
 from tests.pipeline.media.synthetic import assert_close, decode, make_frames, make_video, packets, rewrite, scene
 
@@ -30,6 +32,15 @@ def test_source_keeps_the_size_and_still_copies(tmp_path, damaged):
     result = rewrite(source, tmp_path / "out.mp4", chunk=16, damaged=damaged, bitrate="source")
     assert size_of(result.path) / size_of(source) == pytest.approx(1, abs=0.1)
     assert result.copies == ([range(8), range(24, 32)] if damaged else [])
+
+
+def test_an_animation_s_own_rate_is_that_of_its_frames(tmp_path):
+    first, *rest = (grainy(number, (96, 64), "rgb24").to_image() for number in range(12))
+    first.save(source := tmp_path / "in.webp", save_all=True, append_images=rest, duration=40)
+    clip = open_clip(source)
+    assert has_bit_rate(clip)
+    assert frame_budgets(clip, "source").sum() == pytest.approx(source.stat().st_size, rel=0.02)
+    assert np.array_equal(frame_budgets(clip.excerpt(range(3, 6)), "source"), frame_budgets(clip, "source")[3:6])
 
 
 def test_fields_survive_the_second_encode(tmp_path):
