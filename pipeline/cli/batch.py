@@ -10,7 +10,7 @@ from reelmend.cli.console import BAD_INPUT, FAILED, ConsoleObserver, counted, de
 from reelmend.cli.sizes import size_advice
 from reelmend.execution.batch.items import Item
 from reelmend.execution.batch.run import Batch
-from reelmend.execution.batch.task import Outcome
+from reelmend.execution.batch.task import FileOutcome
 from reelmend.settings.options import Options
 
 _HEADS = "Input", "Output", "Result", "Frames", "Seconds", "Notes"
@@ -47,7 +47,7 @@ def _sum_up(batch: Batch, into: str, options: Options, console: ConsoleObserver)
         console.inform(advice)
 
 
-def _row(item: Item, outcome: Outcome | None, options: Options) -> tuple[str, ...]:
+def _row(item: Item, outcome: FileOutcome | None, options: Options) -> tuple[str, ...]:
     names = printable(item.label), printable(item.name)
     if outcome is None:
         return *names, _NOT_RUN, "", "", ""

@@ -8,7 +8,7 @@ from reelmend.execution.observer import Observer
 from reelmend.execution.preview import prepare_restorer, preview_frames
 from reelmend.execution.publishing.destination import Destination
 from reelmend.geometry import Box
-from reelmend.masks.marking import frame_at, paths_read
+from reelmend.masks.marking import frame_at
 from reelmend.media.images.png8 import write_png
 from reelmend.media.probe import open_clip
 from reelmend.settings.options import Options
@@ -30,7 +30,7 @@ def write_preview(source: str, target: str, at: str, options: Options, observer:
         raise InputError(f"{target}: a preview is a PNG picture. End its name in .png.")
     clip = open_clip(locate(source), stream=options.stream, fps=options.fps)
     number = frame_at(moment, clip, "--at")
-    destination.check_apart_from([clip.path, *paths_read(options)])
+    destination.check_apart_from([clip.path, *options.paths_read()])
     with destination.claimed() as staging:
         if not options.overwrite:
             destination.check_free()

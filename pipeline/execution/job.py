@@ -32,7 +32,7 @@ from reelmend.execution.runners.threads import single_threaded_libraries
 from reelmend.execution.stopwatch import Stopwatch
 from reelmend.execution.workfolder import Receipt, WorkFolder, work_root
 from reelmend.fill.stream import fill_reach
-from reelmend.masks.marking import Marking, excerpt_frames, paths_read
+from reelmend.masks.marking import Marking, excerpt_frames
 from reelmend.media.clip import Encoding, Part, SpliceError
 from reelmend.media.output import check_folder_name, plan_output
 from reelmend.media.probe import open_clip
@@ -87,7 +87,7 @@ class _JobRun:
             picture = locate(target), plan_output(clip, locate(target), encoding(options), self.frames)
         masks, report = (locate(name) if name else None for name in (options.save_masks, options.report))
         self.results = Results(clip, picture, masks, report, self.frames)
-        self.inputs = [clip.path, *paths_read(options), *self.plating.paths]
+        self.inputs = [clip.path, *options.paths_read()]
 
     def attempt(
         self, fallbacks: Fallbacks, root: WorkFolder, runner: Runner, stopwatch: Stopwatch

@@ -169,12 +169,6 @@ class Marking:
         return source
 
 
-def paths_read(options: Options) -> list[Path]:
-    """Every file, folder and pattern that the options name as input."""
-    regional = (name for region in options.regions() for name in (region.mask, region.times))
-    return [locate(name) for name in (*regional, *options.protect, options.times) if isinstance(name, str)]
-
-
 def frame_at(moment: Moment, clip: Clip, name: str) -> int:
     number = moment.frame(clip.seconds.tolist())
     if number >= clip.frame_count:

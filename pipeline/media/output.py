@@ -8,11 +8,14 @@ from reelmend.media.clip import Clip, Encoding, Output
 from reelmend.media.containers import ANIMATION_SUFFIXES, BY_SUFFIX, UNWRITABLE_SUFFIXES
 from reelmend.media.encode.encoder_options import ENCODERS
 from reelmend.media.excerpt import RenumberedOutput
-from reelmend.media.images.naming import IMAGE_CODECS, FilePattern
+from reelmend.media.images import FORMATS
+from reelmend.media.images.naming import IMAGE_CODECS, FilePattern, codec_of
 from reelmend.media.images.output import ImageOutput
 from reelmend.media.source import as_source
 from reelmend.media.write.video_output import VideoOutput
 from reelmend.storage import locate
+
+WRITABLE_SUFFIXES = (*BY_SUFFIX, *ANIMATION_SUFFIXES, *(end for end, codec in IMAGE_CODECS.items() if codec in FORMATS))
 
 _CODEC_NAMES = {
     *ENCODERS,
@@ -53,6 +56,13 @@ def plan_output(clip: Clip, path: Path, encoding: Encoding, frames: range | None
 
         return (gif.GifOutput if suffix == ".gif" else webp.WebPOutput)(as_source(clip), path, encoding)
     return ImageOutput(as_source(clip), path, encoding)
+
+
+def default_suffix(source: Path) -> str:
+    """The source's own, if that format can be written."""
+    if source.suffix.lower() in WRITABLE_SUFFIXES:
+        return source.suffix
+    return ".png" if codec_of(source.name) else ".mkv"
 
 
 def check_folder_name(name: str) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal
 
 from reelmend.errors import InputError
@@ -14,6 +15,7 @@ from reelmend.settings.sensitivity import DEFAULT_LEVEL, Sensitivity, sensitivit
 from reelmend.settings.table import entry
 from reelmend.settings.times import Moment, Span
 from reelmend.settings.values import file_name, several, switch, text, whole_number
+from reelmend.storage import locate
 
 DETECTORS = ("dust", "scratches", "logo", "text")
 
@@ -153,3 +155,9 @@ class Options:
 
     def plates(self) -> tuple[CleanPlate, ...]:
         return (*self.plate, *(plate for region in self.region for plate in region.plate))
+
+    def paths_read(self) -> list[Path]:
+        """Every file, folder and pattern that these name as input."""
+        regional = (name for region in self.regions() for name in (region.mask, region.times))
+        names = *regional, *self.protect, self.times, *(plate.image for plate in self.plates())
+        return [locate(name) for name in names if isinstance(name, str)]

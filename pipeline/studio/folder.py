@@ -5,11 +5,11 @@ from collections.abc import Collection
 from pathlib import Path
 
 from reelmend.errors import InputError
-from reelmend.media.containers import BY_SUFFIX
+from reelmend.media.containers import BY_SUFFIX, READ_ONLY_VIDEO_SUFFIXES
 from reelmend.media.images.naming import FilePattern, codec_of
 from reelmend.storage import list_names
 
-VIDEO_SUFFIXES = {*BY_SUFFIX, ".gif", ".wmv", ".asf", ".flv", ".ogv", ".3gp", ".dv", ".y4m", ".nut", ".m2v"}
+_VIDEO_SUFFIXES = {*BY_SUFFIX, *READ_ONLY_VIDEO_SUFFIXES, ".gif"}
 _SUBTITLE_SUFFIXES = (".srt", ".vtt")
 _UNSAFE = re.compile(r"[/\\:\x00-\x1f\ud800-\udfff]")  # separators on any system, and what a job file cannot hold
 _OWN = re.compile(r"\.reelmend-|\.masks$")  # work folders, and painted masks
@@ -49,7 +49,7 @@ def check_new_name(name: str, folder: Path) -> None:
 
 
 def is_video(path: Path) -> bool:
-    return path.suffix.lower() in VIDEO_SUFFIXES and path.is_file()
+    return path.suffix.lower() in _VIDEO_SUFFIXES and path.is_file()
 
 
 def is_within(path: Path, folder: Path) -> bool:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from reelmend.errors import InputError
-from reelmend.media.containers import BY_SUFFIX
-from reelmend.media.images.naming import FilePattern, codec_of
+from reelmend.media.images.naming import FilePattern
+from reelmend.media.output import default_suffix
 from reelmend.settings.jobfile import read_job
 from reelmend.storage import is_local, locate
 
@@ -33,11 +33,11 @@ class StudioPaths:
     @property
     def default_output(self) -> Path:
         if _is_pattern(self.input):
-            return _beside(self.input, ".restored") / self.input.name
+            suffix = default_suffix(self.input)  # no sequence is written as WebP
+            return _beside(self.input, ".restored") / (self.input.stem + (".png" if suffix == ".webp" else suffix))
         if self.input.is_dir():
             return _beside(self.input, ".restored")
-        is_writable = self.input.suffix.lower() in BY_SUFFIX or codec_of(self.input.name)
-        return _beside(self.input, f".restored{self.input.suffix if is_writable else '.mkv'}")
+        return _beside(self.input, f".restored{default_suffix(self.input)}")
 
     def written(self, name: Path | str) -> str:
         """A path as the job file names it: relative if it lies in that file's folder, so that both can be moved."""

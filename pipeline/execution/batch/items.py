@@ -10,15 +10,14 @@ from pathlib import Path
 
 from reelmend.errors import InputError
 from reelmend.execution.observer import Observer
-from reelmend.media.containers import ANIMATION_SUFFIXES, BY_SUFFIX, READ_ONLY_VIDEO_SUFFIXES
-from reelmend.media.images import FORMATS
-from reelmend.media.images.naming import IMAGE_CODECS, FilePattern, codec_of, natural_key
+from reelmend.media.containers import ANIMATION_SUFFIXES, READ_ONLY_VIDEO_SUFFIXES
+from reelmend.media.images.naming import IMAGE_CODECS, FilePattern, natural_key
+from reelmend.media.output import WRITABLE_SUFFIXES, default_suffix
 from reelmend.media.read.demux import read_error
 from reelmend.settings.values import suggestion
 from reelmend.storage import is_local, is_url, list_files, list_names, locate
 
-_WRITABLE = (*BY_SUFFIX, *ANIMATION_SUFFIXES, *(suffix for suffix, codec in IMAGE_CODECS.items() if codec in FORMATS))
-_READABLE = {*_WRITABLE, *IMAGE_CODECS, *READ_ONLY_VIDEO_SUFFIXES}
+_READABLE = {*WRITABLE_SUFFIXES, *IMAGE_CODECS, *READ_ONLY_VIDEO_SUFFIXES}
 _NAMES_SHOWN = 3
 
 
@@ -38,8 +37,8 @@ class Item:
 
 def output_suffix(format: str) -> str:
     suffix = "." + format.strip().lower().removeprefix(".")
-    if suffix not in _WRITABLE:
-        known = [known[1:] for known in _WRITABLE]
+    if suffix not in WRITABLE_SUFFIXES:
+        known = [known[1:] for known in WRITABLE_SUFFIXES]
         raise InputError(f"--format: {format!r} cannot be written. {suggestion(suffix[1:], known)}")
     return suffix
 
@@ -109,9 +108,7 @@ def _media_files(folder: Path, given: str, own: set[str], observer: Observer) ->
 
 
 def _file(label: str, path: Path, suffix: str | None) -> Item:
-    if not suffix and path.suffix.lower() in _WRITABLE:
-        return Item(label, str(path), path.name)
-    return Item(label, str(path), path.stem + (suffix or (".png" if codec_of(path.name) else ".mkv")))
+    return Item(label, str(path), path.stem + (suffix or default_suffix(path)))
 
 
 def _sequence(label: str, path: Path, name: str, suffix: str | None) -> Item:

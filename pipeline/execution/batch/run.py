@@ -12,7 +12,7 @@ from reelmend.errors import InputError, JobError
 from reelmend.execution.batch.items import Item, list_items, name_clashes, output_suffix
 from reelmend.execution.batch.records import RECORDS, Records, settings_digest
 from reelmend.execution.batch.sharing import Size, measure, side_by_side
-from reelmend.execution.batch.task import FileTask, Outcome
+from reelmend.execution.batch.task import FileOutcome, FileTask
 from reelmend.execution.observer import Observer
 from reelmend.execution.precheck import check_options
 from reelmend.execution.publishing.destination import remove_if_empty
@@ -20,7 +20,6 @@ from reelmend.execution.runners.base import Runner
 from reelmend.execution.runners.local import LocalRunner
 from reelmend.execution.runners.resources import TYPICAL_WINDOW, count_workers, threads_for, worker_bytes
 from reelmend.execution.runners.threads import single_threaded_libraries
-from reelmend.masks.marking import paths_read
 from reelmend.settings.options import Options
 from reelmend.settings.region import CleanPlate
 from reelmend.settings.table import entries
@@ -47,10 +46,10 @@ class Batch:
     ) -> None:
         self._options, self._observer, self._on_failure = _checked(options), observer, on_failure
         self._into = locate(into)
-        self._read = [*paths_read(options), *(locate(plate.image) for plate in options.plates())]
+        self._read = options.paths_read()
         suffix = None if format is None else output_suffix(format)
         self.items = list_items(inputs, self._into, self._read, observer, suffix=suffix, sequences=sequences)
-        self.outcomes: dict[Item, Outcome] = {}
+        self.outcomes: dict[Item, FileOutcome] = {}
         reports, masks = (name and str(locate(name)) for name in (reports, options.save_masks))
         self._folders = [self._into, *(locate(name) for name in (reports, masks) if name)]
         records = Records(str(self._into), settings_digest(self._options, self._read, [reports, masks]))
@@ -64,7 +63,9 @@ class Batch:
             self._observer.begin("Reading the inputs")
             clashes = name_clashes(self.items)
             for item in self.items:
-                known = Outcome.of_error(item, InputError(clashes[item])) if item in clashes else self._task.check(item)
+                known = (
+                    FileOutcome.of_error(item, InputError(clashes[item])) if item in clashes else self._task.check(item)
+                )
                 if known:
                     self._finish(item, known)
             if not self._waiting():
@@ -78,7 +79,7 @@ class Batch:
     def _waiting(self) -> list[Item]:
         return [item for item in self.items if item not in self.outcomes]
 
-    def _finish(self, item: Item, outcome: Outcome) -> None:
+    def _finish(self, item: Item, outcome: FileOutcome) -> None:
         self.outcomes[item] = outcome
         if outcome.error:
             self._on_failure(outcome.error)
@@ -104,7 +105,7 @@ class Batch:
                 try:
                     outcomes = runner.map("batch", self._task, {item.name: item for item in items})
                 except BaseException as error:
-                    self.outcomes |= {item: Outcome("written") for item in items if self._task.is_finished(item)}
+                    self.outcomes |= {item: FileOutcome("written") for item in items if self._task.is_finished(item)}
                     if not isinstance(error, JobError):
                         raise
                     self._observer.warn(f"{error}. The other files are restored one at a time.")

@@ -16,14 +16,14 @@ from reelmend.storage import locate
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FileOutcome:
     state: Literal["written", "skipped", "failed"]
     report: Report | None = None  # if this run wrote it, and was not stopped meanwhile
     error: str = ""
     is_bad_input: bool = False
 
     @classmethod
-    def of_error(cls, item: Item, error: Exception) -> "Outcome":
+    def of_error(cls, item: Item, error: Exception) -> "FileOutcome":
         is_bad_input = isinstance(error, InputError)
         cause = str(error) if is_bad_input else describe_error(error)
         return cls("failed", error=item.named_in(cause), is_bad_input=is_bad_input)
@@ -38,7 +38,7 @@ class FileTask:
     reports: str | None
     masks: str | None
 
-    def __call__(self, item: Item, context: TaskContext) -> Outcome:
+    def __call__(self, item: Item, context: TaskContext) -> FileOutcome:
         """On one worker, beside other files."""
         alone = replace(self.options, workers=context.threads, memory=None)
         outcome = replace(self, options=alone).restore(item, _Cancelling(context))
@@ -46,13 +46,13 @@ class FileTask:
         context.advance(1)
         return outcome
 
-    def check(self, item: Item) -> Outcome | None:
+    def check(self, item: Item) -> FileOutcome | None:
         """The outcome, if that is known without any work."""
         try:
             is_done = self.records.is_done(item, overwrite=self.options.overwrite)
         except (InputError, OSError) as error:
-            return Outcome.of_error(item, error)
-        return Outcome("skipped") if is_done else None
+            return FileOutcome.of_error(item, error)
+        return FileOutcome("skipped") if is_done else None
 
     def is_finished(self, item: Item) -> bool:
         with suppress(InputError, OSError):
@@ -60,9 +60,9 @@ class FileTask:
             return self.records.is_done(item, overwrite=True)
         return False
 
-    def restore(self, item: Item, observer: Observer, client: Any = None) -> Outcome:
+    def restore(self, item: Item, observer: Observer, client: Any = None) -> FileOutcome:
         if self.is_finished(item):  # by a worker that died before it could say so
-            return Outcome("written")
+            return FileOutcome("written")
         options = replace(
             self.options,
             report=self.reports and _within(self.reports, f"{item.name}.json"),
@@ -73,8 +73,8 @@ class FileTask:
             with self.records.recording(item):
                 report = run_job(item.source, target, options, observer, client)
         except Exception as error:
-            return Outcome.of_error(item, error)
-        return Outcome("written", report)
+            return FileOutcome.of_error(item, error)
+        return FileOutcome("written", report)
 
 
 class _Cancelling(Observer):

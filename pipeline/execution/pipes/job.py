@@ -21,7 +21,6 @@ from reelmend.execution.precheck import check_options
 from reelmend.execution.publishing.destination import Destination, remove_if_empty
 from reelmend.execution.publishing.results import report_writer
 from reelmend.execution.runners.threads import single_threaded_libraries
-from reelmend.masks.marking import paths_read
 from reelmend.media.bitstream.y4m import SIGNATURE
 from reelmend.media.containers import ANIMATION_SUFFIXES, BY_SUFFIX
 from reelmend.media.images.naming import FilePattern
@@ -50,11 +49,10 @@ def run_job_or_pipe(
         raise InputError("--save-masks needs a file for the output. For the masks alone, run `reelmend detect`.")
     check_options(options)
     began = time.perf_counter()
-    names = source, target, options.save_masks, *(plate.image for plate in options.plates())
-    named = [locate(name) for name in names if name and name != PIPE]
+    named = [locate(name) for name in (source, target, options.save_masks) if name and name != PIPE]
     with (
         single_threaded_libraries(),
-        report_writer(options.report, [*named, *paths_read(options)], overwrite=options.overwrite) as write_report,
+        report_writer(options.report, [*named, *options.paths_read()], overwrite=options.overwrite) as write_report,
         _scratch_folder(target, options) as folder,
     ):
         report = _run(source, target, replace(options, report=None), observer, folder)
@@ -74,7 +72,7 @@ def _run(source: str, target: str | None, options: Options, observer: Observer, 
         raise InputError(f"{STANDARD_INPUT}: it is empty. Check the program that writes it.")
     if target and start == SIGNATURE and not needs:
         with ExitStack() as stack:
-            inputs = paths_read(options)
+            inputs = options.paths_read()
             sink = sink or FileSink(target, encoding(options), inputs, stack, overwrite=options.overwrite)
             return StreamingRun(sink, options, observer, folder).restore_stream(Y4MReader(stream, STANDARD_INPUT))
     if target and not sink:

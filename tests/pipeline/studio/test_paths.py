@@ -9,6 +9,9 @@ from reelmend.studio.paths import resolve_paths
     [
         ("reel 1.mov", "reel 1.reelmend.toml", "reel 1.restored.mov"),
         ("tape.wmv", "tape.reelmend.toml", "tape.restored.mkv"),
+        ("loop.gif", "loop.reelmend.toml", "loop.restored.gif"),
+        ("still.bmp", "still.reelmend.toml", "still.restored.png"),
+        ("scans.v2/%d.tga", "scans.v2.reelmend.toml", "scans.v2.restored/%d.png"),
         ("still.dpx", "still.reelmend.toml", "still.restored.dpx"),
         ("scans.v2", "scans.v2.reelmend.toml", "scans.v2.restored"),
         ("scans.v2/s_%06d.dpx", "scans.v2.reelmend.toml", "scans.v2.restored/s_%06d.dpx"),
