@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 import reelmend
-from reelmend.cli.console import ConsoleObserver, counted, print_message, report_error
+from reelmend.cli.console import ConsoleObserver, Wording, counted, print_message, report_error
 from reelmend.cli.flags import Argument, Command, takes_options
 from reelmend.errors import InputError, NothingMarked
 from reelmend.settings.options import (
@@ -113,6 +113,7 @@ def preview(input: str, picture: str, at: str, options: Options) -> None:
 def run(jobs: tuple[Path, ...], options: Options) -> None:
     """Restore as job files say. One failure does not stop the rest."""
     from reelmend.settings.jobfile import Job, read_job
+    from reelmend.settings.wording import in_job_terms
 
     failures: dict[Path, int] = {}
     readable: dict[Path, Job] = {}
@@ -120,15 +121,15 @@ def run(jobs: tuple[Path, ...], options: Options) -> None:
         try:
             readable[path] = read_job(path)
         except InputError as error:
-            failures[path] = report_error(error)
+            failures[path] = report_error(error, worded=in_job_terms)
     for path, job in readable.items():
         switches: dict[str, Any] = {name: True for name in ("overwrite", "quiet") if getattr(options, name)}
         try:
-            _run_job(job.input, job.output, replace(job.options, **switches))
+            _run_job(job.input, job.output, replace(job.options, **switches), in_job_terms)
         except NothingMarked:
             failures[path] = report_error(InputError(f"{path}: {_NOTHING_MARKED_IN_JOB}"))
         except Exception as error:
-            failures[path] = report_error(error, f"{path}: ")
+            failures[path] = report_error(error, f"{path}: ", in_job_terms)
     if failures and len(jobs) > 1:
         print_message(f"{len(failures)} of {len(jobs)} jobs failed: {', '.join(map(str, failures))}")
     raise click.exceptions.Exit(min(failures.values(), default=0))
@@ -184,7 +185,7 @@ def help(command: str | None) -> None:
     click.echo(context.get_help())
 
 
-def _run_job(source: str, target: str | None, options: Options) -> None:
+def _run_job(source: str, target: str | None, options: Options, worded: Wording = str) -> None:
     gc.disable()  # the imports make many objects and no garbage, and collecting among them is a tenth of their time
     try:
         from reelmend.cli.sizes import size_advice
@@ -192,7 +193,7 @@ def _run_job(source: str, target: str | None, options: Options) -> None:
     finally:
         gc.enable()
 
-    with ConsoleObserver(options.quiet) as console:
+    with ConsoleObserver(options.quiet, worded) as console:
         report = run_job_or_pipe(source, target, options, console)
     console.summarise(report, detectors=options.detect, filled=target is not None)
     if target and (advice := size_advice([report], options)):

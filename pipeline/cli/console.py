@@ -2,7 +2,9 @@
 
 import os
 import sys
+import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Self
 
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
+Wording = Callable[[str], str]  # puts a message in the user's terms
+
 
 def print_message(message: str, label: str = "", colour: str | None = None) -> None:
     """File names and tags in `message` stay text: nothing in them can steer the terminal."""
@@ -25,7 +29,8 @@ def print_message(message: str, label: str = "", colour: str | None = None) -> N
 
 
 def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
+    """Python counts no space but ASCII's as printable, and file names hold many others."""
+    return "".join(letter if letter.isprintable() or unicodedata.category(letter) == "Zs" else "?" for letter in text)
 
 
 def counted(count: int, noun: str) -> str:
@@ -36,7 +41,7 @@ def wants_tracebacks() -> bool:
     return bool(os.environ.get("REELMEND_TRACEBACK"))
 
 
-def report_error(error: BaseException, prefix: str = "") -> int:
+def report_error(error: BaseException, prefix: str = "", worded: Wording = str) -> int:
     """Tell the user what went wrong, and return the exit status."""
     if wants_tracebacks():
         sys.excepthook(type(error), error, error.__traceback__)
@@ -47,18 +52,18 @@ def report_error(error: BaseException, prefix: str = "") -> int:
         )
         return INTERRUPTED
     if isinstance(error, InputError):  # running it again would not help
-        print_message(f"{prefix}{error}", "error", "red")
+        print_message(prefix + worded(str(error)), "error", "red")
         return BAD_INPUT
     cause = str(error) if isinstance(error, JobError | OSError) else f"{error!r}. REELMEND_TRACEBACK=1 shows where."
-    print_message("\n".join([f"{prefix}{cause}", *advice]), "error", "red")
+    print_message("\n".join([prefix + worded(cause), *advice]), "error", "red")
     return FAILED
 
 
 class ConsoleObserver(Observer):
     """A progress bar on a terminal; in a log, only the messages."""
 
-    def __init__(self, quiet: bool) -> None:
-        self._quiet = quiet
+    def __init__(self, quiet: bool, worded: Wording = str) -> None:
+        self._quiet, self._worded = quiet, worded
         self._bar: ProgressBar | None = None
         self._stack = ExitStack()
 
@@ -79,7 +84,7 @@ class ConsoleObserver(Observer):
 
     def begin(self, stage: str, total: int | None = None, unit: str = "frames") -> None:
         if self._bar:
-            self._bar.begin(stage, total, unit)
+            self._bar.begin(printable(stage), total, unit)
 
     def advance(self, steps: int, *, reused: bool = False) -> None:
         if self._bar:
@@ -87,10 +92,10 @@ class ConsoleObserver(Observer):
 
     def inform(self, message: str) -> None:
         if not self._quiet:
-            print_message(message)
+            print_message(self._worded(message))
 
     def warn(self, message: str) -> None:
-        print_message(message, "warning", "yellow")
+        print_message(self._worded(message), "warning", "yellow")
 
     def summarise(self, report: Report, *, detectors: tuple[str, ...], filled: bool) -> None:
         seconds = report.seconds["total"]

@@ -59,7 +59,7 @@ class Region:
         if self.strokes and (self.track or not self.box):
             raise InputError("Strokes are sought in a box that holds still. Give a box, without tracking.")
         if self.track_from and not self.track:
-            raise InputError("A frame to track from is given, but tracking is off. Add --track (track = true).")
+            raise InputError("A frame to track from is given, but tracking is off. Add --track.")
 
     def __str__(self) -> str:
         if self.box:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from reelmend.settings.options import Options
 from reelmend.settings.table import entries
+from reelmend.settings.wording import FLAG
 from reelmend.studio.controls import DRAWN, SETTINGS, label_of
 
 # Remedies that are another act in the page, and not just another name.
@@ -25,14 +26,13 @@ _REMEDIES = {
     r"\b[Ll]eave out (?=--)": lambda found: "Clear " if found[0][0] == "L" else "clear ",
     r"\b(?:Add|Give) (?=--)": "Set ",
 }
-_FLAG = re.compile(r"(?<![^\s(`])--(no-)?([a-z][a-z-]*[a-z])(?![\w-]|\.\w)")
 
 
 def in_page_terms(message: str, folder: Path | None = None) -> str:
     """`message` with controls for flags, and with the files of the job's `folder` by their names alone."""
     for pattern, remedy in _REMEDIES.items():
         message = re.sub(pattern, remedy, message)  # type: ignore[call-overload]
-    message = _FLAG.sub(_control, message)
+    message = re.sub(FLAG, _control, message)
     return message.replace(f"{folder}{os.sep}", "") if folder else message
 
 

@@ -14,6 +14,7 @@ from reelmend.execution.publishing.locks import exclusive
 from reelmend.storage import as_os_errors, copy_file, is_local, list_names, remove_tree
 
 _NUMBER_FIELD = re.compile(r"%[0-9]*d")
+_DEVICE_FOLDER = Path("/dev")  # whose stdout passes for an ordinary file when it is redirected to one
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ class Destination:
         if self.is_sequence and self.folder.exists() and not self.folder.is_dir():
             kind = "file" if self.folder.is_file() else "pipe or a device"
             raise InputError(f"{self.folder}: this is a {kind}, and frames need a folder. Choose another name.")
-        if not self.is_sequence and self.path.exists() and not self.path.is_file():
+        if not self.is_sequence and self.path.exists() and (self.folder == _DEVICE_FOLDER or not self.path.is_file()):
             raise InputError(
                 f"{self.path}: this is not an ordinary file, so it cannot be replaced. Choose another name."
             )

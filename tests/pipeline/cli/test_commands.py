@@ -6,7 +6,9 @@ import cv2
 import numpy as np
 import pytest
 
+from reelmend.cli.console import ConsoleObserver
 from reelmend.cli.main import run
+from reelmend.execution.publishing import destination
 from tests.support.jobs import (
     BOX,
     BOX_PIXELS,
@@ -68,8 +70,11 @@ def test_restore_summarises_and_reports(tmp_path, capsys):
         ("restore in.mkv out.mkv --mask mask.png --work-dir mask.png/work", "--work-dir"),
         ("restore in.mkv mask.png/frames --mask scans", "cannot write"),
         ("restore in.mkv [red]x[/red]/out.mkv --mask mask.png", "[red]x[/red]"),
+        ("restore \x1b[2J.mkv out.mkv --mask mask.png", "?[2J.mkv"),
         ("preview in.mkv look.png --mask mask.png --at 1:00", "past its end"),
         ("preview in.mkv mask.png --mask mask.png --overwrite", "never written"),
+        ("preview in.mkv mask.png --box 0,0,9,9 --plate mask.png@0 --overwrite", "never written"),
+        ("restore in.mkv out.mkv --box 0,0,9,9 --plate mask.png@0 --report mask.png --overwrite", "never written"),
         ("colorize in.mkv mask.png out.mkv", "no coloured strokes"),
         ("run none.toml", "none.toml"),
     ],
@@ -84,6 +89,23 @@ def test_bad_input_gets_one_message_and_changes_nothing(tmp_path, capsys, words,
     assert message in said
     assert len(said.splitlines()) == 1
     assert contents() == before
+
+
+def test_a_file_s_name_cannot_steer_the_terminal_through_the_progress_bar(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    with ConsoleObserver(quiet=False) as console:
+        console.begin("1/2 \x1b]0;a\u3000b.mkv")
+    assert "1/2 ?]0;a\u3000b.mkv" in capsys.readouterr().err
+
+
+def test_a_device_s_name_is_never_replaced(tmp_path, monkeypatch, capsys):
+    """As /dev/stdout would be, which leads to an ordinary file when the shell redirects it."""
+    (devices := tmp_path / "dev").mkdir()
+    (devices / "stdout").symlink_to(tmp_path / "scans" / "0000.png")
+    monkeypatch.setattr(destination, "_DEVICE_FOLDER", devices)
+    assert run(f"restore in.mkv out.mkv --box {BOX} --report dev/stdout --overwrite".split()) == 2
+    assert "not an ordinary file" in capsys.readouterr().err
+    assert (devices / "stdout").is_symlink()
 
 
 def test_a_link_to_the_input_is_not_written_through(tmp_path):
@@ -122,6 +144,21 @@ def test_one_failure_does_not_stop_a_batch(tmp_path, capsys):
     assert run(["run", "jobs/a.toml", "jobs/none.toml", "jobs/b.toml"]) == 2
     assert "2 of 3 jobs failed" in capsys.readouterr().err
     assert read_luma(jobs / "b.mkv").max() < 255
+
+
+@pytest.mark.parametrize(
+    ("keys", "status", "message"),
+    [
+        ("box = '0,0,9,9'\ncrf = 9\nlossless = true", 2, "`lossless = true` and `crf` contradict"),
+        ("detect = 'dust'\nsensitivity = {text = 1}", 2, 'Add `detect = "text"`.'),
+        ("[[region]]\nbox = '0,0,9,9'\ntrack_from = 2", 2, "Add `track = true`."),
+        ("box = '0,0,9,9'\nfps = 9\ntemporal = false", 0, "`fps` is ignored"),
+    ],
+)
+def test_a_job_file_s_errors_and_warnings_name_its_keys(tmp_path, capsys, keys, status, message):
+    (tmp_path / "job.toml").write_text(f'input = "in.mkv"\noutput = "out.mkv"\n{keys}')
+    assert run(["run", "job.toml"]) == status
+    assert message in capsys.readouterr().err
 
 
 def test_a_preview_shows_the_damage_and_its_repair():

@@ -5,6 +5,7 @@ import pytest
 from reelmend import InputError
 from reelmend.geometry import Box
 from reelmend.settings.jobfile import read_job, version_needed
+from reelmend.settings.wording import in_job_terms
 
 VERSION_1 = """\
 version = 1
@@ -71,3 +72,17 @@ def test_a_job_needs_version_2_only_for_what_version_1_lacks(tmp_path, more, ver
     assert version_needed(tomllib.loads(VERSION_1 + more)) == version
     (tmp_path / "job.toml").write_text((VERSION_1 + more).replace("version = 1", f"version = {version}"))
     assert len(read_job(tmp_path / "job.toml").options.regions()) == 4
+
+
+@pytest.mark.parametrize(
+    ("message", "worded"),
+    [
+        ("Try --grow 3.", "Try `grow = 3`."),
+        ("To remove it: --detect logo --within 1,2,30,4", 'To remove it: `detect = "logo"` `within = "1,2,30,4"`'),
+        ("Leave out --codec or --no-temporal.", "Leave out `codec` or `temporal = false`."),
+        ("Add --overwrite to a--crf.mp4 or --crf.png.", None),
+        ("Start `dask scheduler --scheduler-file` first.", None),
+    ],
+)
+def test_messages_in_a_job_file_s_terms(message, worded):
+    assert in_job_terms(message) == (worded or message)
