@@ -127,10 +127,14 @@ def study_part(part: Options, survey: ParallelSurvey) -> tuple[MaskUnion, Findin
 
 
 def _parts(options: Options) -> list[Options]:
-    """The options of each region and each search on its own. Of the review, only what is accepted needs analysis."""
+    """The options of each region and each search on its own. Of the review, only what is accepted needs analysis.
+
+    Dust is sought after scratches, and text with logos, so each pair stays together.
+    """
     bare = replace(options, mask=(), box=(), region=(), review=(), track=False, track_from=None, detect=())
     undetected = replace(bare, sensitivity=DEFAULT_LEVEL, within=None)
     overlays = [kind for kind in options.detect if kind in OVERLAY_KINDS]
+    others = [kind for kind in options.detect if kind not in OVERLAY_KINDS]
     accepted = tuple(entry for entry in options.review if entry.action == "accept")
 
     def search(*kinds: str) -> Options:
@@ -138,7 +142,7 @@ def _parts(options: Options) -> list[Options]:
 
     return [
         *(replace(undetected, region=(region,)) for region in options.regions()),
-        *(search(kind) for kind in options.detect if kind not in overlays),
+        *([search(*others)] if others else []),
         *([replace(search(*overlays), review=accepted)] if overlays else []),
     ]
 

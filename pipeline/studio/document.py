@@ -2,7 +2,7 @@
 
 import tomllib
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from tomlkit.items import Table
 from reelmend.errors import InputError
 from reelmend.execution.job import encoding
 from reelmend.masks.review.decisions import Review
+from reelmend.masks.supplied import open_drawing
 from reelmend.media.images.png8 import encode_png
 from reelmend.media.output import check_folder_name, plan_output
 from reelmend.media.probe import open_clip
@@ -63,7 +64,8 @@ class JobDocument:
         if _reading(options) != self._reading:
             raise InputError(f"{self.paths.job}: its stream or fps has changed. Start the studio again.")
         document, settings = tomlkit.parse(text), self._settings.adopt(job)
-        regions = list(map(self.regions.adopt, region_tables(document, options), options.regions()))
+        adopt = partial(self.regions.adopt, excerpt=self.excerpt(options))
+        regions = list(map(adopt, region_tables(document, options), options.regions()))
         review = self._decisions.adopt(tables_under(document, "review"), options.review)
         self._on_disk, self._text, self.job = on_disk, text, job
         return {
@@ -72,6 +74,10 @@ class JobDocument:
             "review": review,
             "output_name": self.paths.written(job.output),
         }
+
+    def excerpt(self, options: Options) -> range:
+        """Empty if the range misses the clip. The job still opens, so that the page can mend that."""
+        return options.range.frames(self.clip.seconds.tolist()) if options.range else range(self.clip.frame_count)
 
     def draft(self, edit: Edit) -> Draft:
         return self._draft(self._text, edit)
@@ -89,10 +95,9 @@ class JobDocument:
 
     def save(self, edit: Edit) -> Job:
         draft, path = self.draft(edit), self.paths.job
-        Review(draft.job.options.review, self.clip)  # refuses a decision with which the job would not open again
+        self._check_reopens(draft)
         if path.exists() and read_text(path) != self._on_disk:
             raise InputError(f"{path}: something else has changed it. Reopen it; Undo then brings your edits back.")
-        self.check_reading(draft.job.options)
         try:
             for file, mask in draft.painted.items():
                 file.parent.mkdir(exist_ok=True)
@@ -108,6 +113,15 @@ class JobDocument:
         """Refuse a stream or frame rate with which the saved job would not open again."""
         if _reading(options) != self._reading:
             open_clip(self.paths.input, stream=options.stream, fps=options.fps)
+
+    def _check_reopens(self, draft: Draft) -> None:
+        """Refuse what would keep the studio from opening the saved job."""
+        options = draft.job.options
+        Review(options.review, self.clip)
+        self.check_reading(options)
+        for region in options.regions():
+            if region.mask and Path(region.mask) not in draft.painted:
+                open_drawing(region, self.clip, self.excerpt(options))
 
     def _draft(self, text: str, edit: Edit) -> Draft:
         document, options = tomlkit.parse(text), self.job.options

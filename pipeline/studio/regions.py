@@ -42,13 +42,13 @@ class RegionStore:
         self._origins: list[_SavedRegion] = []
         self._masks: dict[int, np.ndarray] = {}
 
-    def adopt(self, table: Table, region: Region) -> dict[str, Any]:
-        """Register a region of the job file, and describe it for the page."""
+    def adopt(self, table: Table, region: Region, excerpt: range) -> dict[str, Any]:
+        """Register a region, and describe it for the page. A mask for each frame may cover only the `excerpt`."""
         number, seconds = len(self._origins), self._clip.seconds.tolist()
         runs = (span.frames(seconds) for span in region.during)
         spans = tuple((run[0], run[-1]) for run in runs if run) or self._whole
         anchor = frame_at(region.track_from, self._clip, "track_from") if region.track_from else min(spans)[0]
-        drawing = open_drawing(region, self._clip)
+        drawing = open_drawing(region, self._clip, excerpt)
         edit = RegionEdit(number, region.box, (), spans, region.track, anchor, region.strokes)
         self._origins.append(_SavedRegion(table, region, edit))
         if region.mask and not isinstance(drawing, MaskFiles):
@@ -68,17 +68,17 @@ class RegionStore:
             "isSequence": isinstance(drawing, MaskFiles),
         }
 
-    def adopt_file(self, name: str) -> dict[str, Any]:
+    def adopt_file(self, name: str, excerpt: range) -> dict[str, Any]:
         check_choosable([name], self._paths.folder)
         table = tomlkit.table()
         table["mask"] = name
-        return self.adopt(table, Region(mask=str(self._paths.folder / name)))
+        return self.adopt(table, Region(mask=str(self._paths.folder / name)), excerpt)
 
-    def adopt_inverted(self, origin: int) -> dict[str, Any]:
+    def adopt_inverted(self, origin: int, excerpt: range) -> dict[str, Any]:
         known = self._origin(origin)
         table, region = deepcopy(known.table), replace(known.region, invert_mask=not known.region.invert_mask)
         put(table, "invert_mask", region.invert_mask or None)
-        return self.adopt(table, region)
+        return self.adopt(table, region, excerpt)
 
     def mask(self, origin: int) -> np.ndarray | None:
         """The one picture that a region of the job file names, as shown."""

@@ -1,4 +1,4 @@
-"""The HTTP routes between the page and the session. They are internal, and change with the page."""
+"""The HTTP routes between the page and the session. They are not for automation, but a released one stays."""
 
 import mimetypes
 from typing import Any
@@ -131,7 +131,10 @@ def preview_status(number: int) -> Json:
     if preview is None:
         return {"state": "cancelled", "shots": []}
     status = _status(preview.task)  # first, so that a finished preview lists every frame
-    shots = [frame._asdict() | {"layers": list(frame.layers)} for frame in preview.rendered]
+    shots = [
+        {"layers": list(layers), "found": found, "detections": detections, "isInExcerpt": is_in_excerpt}
+        for layers, found, detections, is_in_excerpt in preview.rendered
+    ]
     return status | {"shots": shots, "overlays": preview.overlays}
 
 

@@ -61,12 +61,10 @@ class Session:
 
     def open_mask(self, request: MaskRequest) -> dict[str, Any]:
         with self._lock:
-            regions = self.document.regions
-            return (
-                regions.adopt_file(request.name or "")
-                if request.invert is None
-                else regions.adopt_inverted(request.invert)
-            )
+            regions, excerpt = self.document.regions, self.document.excerpt(self.document.job.options)
+            if request.invert is None:
+                return regions.adopt_file(request.name or "", excerpt)
+            return regions.adopt_inverted(request.invert, excerpt)
 
     def start_preview(self, request: PreviewRequest) -> Preview:
         with self._lock:

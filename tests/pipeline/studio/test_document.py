@@ -214,3 +214,12 @@ def test_a_job_that_cannot_be_opened_is_refused_and_left_alone(video, text, mess
     with pytest.raises(InputError, match=message):
         open_document(video, text)
     assert video.with_name("job.toml").read_text() == text
+
+
+def test_masks_of_an_excerpt_alone_open_and_hold_the_job_to_that_length(video):
+    write_folder(video.with_name("masks"), np.zeros((4, 64, 96), np.uint8))
+    document = open_document(video, HEAD + 'mask = "masks"\nrange = "2-5"\n')
+    [region] = document.reopen()["regions"]
+    assert region["isSequence"]
+    with pytest.raises(InputError, match="holds 4 masks"):
+        document.save(edit_of([region], {"range": "2-6"}))

@@ -1,5 +1,6 @@
 import threading
 from contextlib import closing
+from dataclasses import replace
 from unittest.mock import patch
 
 import cv2
@@ -9,13 +10,16 @@ import pytest
 from reelmend.execution.observer import Observer
 from reelmend.execution.preview import prepare_restorer, preview_frames
 from reelmend.settings.jobfile import read_job
+from reelmend.settings.options import Options
 from reelmend.studio import analysis
 from reelmend.studio.analysis import study_part
 from reelmend.studio.edits import PreviewRequest
+from reelmend.studio.overlay import count_found
 from reelmend.studio.paths import resolve_paths
 from reelmend.studio.session import Session
 from tests.pipeline.studio.editing import QUICK, edit_of, stroke
-from tests.support.jobs import wait_until
+from tests.support.filming import overlay, scratch, shoot
+from tests.support.jobs import wait_until, write_video
 
 BLOT, OTHER = {"box": [40, 24, 16, 12]}, {"box": [4, 4, 8, 8]}
 
@@ -69,6 +73,15 @@ def test_corrections_and_a_review_preview_as_their_saved_job_does_and_only_in_th
     assert (preview.after() != preview.before())[~preview.mask()].any()
     assert decoded(frame.layers["mask"])[50, 10, 3]
     assert (outside.layers, outside.is_in_excerpt, frame.is_in_excerpt) == ({}, False, True)
+
+
+def test_dust_is_sought_after_scratches_as_in_the_run(video):
+    write_video(video, overlay(shoot(14), scratch([150, 156] * 7, opacity=0.7), 235))
+    with closing(Session(resolve_paths(str(video), None, None))) as session:
+        [frame] = finished(begin(session, [], first=7, detect="dust,scratches"))
+    restorer = prepare_restorer(session.clip, Options(detect=("dust", "scratches")), Observer())
+    [preview] = preview_frames(replace(restorer, fill=None), range(7, 8))
+    assert frame.found == count_found(preview.damage) != {}
 
 
 def test_a_job_without_masks_previews_no_layers(session):

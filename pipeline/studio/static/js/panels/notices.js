@@ -27,7 +27,7 @@ function showWarnings({ preview, run }) {
 export function startNotices() {
   watch(["preview", "run"], showWarnings);
   watch(["preview"], showPreview);
-  watch(["edit", "frame", "shots"], ({ frame }) => (byId("outside").hidden = freshShot(frame)?.is_in_excerpt ?? true));
+  watch(["edit", "frame", "shots"], ({ frame }) => (byId("outside").hidden = freshShot(frame)?.isInExcerpt ?? true));
   watch(["edit", "saved"], dropProblem);
   watch(["message"], ({ message }) => {
     showText("message", message?.text);
