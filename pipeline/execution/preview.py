@@ -7,7 +7,6 @@ import numpy as np
 
 from reelmend.correct.analysis import study
 from reelmend.correct.settings import correction_settings
-from reelmend.correct.stream import Corrector
 from reelmend.damage import Damage, paint
 from reelmend.execution.analysis import ParallelSurvey
 from reelmend.execution.observer import Observer
@@ -52,7 +51,8 @@ def prepare_restorer(clip: Clip, options: Options, observer: Observer, near: int
     The restorer serves any frame, or with `near` that frame only, which spares studying most of a long film.
     """
     wanted = range(clip.frame_count) if near is None else range(near, near + 1)
-    return study_restorer(_local_survey(clip, options, observer), options, wanted)
+    runner = LocalRunner(count_workers(options.workers, None, clip.layout.frame_bytes, observer), observer)
+    return study_restorer(ParallelSurvey(clip, runner, observer), options, wanted)
 
 
 def study_restorer(survey: ParallelSurvey, options: Options, wanted: range) -> Restorer:
@@ -64,17 +64,6 @@ def study_restorer(survey: ParallelSurvey, options: Options, wanted: range) -> R
     survey.limit_to(wanted, *plating.painted)
     masks = marking.study(survey)
     return Restorer(clip, masks, fill, corrector, plating.study(survey, masks))
-
-
-def prepare_corrector(clip: Clip, options: Options, observer: Observer, frames: range | None) -> Corrector | None:
-    """The corrections that the options ask for, if any. They serve `frames`, and only that part is studied."""
-    settings = correction_settings(options, clip)
-    return study(_local_survey(clip, options, observer), settings, frames) if settings else None
-
-
-def _local_survey(clip: Clip, options: Options, observer: Observer) -> ParallelSurvey:
-    runner = LocalRunner(count_workers(options.workers, None, clip.layout.frame_bytes, observer), observer)
-    return ParallelSurvey(clip, runner, observer)
 
 
 def preview_frames(restorer: Restorer, frames: range) -> Iterator[PreviewFrame]:

@@ -52,7 +52,7 @@ export function isDrawnAt(region, frame) {
   return region.track ? frame === region.anchor : region.spans.some((span) => isWithin(span, frame));
 }
 
-export function withRegion(regions, region) {
+function withRegion(regions, region) {
   const isNew = !regions.some(({ id }) => id === region.id);
   return isNew ? [...regions, region] : regions.map((other) => (other.id === region.id ? region : other));
 }

@@ -34,7 +34,7 @@ export function decisionsAt(frame, review = state.edit.review) {
 }
 
 export const commitReview = (review) => commit({ ...state.edit, review });
-export const decide = (decision) => commitReview([...state.edit.review, decision]);
+const decide = (decision) => commitReview([...state.edit.review, decision]);
 export const takeBack = (decision) => commitReview(state.edit.review.filter((other) => other !== decision));
 
 /** Film's flaws last one frame. A clip is taken for film if it is a scan, or is being treated as one. */
