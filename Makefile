@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet $(PIP_FLAGS)
 
 .PHONY: install demo test lint reference clean
 
@@ -7,15 +8,17 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) --editable .
 	$(BIN)/python -m compileall -q pipeline solvers
 	touch $@
 
 # s3fs pins botocore. Naming the boto3 that matches saves pip from trying them all, one by one.
-.venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --editable '.[s3]'
-	$(BIN)/pip install --quiet --editable '.[dev,s3]' "boto3==$$($(BIN)/python -c 'import botocore; print(botocore.__version__)')"
-	touch $@
+.venv/installed-dev: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(INSTALL) s3fs
+	$(INSTALL) --editable '.[dev,s3]' "boto3==$$($(BIN)/python -c 'import botocore; print(botocore.__version__)')"
+	$(BIN)/python -m compileall -q pipeline solvers
+	touch .venv/installed $@
 
 demo: .venv/installed
 	$(BIN)/python samples/demo.py demo
