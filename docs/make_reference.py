@@ -19,6 +19,10 @@ from reelmend.settings.table import entries
 from reelmend.solvers.registry import describe, method_names
 
 PAGE = Path(__file__).with_name("reference.md")
+INTRODUCTION = """\
+Look up a [command](#commands), an [option or job-file key](#options), a [solver's parameter](#solver-parameters), or a
+[Python name or report field](#python). For recipes, see [usage.md](usage.md). `make reference` writes this page from
+the code."""
 
 
 def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -26,10 +30,14 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def listed(flags: Iterable[str]) -> str:
+    return ", ".join(f"`{flag}`" for flag in flags)
+
+
 def commands() -> Iterable[str]:
     yield "## Commands"
     yield "Exit status: 0 done, 1 failed while running, 2 bad input or usage, 130 interrupted."
-    every = [entry for entry in entries(Options).values() if entry.group]
+    every = [flag_for(name) for name, entry in entries(Options).items() if entry.group]
     for name, command in app.commands.items():
         arguments = {p.human_readable_name: p.meaning for p in command.params if isinstance(p, Argument)}
         flags = [param for param in command.params if isinstance(param, click.Option)]
@@ -38,8 +46,12 @@ def commands() -> Iterable[str]:
         yield command.help
         if arguments:
             yield table(["Argument", "Meaning"], ((f"`{words}`", text) for words, text in (arguments | own).items()))
-        if taken := [f"`{param.opts[0]}`" for param in flags if isinstance(param, TableFlag)]:
-            yield "Options: all of those below." if len(taken) == len(every) else f"Options: {', '.join(taken)}."
+        if taken := [param.opts[0] for param in flags if isinstance(param, TableFlag)]:
+            lacking = [flag for flag in every if flag not in taken]
+            if len(lacking) < len(taken) / 2:
+                yield f"Options: all of [those below](#options){f' but {listed(lacking)}' if lacking else ''}."
+            else:
+                yield f"Options: {listed(taken)}."
 
 
 def options() -> Iterable[str]:
@@ -91,7 +103,7 @@ def python() -> Iterable[str]:
 
 
 def render() -> str:
-    head = ["# Reference", "`make reference` writes this page from the code."]
+    head = ["# Reference", INTRODUCTION]
     return "\n\n".join([*head, *commands(), *options(), *solvers(), *python()]) + "\n"
 
 

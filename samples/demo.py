@@ -13,9 +13,13 @@ import numpy as np
 import reelmend
 
 HERE = Path(__file__).parent
-SHOWN_FRAME, SHOWN_ROW, ROWS_PER_FRAME = 24, 230, 2
+SHOWN_FRAME, SHOWN_ROW = 24, 230
 FILM = {"detect": "dust,scratches", "deflicker": True, "stabilize": True, "degrain": True}
-JOBS = {"film.mp4": (FILM, "no mask given"), "logo.mp4": ({"mask": HERE / "logo_mask.png"}, "one mask image")}
+# Each clip's options, their caption, and the rows that are drawn
+JOBS = {
+    "film.mp4": (FILM, "no mask given", slice(0, 280)),
+    "logo.mp4": ({"mask": HERE / "logo_mask.png"}, "one mask image", slice(10, 120)),
+}
 
 
 def read_frames(video: Path) -> np.ndarray:
@@ -31,17 +35,18 @@ def captioned(picture: np.ndarray, caption: str) -> np.ndarray:
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     rows = []
-    for name, (options, how) in JOBS.items():
+    for name, (options, how, crop) in JOBS.items():
         print(f"Restoring {name}. A first run also compiles its kernels.", flush=True)
         report = reelmend.restore(HERE / name, folder / name, overwrite=True, **options)
         before, after = read_frames(HERE / name), read_frames(folder / name)
-        rows.append([captioned(before[SHOWN_FRAME], "Before"), captioned(after[SHOWN_FRAME], f"After: {how}")])
+        captions = {"Before": before, f"After: {how}": after}
+        rows.append([captioned(frames[SHOWN_FRAME, crop], caption) for caption, frames in captions.items()])
         if figures := report.corrections:
             rows.append([])
             for when, frames in {"before": before, "after": after}.items():
                 flicker, weave = figures["flicker"][when], figures["weave"][when]
                 caption = f"One row through time: flicker {flicker:.1f} codes, weave {weave:.2f} px"
-                rows[-1].append(captioned(frames[:, SHOWN_ROW].repeat(ROWS_PER_FRAME, axis=0), caption))
+                rows[-1].append(captioned(frames[:, SHOWN_ROW], caption))
     cv2.imwrite(str(folder / "before_after.png"), np.vstack([np.hstack(row) for row in rows]))
     print(f"Open {folder / 'before_after.png'}. The restored clips are beside it.")
 

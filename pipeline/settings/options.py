@@ -130,7 +130,7 @@ class Options:
     quiet: bool = _writing(False, switch, "Print only warnings and errors.")
 
     workers: int | None = _running(None, whole_number(1), "Chunks to run at once here; default one a core.", "N")
-    memory: int | None = _running(None, values.byte_count, "Run as many local workers as fit in this, as 8GB.", "SIZE")
+    memory: int | None = _running(None, values.byte_count, "Run as many local workers as fit in, say, 8GB.", "SIZE")
     scheduler: str | None = _running(None, text, "Run on the Dask scheduler at this address.", "ADDRESS")
     scheduler_file: str | None = _running(
         None, file_name, "Run on the Dask scheduler that wrote this file.", "FILE", is_path=True

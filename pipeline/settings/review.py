@@ -44,7 +44,9 @@ class ReviewEntry:
         (), parse_boxes, "Where that find lies. For one that moves, a list, each with @START-END.", "X,Y,W,H"
     )
     points: tuple[Point, ...] = entry((), parse_points, "The path of a stroke that paints or protects.", "X,Y X,Y")
-    radius: int = entry(0, values.whole_number(0, MAX_RADIUS), "The stroke is twice this wide, and one pixel.", "N")
+    radius: int = entry(
+        0, values.whole_number(0, MAX_RADIUS), "The stroke's radius in pixels. Its width is 2N + 1.", "N"
+    )
     during: Span | None = entry(None, Span.parse, "When it applies; default always.", "START-END")
 
     def __post_init__(self) -> None:
