@@ -23,8 +23,9 @@ install: .venv/installed
 demo: .venv/installed
 	$(BIN)/python samples/demo.py demo
 
+# Each worker takes neighbouring tests, so that two seldom compile the same kernel or build the same fixture.
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --dist loadgroup
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

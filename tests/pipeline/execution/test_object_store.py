@@ -28,7 +28,6 @@ from tests.support.jobs import (
 moto_server = pytest.importorskip("moto.server")
 botocore_errors = pytest.importorskip("botocore.exceptions")
 s3fs = pytest.importorskip("s3fs")
-pytestmark = pytest.mark.xdist_group("object-store")
 
 QUICK = {"box": BOX, "solver": "harmonic", "temporal": False, "chunk_frames": 2, "workers": 1}
 

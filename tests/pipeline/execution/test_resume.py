@@ -52,8 +52,8 @@ def test_a_stopped_job_does_only_what_is_missing(reel, tmp_path):
     assert names_in(tmp_path) == ["out.mkv"]
 
 
-def test_damaged_segments_and_receipts_are_redone(reel, tmp_path):
-    run_part(reel.source, tmp_path / "out.mkv", 140, **reel.options)
+def test_damaged_segments_and_receipts_are_redone(quick_reel, tmp_path):
+    run_part(quick_reel.source, tmp_path / "out.mkv", 140, **quick_reel.options)
     folders = sorted(tmp_path.glob("*/*/chunks/*/picture"))
     flipped, cut, lost = (max(folder.iterdir(), key=lambda file: file.stat().st_size) for folder in folders[:3])
     data = bytearray(flipped.read_bytes())
@@ -62,9 +62,9 @@ def test_damaged_segments_and_receipts_are_redone(reel, tmp_path):
     cut.write_bytes(cut.read_bytes()[:-10])
     lost.unlink()
     sorted(receipts(tmp_path))[3].write_text('{"version": 1, "con')
-    report = reelmend.restore(reel.source, tmp_path / "out.mkv", **reel.options)
+    report = reelmend.restore(quick_reel.source, tmp_path / "out.mkv", **quick_reel.options)
     assert report.frames_reused == 136 - 4 * 8
-    assert np.array_equal(read_luma(tmp_path / "out.mkv"), reel.pixels)
+    assert np.array_equal(read_luma(tmp_path / "out.mkv"), quick_reel.pixels)
 
 
 @pytest.mark.parametrize("change", ["setting", "mask", "input"])
@@ -85,12 +85,15 @@ def test_changes_never_reuse_stale_work(tmp_path, change):
     assert names_in(tmp_path) == ["in.mkv", "mask", "out.mkv"]
 
 
-def test_the_work_folder_can_be_moved_among_other_files(reel, tmp_path):
+def test_the_work_folder_can_be_moved_among_other_files(quick_reel, tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
     (scratch / "mine.txt").write_text("kept")
-    run_part(reel.source, tmp_path / "out.mkv", 150, work_dir=scratch, **reel.options)
+    run_part(quick_reel.source, tmp_path / "out.mkv", 150, work_dir=scratch, **quick_reel.options)
     assert names_in(tmp_path) == ["scratch"]
-    assert reelmend.restore(reel.source, tmp_path / "out.mkv", work_dir=scratch, **reel.options).frames_reused == 144
+    assert (
+        reelmend.restore(quick_reel.source, tmp_path / "out.mkv", work_dir=scratch, **quick_reel.options).frames_reused
+        == 144
+    )
     assert names_in(scratch) == ["mine.txt"]
 
 
@@ -141,9 +144,16 @@ def test_ctrl_c_says_how_to_go_on_and_a_second_run_is_refused(reel, tmp_path):
     assert names_in(tmp_path) == ["out.mkv.reelmend-work"]
 
 
-def test_a_disk_that_fills_during_the_join_is_reported_and_the_chunks_are_kept(reel, tmp_path):
-    words = ["restore", reel.source, tmp_path / "out.mkv", *reel.flags, "--report", tmp_path / "report.json"]
-    room = reel.source.stat().st_size // 3  # enough for any segment, and not for the output
+def test_a_disk_that_fills_during_the_join_is_reported_and_the_chunks_are_kept(quick_reel, tmp_path):
+    words = [
+        "restore",
+        quick_reel.source,
+        tmp_path / "out.mkv",
+        *quick_reel.flags,
+        "--report",
+        tmp_path / "report.json",
+    ]
+    room = quick_reel.source.stat().st_size // 3  # enough for any segment, and not for the output
     with start(*words, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))) as process:
         said = process.stderr.read()
     assert process.returncode == 1
@@ -153,7 +163,7 @@ def test_a_disk_that_fills_during_the_join_is_reported_and_the_chunks_are_kept(r
     with start(*words) as process:
         process.stderr.read()
     assert json.loads((tmp_path / "report.json").read_text())["frames_reused"] == 160
-    assert np.array_equal(read_luma(tmp_path / "out.mkv"), reel.pixels)
+    assert np.array_equal(read_luma(tmp_path / "out.mkv"), quick_reel.pixels)
 
 
 @pytest.mark.parametrize(
@@ -163,7 +173,7 @@ def test_a_disk_that_fills_during_the_join_is_reported_and_the_chunks_are_kept(r
         (ZeroDivisionError("by chance"), "frames 144-151 failed: ZeroDivisionError: by chance"),
     ],
 )
-def test_a_failing_chunk_is_explained_and_the_rest_is_kept(reel, tmp_path, monkeypatch, error, message):
+def test_a_failing_chunk_is_explained_and_the_rest_is_kept(quick_reel, tmp_path, monkeypatch, error, message):
     def fail_late(log, repair, damage):
         if repair.frame.number == 147:
             raise error
@@ -171,6 +181,6 @@ def test_a_failing_chunk_is_explained_and_the_rest_is_kept(reel, tmp_path, monke
     with monkeypatch.context() as patched:
         patched.setattr(chunk._FrameLog, "add", fail_late)
         with pytest.raises(reelmend.JobError, match=message):
-            reelmend.restore(reel.source, tmp_path / "out.mkv", workers=1, **reel.options)
-    assert reelmend.restore(reel.source, tmp_path / "out.mkv", **reel.options).frames_reused == 144
-    assert np.array_equal(read_luma(tmp_path / "out.mkv"), reel.pixels)
+            reelmend.restore(quick_reel.source, tmp_path / "out.mkv", workers=1, **quick_reel.options)
+    assert reelmend.restore(quick_reel.source, tmp_path / "out.mkv", **quick_reel.options).frames_reused == 144
+    assert np.array_equal(read_luma(tmp_path / "out.mkv"), quick_reel.pixels)

@@ -12,8 +12,6 @@ from tests.support import tasks
 from tests.support.cluster import Cluster
 from tests.support.jobs import names_in, read_luma, receipts, start, wait_until
 
-pytestmark = pytest.mark.xdist_group("cluster")
-
 FAILS_ON_FRAME_20 = """
 import pathlib
 from reelmend.execution import chunk
@@ -62,15 +60,15 @@ def test_a_job_resumes_after_its_client_is_killed(reel, cluster, tmp_path):
     assert names_in(tmp_path) == ["out.mkv"]
 
 
-def test_a_chunk_is_retried_and_one_that_keeps_failing_is_named(reel, client, tmp_path):
+def test_a_chunk_is_retried_and_one_that_keeps_failing_is_named(quick_reel, client, tmp_path):
     budget = tmp_path / "failures"
     client.run(exec, FAILS_ON_FRAME_20.format(budget=str(budget)), {})
     budget.write_text("5")
     with pytest.raises(reelmend.JobError, match="frames 16-23 failed 3 times: OSError: the network share blinked"):
-        reelmend.restore(reel.source, tmp_path / "out.mkv", client=client, **reel.options)
-    reelmend.restore(reel.source, tmp_path / "out.mkv", client=client, **reel.options)
+        reelmend.restore(quick_reel.source, tmp_path / "out.mkv", client=client, **quick_reel.options)
+    reelmend.restore(quick_reel.source, tmp_path / "out.mkv", client=client, **quick_reel.options)
     assert budget.read_text() == "0"
-    assert np.array_equal(read_luma(tmp_path / "out.mkv"), reel.pixels)
+    assert np.array_equal(read_luma(tmp_path / "out.mkv"), quick_reel.pixels)
 
 
 def test_a_worker_that_fails_every_task_does_not_fail_the_job(client, tmp_path):
@@ -99,12 +97,12 @@ def test_a_retry_prefers_another_host_and_then_another_worker():
     assert _workers_for_retry(workers, []) == _workers_for_retry([a1], [a1]) == set()
 
 
-def test_a_worker_of_another_version_is_named_before_the_work(reel, client, tmp_path):
+def test_a_worker_of_another_version_is_named_before_the_work(quick_reel, client, tmp_path):
     odd, even = client.nthreads()
     client.run(exec, "import reelmend; reelmend.__version__ = '0.0.1'", {}, workers=[odd])
     try:
         with pytest.raises(reelmend.InputError, match=f"{odd} runs Reelmend 0.0.1") as refusal:
-            reelmend.restore(reel.source, tmp_path / "out.mkv", client=client, **reel.options)
+            reelmend.restore(quick_reel.source, tmp_path / "out.mkv", client=client, **quick_reel.options)
     finally:
         client.run(exec, f"import reelmend; reelmend.__version__ = {reelmend.__version__!r}", {})
     assert even not in str(refusal.value)
@@ -143,19 +141,21 @@ def test_a_worker_is_killed_and_another_joins_and_then_the_scheduler_is_killed(r
     assert np.array_equal(read_luma(tmp_path / "out.mkv"), reel.pixels)
 
 
-def test_an_absent_scheduler_is_bad_input(reel, tmp_path, monkeypatch):
+def test_an_absent_scheduler_is_bad_input(quick_reel, tmp_path, monkeypatch):
     monkeypatch.setattr("reelmend.execution.runners.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(reelmend.InputError, match="cannot reach a Dask scheduler"):
-            reelmend.restore(reel.source, tmp_path / "out.mkv", scheduler=address, **reel.options)
+            reelmend.restore(quick_reel.source, tmp_path / "out.mkv", scheduler=address, **quick_reel.options)
     with pytest.raises(reelmend.InputError, match="no such file"):
-        reelmend.restore(reel.source, tmp_path / "out.mkv", scheduler_file=tmp_path / "none.json", **reel.options)
+        reelmend.restore(
+            quick_reel.source, tmp_path / "out.mkv", scheduler_file=tmp_path / "none.json", **quick_reel.options
+        )
     assert names_in(tmp_path) == []
 
 
-def test_tls_follows_the_settings_of_dask(reel, tmp_path):
+def test_tls_follows_the_settings_of_dask(quick_reel, tmp_path):
     from distributed import Security
 
     security = Security.temporary()
@@ -173,8 +173,8 @@ def test_tls_follows_the_settings_of_dask(reel, tmp_path):
         }
     with Cluster(tmp_path, workers=1, environment=environment) as secure:
         assert secure.address.startswith("tls://127.0.0.1")
-        words = ["restore", reel.source, tmp_path / "out.mkv", *reel.flags, "--scheduler", secure.address]
+        words = ["restore", quick_reel.source, tmp_path / "out.mkv", *quick_reel.flags, "--scheduler", secure.address]
         with start(*words, env=environment) as process:
             said = process.stderr.read()
     assert process.returncode == 0, said
-    assert np.array_equal(read_luma(tmp_path / "out.mkv"), reel.pixels)
+    assert np.array_equal(read_luma(tmp_path / "out.mkv"), quick_reel.pixels)
