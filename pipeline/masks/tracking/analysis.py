@@ -4,7 +4,6 @@ A tracker takes the marked frame's 8-bit luma, that of the frames after or befor
 with an entry for each frame that it reached.
 """
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -20,14 +19,12 @@ from reelmend.masks.overlays.unblend.matte import Matte
 from reelmend.masks.sampling import choose_frames, sample_count, task_batches, true_runs
 from reelmend.masks.source import Arrays, MaskSource, Survey
 from reelmend.masks.tracking.deformable import NODES, track_deformable
+from reelmend.masks.tracking.legs import read_luma, track_in_legs
 from reelmend.masks.tracking.pose import Pose, centre_of, pixel_grid, sample_at
-from reelmend.masks.tracking.rigid import INLIER_SHARE, is_rigid, track_rigid
+from reelmend.masks.tracking.rigid import INLIER_SHARE, is_rigid
 from reelmend.masks.tracking.sources import DeformableTrack, MaskTrack, RigidTrack
 from reelmend.media.clip import Clip
 
-Tracker = Callable[[np.ndarray, Iterator[np.ndarray], Hole], np.ndarray]
-
-_REVERSED_BYTES = 150_000_000  # going backward, this much luma is decoded at a time
 _MIN_UNOCCLUDED_SHARE = 0.85  # of the usual inlier share, for a frame to be used for the matte; empirical
 _MAX_OPACITY = 0.75  # resampling makes thin opaque strokes look a little see-through
 _RUNS_NAMED = 5  # in the warning
@@ -37,11 +34,14 @@ def track(mask: np.ndarray, origin: int, frames: range, survey: Survey) -> MaskS
     """Track what the boolean `mask` marks in frame `origin` through `frames`."""
     box = Box.from_xywh(*cv2.boundingRect(mask.astype(np.uint8)))
     hole = Hole(box, mask[box.slices].copy())
-    run = partial(_track_both_ways, survey, hole, origin, frames)
-    start, rows = run(track_rigid, np.array([*Pose(centre_of(box)), 0, np.nan], np.complex64))
+    [first] = [frame.luma8.copy() for frame in survey.clip.read([origin])]
+    directions = [range(origin - 1, frames.start - 1, -1), range(origin + 1, frames.stop)]
+    at_origin = np.array([*Pose(centre_of(box)), 0, np.nan], np.complex64)
+    start, rows = _joined(origin, at_origin, *track_in_legs(survey, first, hole, directions))
     best: MaskTrack = RigidTrack(hole, start, rows[:, :2].copy())
     if len(frames) > 1 and not is_rigid(rows, len(frames) - 1):
-        deformable = DeformableTrack(hole, *run(track_deformable, np.zeros((NODES, NODES), np.complex64)))
+        meshes = (each["meshes"] for each in survey.spread("track", partial(_track_mesh, first, hole), directions))
+        deformable = DeformableTrack(hole, *_joined(origin, np.zeros((NODES, NODES), np.complex64), *meshes))
         best = deformable if deformable.found.sum() >= best.found.sum() else best
     if isinstance(best, RigidTrack):
         best = replace(best, matte=_tracked_matte(best, rows[:, INLIER_SHARE].real, survey))
@@ -49,29 +49,14 @@ def track(mask: np.ndarray, origin: int, frames: range, survey: Survey) -> MaskS
     return best
 
 
-def _track_both_ways(
-    survey: Survey, hole: Hole, origin: int, frames: range, tracker: Tracker, at_origin: np.ndarray
-) -> tuple[int, np.ndarray]:
-    """The first frame that `tracker` reached, and its table from there on."""
-    directions = [range(origin - 1, frames.start - 1, -1), range(origin + 1, frames.stop)]
-    task = partial(_track_one_way, tracker=tracker, origin=origin, hole=hole)
-    backward, forward = (direction["table"] for direction in survey.spread("track", task, directions))
+def _joined(origin: int, at_origin: np.ndarray, backward: np.ndarray, forward: np.ndarray) -> tuple[int, np.ndarray]:
+    """The first frame that a tracker reached, and its table from there on."""
     return origin - len(backward), np.concatenate([backward[::-1], [at_origin], forward])
 
 
-def _track_one_way(clip: Clip, numbers: range, tracker: Tracker, origin: int, hole: Hole) -> Arrays:
-    [first] = [frame.luma8.copy() for frame in clip.read([origin])]
-    return {"table": tracker(first, _read_luma(clip, numbers), hole)}
-
-
-def _read_luma(clip: Clip, numbers: range) -> Iterator[np.ndarray]:
-    """The luma of the frames in the order of `numbers`, which may run backward."""
-    if numbers.step > 0 and numbers:
-        yield from (np.ascontiguousarray(frame.luma8) for frame in clip.read(numbers))
-        return
-    count = max(1, _REVERSED_BYTES // (clip.layout.width * clip.layout.height))
-    for start in range(0, len(numbers), count):
-        yield from reversed([frame.luma8.copy() for frame in clip.read(numbers[start : start + count][::-1])])
+def _track_mesh(first: np.ndarray, hole: Hole, clip: Clip, numbers: range) -> Arrays:
+    """Each mesh starts from the last one's picture, so this cannot be divided. It ends with the shot."""
+    return {"meshes": track_deformable(first, read_luma(clip, numbers), hole)}
 
 
 def _tracked_matte(rigid: RigidTrack, inlier_share: np.ndarray, survey: Survey) -> Matte | None:

@@ -15,6 +15,7 @@ import numpy as np
 from reelmend.damage import Hole, paint
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate
+from reelmend.masks.source import Arrays
 from reelmend.masks.tracking.edge_model import INITIAL_WEIGHT, EdgeMatches, EdgeModel
 from reelmend.masks.tracking.pose import Pose, are_inside, bounding_box, centre_of, corner_of
 
@@ -63,12 +64,19 @@ class _PoseFit(NamedTuple):
         return *self.pose, self.matches.inliers.mean(), residual
 
 
-def track_rigid(first: np.ndarray, pictures: Iterator[np.ndarray], hole: Hole) -> np.ndarray:
-    """A row for each of `pictures`, NaN where the object is lost, until it proves not to be rigid."""
+def track_rigid(
+    first: np.ndarray, pictures: Iterator[np.ndarray], hole: Hole, state: Arrays | None, *, may_give_up: bool
+) -> tuple[np.ndarray, Arrays]:
+    """A row for each of `pictures`, NaN where the object is lost, and the `state` from which to go on after them.
+
+    If it `may_give_up`, the table ends once the object proves not to be rigid.
+    """
     tracker = _RigidTracker(first, hole)
+    if state:
+        tracker.resume(state)
     rows: list[tuple[complex, ...]] = []
     recent: deque[np.ndarray] = deque(maxlen=2 * _REDETECTION_INTERVAL)
-    streak = 2  # frames in a row in which the object was found
+    streak = 0 if tracker.lost_frames else 2  # frames in a row in which the object was found
     for picture in pictures:
         fit = tracker.update(picture)
         rows.append(fit.row if fit else _LOST)
@@ -79,9 +87,22 @@ def track_rigid(first: np.ndarray, pictures: Iterator[np.ndarray], hole: Hole) -
                 if rows[-back] is not _LOST:
                     break
                 rows[-back] = earlier.row
-        if tracker.lost_frames == MAX_LOST_FRAMES and not is_rigid(np.array(rows), len(rows)):
+        if may_give_up and tracker.lost_frames == MAX_LOST_FRAMES and not is_rigid(np.array(rows), len(rows)):
             break
-    return np.array(rows, np.complex64).reshape(-1, len(_LOST))
+    return np.array(rows, np.complex64).reshape(-1, len(_LOST)), tracker.state()
+
+
+def last_pose(state: Arrays) -> Pose:
+    return Pose(*state["poses"][0].tolist())
+
+
+def as_lost(state: Arrays) -> Arrays:
+    """The `state` for some later time: at rest, and due for a search of the whole picture."""
+    return state | {
+        "poses": state["poses"][[0, 0, 2]],
+        "counts": np.array([_REDETECTION_INTERVAL, 0]),
+        "weights": np.maximum(state["weights"], state["peak_weights"]),
+    }
 
 
 def is_rigid(rows: np.ndarray, frames_tried: int) -> bool:
@@ -104,6 +125,20 @@ class _RigidTracker:
         self._peak_weights = np.zeros_like(self._model.weights)
         # The background is tracked only until the object has been seen to move against it.
         self._background_pose = Pose(centre) if len(self._background.points) >= _MIN_POINTS else None
+
+    def state(self) -> Arrays:
+        return {
+            "poses": np.array([self._last, self._before_last, self._background_pose or (np.nan, np.nan)], complex),
+            "counts": np.array([self.lost_frames, self._coasted_frames]),
+            "weights": self._model.weights,
+            "peak_weights": self._peak_weights,
+        }
+
+    def resume(self, state: Arrays) -> None:
+        self._last, self._before_last, background = (Pose(*pose) for pose in state["poses"].tolist())
+        self._background_pose = None if np.isnan(background.centre) else background
+        self.lost_frames, self._coasted_frames = state["counts"].tolist()
+        self._model.weights, self._peak_weights = state["weights"].copy(), state["peak_weights"]
 
     def update(self, picture: np.ndarray) -> _PoseFit | None:
         """Try the predicted pose, a local search, coasting, and every few frames a search of the whole picture."""

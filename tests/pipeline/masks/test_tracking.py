@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reelmend.damage import paint
-from reelmend.masks.tracking import analysis, track
+from reelmend.masks.tracking import legs, track
 from reelmend.media.frame import Layout
 from tests.support.overlays import (
     SHAPE,
@@ -119,7 +119,7 @@ def test_a_deforming_object_is_tracked_by_optical_flow():
 def test_the_track_depends_neither_on_chunks_nor_on_how_much_is_decoded_at_once(monkeypatch):
     pictures = blend(SCENES, GLIDING)
     whole, survey = tracked(pictures, GLIDING[20] > 0, 20, range(4, 26))
-    monkeypatch.setattr(analysis, "_REVERSED_BYTES", 3 * pictures[0].size)
+    monkeypatch.setattr(legs, "_REVERSED_BYTES", 3 * pictures[0].size)
     piecewise, _ = tracked(pictures, GLIDING[20] > 0, 20, range(4, 26))
     chunks = [holes for start in (0, 10, 20) for holes in damage_of(piecewise, survey.clip, range(start, start + 10))]
     masks = masks_of(whole, survey.clip)
@@ -136,3 +136,42 @@ def test_any_mask_on_any_clip_holds_at_its_own_frame(height, width, count, flat,
     mask[top : top + data.draw(st.integers(1, 40)), left : left + data.draw(st.integers(1, 40))] = True
     source, survey = tracked(pictures, mask, count // 2)
     assert masks_of(source, survey.clip)[count // 2][mask].all()
+
+
+def tracked_in_legs(pictures, mask, origin, monkeypatch):
+    """The masks, and how many tasks each round of tracking had."""
+    monkeypatch.setattr(legs, "_LEG_FRAMES", 15)
+    survey, rounds = survey_of(pictures), []
+    spread = survey.spread
+
+    def counting(name, task, items):
+        rounds.extend([len(items)] * (name == "track"))
+        return spread(name, task, items)
+
+    survey.spread = counting
+    return masks_of(track(mask, origin, range(len(pictures)), survey), survey.clip), rounds
+
+
+def test_all_legs_but_the_first_are_tracked_at_once(monkeypatch):
+    covers = np.array([emblem((120 + 70 * np.sin(t / 14), 72 + 30 * np.cos(t / 9))) for t in range(90)])
+    covers[57:72] = covers[6:10] = 0  # from within a leg's overlap, and within a leg
+    masks, rounds = tracked_in_legs(blend(scenery(90), covers), covers[31] > 0, 31, monkeypatch)
+    assert_fits(masks, covers)
+    assert masks.any(axis=(1, 2)).tolist() == covers.any(axis=(1, 2)).tolist()
+    assert rounds == [2, 5]
+
+
+def test_legs_that_begin_on_a_twin_are_tracked_again(monkeypatch):
+    covers = np.array([emblem((50 + 7 * np.clip(time - 15, 0, 20), 40)) for time in range(61)])
+    twins = np.array([covers[0] * (time > 31) for time in range(61)])  # where the first leg left the object
+    pictures = blend(scenery(61), covers + twins)
+    masks, rounds = tracked_in_legs(pictures, covers[0] > 0, 0, monkeypatch)
+    assert covers[~masks].max() < 0.2
+    assert not masks[twins > 0].any()
+    assert rounds == [2, 3, 1]
+
+
+def test_an_object_that_outgrows_the_first_leg_is_still_followed(monkeypatch):
+    covers = np.array([emblem((120, 72), 0.6 * 1.017**time, 1.5 * time) for time in range(61)])
+    masks, _ = tracked_in_legs(blend(scenery(61), covers), covers[0] > 0, 0, monkeypatch)
+    assert covers[~masks].sum() < 0.01 * covers.sum()
