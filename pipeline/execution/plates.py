@@ -42,9 +42,9 @@ class Plating:
             raise InputError("--plate carries a picture through other frames, which --no-temporal forbids. Drop one.")
         if len({(plate.image, frame_at(plate.moment, clip, "")) for plate in options.plates()}) > len(self._given) > 0:
             raise InputError("Two plates are given for the same frame. Clean all of that frame in one image.")
-        self.paths = [locate(plate.image) for plate in self._given.values()]
-        images = zip(self._given, map(open_clip, self.paths), strict=True)
-        self.painted = {number: painted_frame(image, clip, number) for number, image in images}
+        self.painted = {
+            number: painted_frame(open_clip(locate(plate.image)), clip, number) for number, plate in self._given.items()
+        }
 
     def facts(self) -> dict[str, str]:
         """What the job's fingerprint gains: nothing, unless a plate is given."""

@@ -1,5 +1,6 @@
 """Decode, mask, fill and correct a run of frames. Chunks, previews and the studio all restore through this."""
 
+import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -62,11 +63,32 @@ class Restorer:
         marked = islice(dropwhile(lambda pair: pair[0].number < trusted.start, marked), len(trusted))
         if self.fill is None or not self.masks.members:
             return _unfilled(marked, motion)
-        return stopwatch.timed("fill", _filled(marked, wanted, self.fill, motion, tally, self.plates))
+        return stopwatch.timed("fill", self._filled(marked, wanted, self.fill, motion, tally))
+
+    def _filled(
+        self, marked: Iterator[tuple[Frame, Damage]], wanted: range, fill: FillSettings, motion: Motion, tally: Tally
+    ) -> Iterator[tuple[Repair, Damage]]:
+        waiting: deque[Damage] = deque()
+
+        def remembered() -> Iterator[tuple[Frame, Damage]]:
+            for frame, damage in marked:
+                if frame.number in wanted:
+                    waiting.append(damage)
+                yield frame, damage
+
+        for repair in fill_frames(remembered(), wanted, fill, motion, tally, self.plates, self._max_fill_reach):
+            yield repair, waiting.popleft()
+
+    @property
+    def _max_fill_reach(self) -> int:
+        """A source whose holes near frames always uncover may say so by a `fill_reach`, in frames."""
+        return max(getattr(member.source, "fill_reach", sys.maxsize) for member in self.masks.members)
 
     @property
     def _fill_reach(self) -> tuple[int, int]:
-        return fill_reach(self.fill, self.clip.layout) if self.fill and self.masks.members else (0, 0)
+        if self.fill is None or not self.masks.members:
+            return 0, 0
+        return fill_reach(self.fill, self.clip.layout, self._max_fill_reach)
 
     def _around(self, wanted: range, reach: tuple[int, int]) -> range:
         return range(max(wanted.start - reach[0], 0), min(wanted.stop + reach[1], self.clip.frame_count))
@@ -99,26 +121,6 @@ def _damaged_planes(names: tuple[str, ...], layout: Layout) -> tuple[int, ...] |
             )
         letters |= spelled
     return tuple(sorted(map(layout.channels.index, letters))) if 0 < len(letters) < len(layout.channels) else None
-
-
-def _filled(
-    marked: Iterator[tuple[Frame, Damage]],
-    wanted: range,
-    settings: FillSettings,
-    motion: Motion,
-    tally: Tally,
-    plates: Sequence[PlateLibrary],
-) -> Iterator[tuple[Repair, Damage]]:
-    waiting: deque[Damage] = deque()
-
-    def remembered() -> Iterator[tuple[Frame, Damage]]:
-        for frame, damage in marked:
-            if frame.number in wanted:
-                waiting.append(damage)
-            yield frame, damage
-
-    for repair in fill_frames(remembered(), wanted, settings, motion, tally, plates):
-        yield repair, waiting.popleft()
 
 
 def _unfilled(marked: Iterator[tuple[Frame, Damage]], motion: Motion) -> Iterator[tuple[Repair, Damage]]:

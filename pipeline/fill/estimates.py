@@ -25,13 +25,17 @@ def add_estimates(holes: list[PlaneHole], blends: list[PlaneBlend]) -> None:
     """Add a group's estimates to the blend of each of its planes. Where holes overlap, one with none prevails."""
     grid = blends[0].grid
     precisions, *values = (grid.zeros() for _ in range(1 + len(blends)))
-    regions = [grid.region_under(hole.box) for hole in holes]
-    for hole, region in zip(holes, regions, strict=True):
-        if hole.values is not None and hole.error is not None:
-            layers = 1 / np.square(255 * hole.error.clip(FINAL_ERROR, _MAX_ERROR)), *(255 * hole.values)
-            for layer, array in zip(layers, (precisions, *values), strict=True):
-                grid.from_picture(array, region, grid.holes, np.where(hole.mask, layer, np.nan))
-    for hole, region in zip(holes, regions, strict=True):
-        grid.from_picture(precisions, region, grid.holes, np.where(hole.worse_than(_MAX_ERROR), np.float32(0), np.nan))
+    estimated = [
+        (hole, hole.values, hole.error) for hole in holes if hole.values is not None and hole.error is not None
+    ]
+    for hole, planes, error in estimated:
+        region, inside = grid.region_under(hole.box), np.where(hole.mask, np.float32(255), np.nan)
+        layers = 1 / np.square(inside * error.clip(FINAL_ERROR, _MAX_ERROR)), *(inside * planes)
+        for layer, array in zip(layers, (precisions, *values), strict=True):
+            grid.from_picture(array, region, grid.holes, layer)
+    for hole in holes:
+        if any(not (hole.box & other.box).is_empty for other, *_ in estimated):
+            unknown = np.where(hole.worse_than(_MAX_ERROR), np.float32(0), np.nan)
+            grid.from_picture(precisions, grid.region_under(hole.box), grid.holes, unknown)
     for blend, array in zip(blends, values, strict=True):
         blend.add_estimate(array, precisions)

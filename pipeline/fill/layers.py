@@ -54,9 +54,9 @@ class LayerSearch(NamedTuple):
     templates: BlockTemplates
     blends: dict[PlaneGroup, list[PlaneBlend]]
 
-    def run(self, references: Sequence[Reference], vectors: np.ndarray) -> None:
-        """Add the layers to the blends. The `references` come nearest first, and the `vectors` lead to the first."""
-        for deep in self.grid.deep_regions:
+    def run(self, regions: Sequence[BlockRegion], references: Sequence[Reference], vectors: np.ndarray) -> None:
+        """Add the layers of deep `regions`. The `references` come nearest first, and `vectors` lead to the first."""
+        for deep in regions:
             region = self.grid.region_under(deep.box.padded(SIDE) & self.grid.box)
             if not (layers := self._find_layers(region.blocks, references[0], vectors)):
                 continue

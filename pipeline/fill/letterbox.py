@@ -47,11 +47,14 @@ def _is_overlay(hole: Hole) -> bool:
 def _bar(frame: Frame, damage: Damage, edge: Box) -> Box | None:
     """The bar that begins with the frame's outermost row or column `edge`, if a hole reaches into it."""
     whole, is_row = frame.layout.box, edge.height == 1
-    black = np.median(frame.luma(edge))
     depth = int(_MAX_SHARE * (whole.height if is_row else whole.width))
     band = (edge.padded(depth, 0) if is_row else edge.padded(0, depth)) & whole
-    if not black < _MAX_BLACK or all((hole.box & band).is_empty for hole in damage):
+    if all((hole.box & band).is_empty for hole in damage):
         return None
+    luma = frame.luma(edge)
+    if 2 * np.count_nonzero(luma < _MAX_BLACK) <= luma.size:
+        return None
+    black = np.median(luma)
     known = ~paint(damage, band)
     counts = known.sum(axis=int(is_row))
     blacks = (known & (np.abs(frame.luma(band) - black) < _TOLERANCE)).sum(axis=int(is_row))

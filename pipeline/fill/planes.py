@@ -52,16 +52,19 @@ def plane_hole(hole: Hole, layout: Layout, group: PlaneGroup) -> PlaneHole:
     if estimate is None or any(layer is None for layer in layers):
         return PlaneHole(box, mask)
     error = crop_or_pad(estimate.error, estimate.box, hole.box, np.inf)
-    error = _subsample_max(np.where(hole.mask, np.nan_to_num(error, nan=np.inf, posinf=np.inf), 0), hole.box, shift)
+    error = _subsample_max(np.where(hole.mask, np.fmin(error, np.inf), 0), hole.box, shift)  # fmin replaces NaN
     values = crop_or_pad(np.array(layers), layout.plane_box(group[0], estimate.box), box, np.nan)
-    missing = ~np.isfinite(values).all(axis=0)
-    error[missing], values[:, missing] = np.inf, 0
+    if not (is_finite := np.isfinite(values)).all():
+        missing = ~is_finite.all(axis=0)
+        error[missing], values[:, missing] = np.inf, 0
     return PlaneHole(box, mask, values, error)
 
 
 def crop_or_pad(values: np.ndarray, box: Box, wanted: Box, padding: float) -> np.ndarray:
     """The (..., H, W) `values`, which cover `box`, over the `wanted` box."""
     common = box & wanted
+    if common == wanted:
+        return np.array(values[..., *common.slices_in(box)], np.float32, order="C")
     result = np.full((*values.shape[:-2], *wanted.shape), padding, np.float32)
     if not common.is_empty:
         result[..., *common.slices_in(wanted)] = values[..., *common.slices_in(box)]

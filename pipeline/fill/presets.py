@@ -11,6 +11,7 @@ class QualityPreset(NamedTuple):
     candidates: int  # a damaged sample that has this many needs no more
     chroma_candidates: int
     sufficient_confidence: float  # where the candidates' confidences sum to this, the solver is not run
+    layer_depth: float  # samples; in a hole whose unseen part is shallower, layers gain nothing measurable
     memory_factor: float  # on the frame window's budget
     plates: int  # clean plates that one frame samples, besides the user's own
     key_interval: int  # frames from one plate to the next, where the ground moves
@@ -25,6 +26,7 @@ PRESETS: dict[Quality, QualityPreset] = {
         candidates=1,
         chroma_candidates=1,
         sufficient_confidence=0.5,
+        layer_depth=12,
         memory_factor=1,
         plates=0,
         key_interval=8,
@@ -36,6 +38,7 @@ PRESETS: dict[Quality, QualityPreset] = {
         candidates=3,
         chroma_candidates=2,
         sufficient_confidence=4,
+        layer_depth=12,
         memory_factor=1,
         key_interval=8,
         plates=6,
@@ -46,6 +49,7 @@ PRESETS: dict[Quality, QualityPreset] = {
         candidates=6,
         chroma_candidates=4,
         sufficient_confidence=30,
+        layer_depth=0,
         memory_factor=3,
         key_interval=4,
         plates=12,

@@ -42,10 +42,11 @@ class GroupFill(NamedTuple):
 
     def patches(self) -> list[Patch]:
         grid, layout, patches = self.grid, self.frame.layout, []
+        arrays = [layout.from_unit(array * np.float32(1 / 255)).astype(np.float32) for array in self.arrays]
         for region in grid.regions:
             mask = grid.to_picture(grid.holes, region, grid.holes) > 0
-            for plane, array in zip(self.group, self.arrays, strict=True):
-                samples = layout.from_unit(grid.to_picture(array, region, grid.holes) * np.float32(1 / 255))
+            for plane, array in zip(self.group, arrays, strict=True):
+                samples = grid.to_picture(array, region, grid.holes).astype(layout.dtype)
                 patches.append(Patch(plane, region.box, mask, samples))
         return patches
 

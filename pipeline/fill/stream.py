@@ -1,5 +1,6 @@
 """The fill's entry point: repair a stream of frames, through a sliding window of bounded memory."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from reelmend.fill.letterbox import with_bar_estimates
 from reelmend.fill.planes import plane_groups
 from reelmend.fill.plates.library import PlateLibrary, PlateReader
 from reelmend.fill.presets import PRESETS
-from reelmend.fill.ringing import with_ringing_estimate
+from reelmend.fill.ringing import with_ringing_estimates
 from reelmend.fill.settings import FillSettings
 from reelmend.fill.window import FrameWindow
 from reelmend.media.frame import Frame, Layout, Repair
@@ -26,9 +27,9 @@ _WINDOW_BYTES_HD = 260e6  # holds the standard preset's whole reach at 1080p, 4:
 _WINDOW_BYTES_BEYOND_HD = 1.2e9
 
 
-def fill_reach(settings: FillSettings, layout: Layout) -> tuple[int, int]:
-    """How many frames the fill must see before a chunk, and after it."""
-    reach = _temporal_reach(settings, layout)
+def fill_reach(settings: FillSettings, layout: Layout, max_reach: int = sys.maxsize) -> tuple[int, int]:
+    """How many frames the fill must see before a chunk, and after it, if no reference lies beyond `max_reach`."""
+    reach = min(_temporal_reach(settings, layout), max_reach)
     return max(reach, _LEAD_IN_FRAMES * settings.warm_start), reach
 
 
@@ -39,6 +40,7 @@ def fill_frames(
     motion: Motion,
     tally: Tally,
     plates: Sequence[PlateLibrary] = (),
+    max_reach: int = sys.maxsize,
 ) -> Iterator[Repair]:
     """Yield the repair of each of the `wanted` frames among the consecutive `damaged` ones."""
     first = next(damaged, None)
@@ -46,10 +48,10 @@ def fill_frames(
         return
     layout, damaged = first[0].layout, chain([first], damaged)
     if not PRESETS[settings.quality].takes_shortcuts:
-        damaged = ((frame, tuple(with_ringing_estimate(hole, frame) for hole in holes)) for frame, holes in damaged)
+        damaged = with_ringing_estimates(damaged)
     damaged = ((frame, with_bar_estimates(holes, frame)) for frame, holes in damaged)
     wanted = range(max(wanted.start, first[0].number), wanted.stop)
-    fill = _ProgressiveFill(wanted, settings, *fill_reach(settings, layout), tally, plates)
+    fill = _ProgressiveFill(wanted, settings, *fill_reach(settings, layout, max_reach), tally, plates)
     if has_fields(layout):
         for repair in fill_by_fields(damaged, layout, lambda rows, field: fill.run(rows, field, Motion(field.layout))):
             yield repair

@@ -19,6 +19,7 @@ from reelmend.fill.window import DamagedFrame, FrameWindow
 from reelmend.motion.block_flow import estimate_block_flow, make_templates
 from reelmend.motion.blocks import dilate_blocks
 
+_NEAR_DISTANCE = 2  # frames; what these show has moved too little for layers to matter
 _FINE_LEVELS = 3  # searched for far references, whose motion the near ones predict
 
 ByGroup = dict[PlaneGroup, np.ndarray]
@@ -45,8 +46,7 @@ class TemporalSearch:
     """The search for one target frame. Flow is estimated on `luma_grid`; other blocks take their nearest's vector."""
 
     def __init__(self, target: DamagedFrame, luma_grid: BlockGrid, blends: dict[PlaneGroup, list[PlaneBlend]]) -> None:
-        self._target = target
-        self._blends = blends
+        self._target, self._grid, self._blends = target, luma_grid, blends
         self._levels = luma_grid.pyramid(len(target.pyramid))
         self._templates = [make_templates(*level) for level in zip(target.pyramid, self._levels, strict=True)]
         shift = target.frame.layout.shift
@@ -61,6 +61,7 @@ class TemporalSearch:
         zero_flow = [np.zeros((len(level.positions), 2), np.float32) for level in self._levels]
         references = {direction: window.same_shot(self._target, direction, reach) for direction in (-1, 1)}
         predictors = {direction: _FlowPredictor(zero_flow) for direction in (-1, 1)}
+        unseen = np.zeros_like(self._grid.depths)  # the depths of the blocks that the near references leave in need
         for passed, distance in pairwise((0, *preset.distances)):
             needy = {
                 group: reduce(np.logical_or, (blend.needs_candidates() for blend in blends))
@@ -69,6 +70,9 @@ class TemporalSearch:
             first = next(iter(needy))  # luma, if it is damaged, decides for chroma too
             if not needy[first].any():
                 break
+            if passed == _NEAR_DISTANCE:
+                blocks = self._to_luma[first][needy[first]]
+                unseen[blocks] = self._grid.depths[blocks]
             levels = self._levels if distance <= preset.full_search_distance else self._levels[:_FINE_LEVELS]
             active = dilate_blocks(levels, self._to_luma[first][needy[first]])
             to_warp = self._blocks_to_warp(needy, active[0])
@@ -78,7 +82,8 @@ class TemporalSearch:
                 if distance == 1 and direction == -1:
                     predictors[1].velocity = [-velocity for velocity in predictor.velocity]
         if self._references:
-            self._layers.run(self._references, self._nearest_vectors)
+            regions = [each for each in self._grid.deep_regions if unseen[each.blocks].max() >= preset.layer_depth]
+            self._layers.run(regions, self._references, self._nearest_vectors)
         return self._backward_vectors
 
     def _blocks_to_warp(self, needy: ByGroup, active: np.ndarray) -> ByGroup:

@@ -23,7 +23,6 @@ from reelmend.solvers.time_marching import (
     take_step,
 )
 
-_index = np.uintp
 _TIME_STEP = 0.1  # the paper's
 _RANK_WINDOW = 7  # pixels; values are ranked among the known ones that a window this wide reaches; empirical
 _MAX_DEPTH = 8  # pixels; marching carries an edge no further in, so deeper holes start from a coarser level; empirical

@@ -10,7 +10,7 @@ from reelmend.fill.plates.invention import invent, invents
 from reelmend.fill.plates.library import POSE, USE, PlateLibrary, PlateReader, Shot, made_plate_name
 from reelmend.fill.plates.painted import painted_plate
 from reelmend.fill.plates.plate import Origin, Plate
-from reelmend.fill.plates.selection import View, choose, hidden_points, shown_by_any, sweep
+from reelmend.fill.plates.selection import PlateView, choose, hidden_points, shown_by_any, sweep
 from reelmend.fill.presets import PRESETS
 from reelmend.fill.settings import FillSettings
 from reelmend.media.frame import Frame
@@ -67,8 +67,8 @@ class Scheduler:
     def _uses(self) -> np.ndarray:
         count, uses = PRESETS[self._settings.quality].plates, []
         pasts = sweep(self._keys, self._to_last, self._filmed, self._painted)
-        filmed: list[View] = []
-        invented: list[View] = []
+        filmed: list[PlateView] = []
+        invented: list[PlateView] = []
         for index, (key, past, future) in enumerate(zip(self._keys, pasts, self._futures(), strict=True)):
             box, points = self._filmed(key).box, self._hidden_points(index)
             views = [*past, *(view.seen_from(self._to_next[index]) for view in future)]
@@ -83,17 +83,17 @@ class Scheduler:
             uses.append(np.array([(key, box, view.number, view.origin, view.homography) for view in used], USE))
         return np.concatenate(uses)
 
-    def _futures(self) -> Iterator[list[View]]:
+    def _futures(self) -> Iterator[list[PlateView]]:
         """For each key frame, the pool of the backward sweep at the next one.
 
         The pools wait without their masks, which would make memory grow with the shot's length.
         """
         pools = sweep(self._keys[:0:-1], self._to_next[:0:-1], self._filmed, self._painted)
         packed = [np.array([(view.number, view.origin, view.homography) for view in pool], _PACKED) for pool in pools]
-        views: dict[tuple[int, Origin], View] = {}
+        views: dict[tuple[int, Origin], PlateView] = {}
         for rows in reversed(packed):
             names = list(zip(rows["number"].tolist(), map(Origin, rows["origin"]), strict=True))
-            views = {name: views.get(name) or View.of(*name, self._plate(*name)) for name in names}
+            views = {name: views.get(name) or PlateView.of(*name, self._plate(*name)) for name in names}
             yield [views[name]._replace(homography=row["homography"]) for name, row in zip(names, rows, strict=True)]
         yield []
 
@@ -104,7 +104,7 @@ class Scheduler:
             return np.concatenate([points, transform(self._to_last[index + 1], ahead)])
         return points
 
-    def _invent(self, index: int, views: Sequence[View]) -> list[View]:
+    def _invent(self, index: int, views: Sequence[PlateView]) -> list[PlateView]:
         """A new plate, if the `views` leave much of the key frame's hole unseen."""
         number = self._keys[index]
         shown = shown_by_any(views, hidden_points(key := self._filmed(number)))
@@ -116,7 +116,7 @@ class Scheduler:
         if (plate := invent(key, others, self._settings)) is None:
             return []
         self._invented[number] = plate
-        return [View.of(number, Origin.INVENTED, plate)]
+        return [PlateView.of(number, Origin.INVENTED, plate)]
 
     def _plate(self, number: int, origin: Origin) -> Plate:
         made = self._painted if origin is Origin.PAINTED else self._invented

@@ -27,7 +27,7 @@ _HALF_VALUE_FRAMES = 50  # at this distance in time, a plate has lost half of th
 _LOYALTY = 1.5  # on the value of a plate that served the last stretch, since a change of plates may show
 
 
-class View(NamedTuple):
+class PlateView(NamedTuple):
     """A plate as seen from a key frame, whose pixels `homography` takes to the plate's."""
 
     number: int
@@ -37,10 +37,10 @@ class View(NamedTuple):
     homography: np.ndarray = IDENTITY
 
     @classmethod
-    def of(cls, number: int, origin: Origin, plate: Plate) -> "View":
+    def of(cls, number: int, origin: Origin, plate: Plate) -> "PlateView":
         return cls(number, origin, plate.box, dilate(plate.hidden, 1))
 
-    def seen_from(self, to_key: np.ndarray) -> "View":
+    def seen_from(self, to_key: np.ndarray) -> "PlateView":
         """From another frame, whose pixels `to_key` takes to the key's."""
         homography = self.homography @ to_key
         return self._replace(homography=homography / np.abs(homography).max())
@@ -61,28 +61,30 @@ def hidden_points(plate: Plate) -> np.ndarray:
     return np.stack([columns[chosen] + plate.box.left, rows[chosen] + plate.box.top], axis=1, dtype=np.float32)
 
 
-def shown_by_any(views: Sequence[View], points: np.ndarray) -> np.ndarray:
+def shown_by_any(views: Sequence[PlateView], points: np.ndarray) -> np.ndarray:
     return np.logical_or.reduce([np.zeros(len(points), bool), *(view.shows(points) for view in views)])
 
 
 def sweep(
     numbers: Sequence[int], links: Sequence[np.ndarray], plate_at: Callable[[int], Plate], painted: dict[int, Plate]
-) -> Iterator[list[View]]:
+) -> Iterator[list[PlateView]]:
     """The pool at each of the key frames `numbers`, nearest first. `links` take each key's pixels to the last one's."""
-    pool: list[View] = []
+    pool: list[PlateView] = []
     for number, link in zip(numbers, links, strict=True):
         plate = plate_at(number)
         pool = [view.seen_from(link) for view in pool]
         pool = [view for view in pool if is_plausible(view.homography, plate.box)]
-        if _is_novel(own := View.of(number, Origin.FILMED, plate), pool):
+        if _is_novel(own := PlateView.of(number, Origin.FILMED, plate), pool):
             pool.insert(0, own)
         if number in painted:
-            pool.insert(0, View.of(number, Origin.PAINTED, painted[number]))
+            pool.insert(0, PlateView.of(number, Origin.PAINTED, painted[number]))
         pool = _pruned(pool, hidden_points(plate))
         yield pool
 
 
-def choose(views: Sequence[View], points: np.ndarray, number: int, count: int, last: Sequence[View]) -> list[View]:
+def choose(
+    views: Sequence[PlateView], points: np.ndarray, number: int, count: int, last: Sequence[PlateView]
+) -> list[PlateView]:
     """Up to `count` of the filmed `views` that together show most of the hidden `points` of frame `number`."""
     if not views or not len(points):
         return []
@@ -100,14 +102,14 @@ def choose(views: Sequence[View], points: np.ndarray, number: int, count: int, l
     return chosen
 
 
-def _is_novel(view: View, pool: list[View]) -> bool:
+def _is_novel(view: PlateView, pool: list[PlateView]) -> bool:
     newest = next((other for other in pool if other.origin is Origin.FILMED), None)
     if newest is None or not view.hidden.any() or not np.array_equal(view.hidden, newest.hidden):
         return True
     return displacement(newest.homography, view.box) >= NOVEL_PIXELS
 
 
-def _pruned(pool: list[View], points: np.ndarray) -> list[View]:
+def _pruned(pool: list[PlateView], points: np.ndarray) -> list[PlateView]:
     """Drop the plates that add no view of a hidden point, and beyond `_POOL` those that add least."""
     painted, filmed = ([view for view in pool if view.origin is origin] for origin in (Origin.PAINTED, Origin.FILMED))
     counts, kept = np.zeros(len(points), int), []

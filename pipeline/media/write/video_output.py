@@ -20,7 +20,7 @@ from reelmend.media.encode import segment
 from reelmend.media.encode.dry_run import DryRunFrame, Unsupported
 from reelmend.media.encode.encoder import Encoder, EncoderConfig
 from reelmend.media.encode.encoder_options import OWN_RATE_CONTROL, TAKE_BITRATE
-from reelmend.media.encode.rate_control import frame_budgets, write_within_budget
+from reelmend.media.encode.rate_control import frame_budgets, has_bit_rate, write_within_budget
 from reelmend.media.encode.segment import Segment
 from reelmend.media.encode.selection import EncoderSelection, EncoderSelector
 from reelmend.media.encode.transcode import audio_encoding, is_convertible
@@ -201,7 +201,7 @@ def check_uncompressed(path: Path, encoding: Encoding) -> None:
 
 
 def _check_bitrate(clip: Source, path: Path, encoding: Encoding) -> None:
-    if encoding.bitrate == "source" and (not isinstance(clip, Video) or clip.codec == "rawvideo"):
+    if encoding.bitrate == "source" and not has_bit_rate(clip):
         raise InputError(f"{path}: the input is no compressed video, and has no bit rate to keep. Give one, as 8M.")
     if encoding.bitrate and (rivals := sorted(OWN_RATE_CONTROL & set(encoding.options))):
         raise InputError(f"{path}: --bitrate and the encoder option {rivals[0]} contradict each other. Give one.")

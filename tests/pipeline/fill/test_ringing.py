@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reelmend.damage import Hole, paint
-from reelmend.fill.ringing import with_ringing_estimate
+from reelmend.fill.ringing import with_ringing_estimates
 from reelmend.geometry import Box
 from reelmend.media.frame import Layout
 from tests.support.scenes import SHAPE, error, fill, frames_of, pan
@@ -62,6 +62,7 @@ def test_the_core_never_gets_an_estimate(top, left, height, width, has_nan):
     picture = TRUTH[:, :12, :12].copy()
     picture[:, 5, 5] = np.nan if has_nan else 0
     core = solid(Box(top, left, top + height, left + width) & layout.box)
-    estimate = with_ringing_estimate(core.with_ringing(layout.box), frames_of(picture, layout)[0]).estimate
+    [(_, [hole])] = with_ringing_estimates([(frames_of(picture, layout)[0], (core.with_ringing(layout.box),))])
+    estimate = hole.estimate
     assert np.isinf(estimate.error[paint([core], estimate.box)]).all()
     assert (estimate.error > 0).all()
