@@ -44,8 +44,9 @@ def _compile(function: Function, inlining: str, fast_math: set[str] = _FAST_MATH
         return interpreted(function)
     # A kernel that another one calls would else exist twice, with its sums in two orders, and the first copy loaded
     # would serve both. The run that compiles them would then give other pixels than later runs.
-    decorate = numba.njit(nogil=True, fastmath=fast_math, error_model="numpy", inline=inlining, forceinline=True)
-    compiled = decorate(function)
+    options = {"fastmath": fast_math, "error_model": "numpy", "inline": inlining, "forceinline": True}
+    # No kernel is called through a C pointer, and the wrapper for that is a tenth of the compiling.
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
     try:
         _enable_caching(compiled)  # beside the source, or in the user's cache folder
     except RuntimeError:  # a read-only install, and no home folder

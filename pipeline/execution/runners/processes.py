@@ -23,7 +23,7 @@ from reelmend.execution.runners.threads import single_threaded_libraries
 
 _POLL_SECONDS = 0.1  # under the progress bar's refresh interval
 # A BLAS pool costs time just to start, and a file in the working folder must not shadow a module.
-_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYTHONSAFEPATH": "1"}
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYTHONSAFEPATH": "1"}
 
 _parent: Connection  # in a worker, its end of the pool's pipe
 
@@ -51,7 +51,7 @@ class ProcessPool:
         self._progress, self._workers_end = Pipe()
         self._reading = threading.Lock()
         self._executor = ProcessPoolExecutor(
-            size, initializer=_initialize_worker, initargs=(self._workers_end,), env=_ENVIRONMENT
+            size, initializer=_initialize_worker, initargs=(self._workers_end,), env=ENVIRONMENT
         )
 
     def run(self, pickled_task: bytes, item: Any, context: TaskContext) -> Any:
