@@ -22,6 +22,7 @@ from reelmend.motion import LOOK_BACK, Motion
 __all__ = ["Tally", "fill_frames", "fill_reach"]
 
 _LEAD_IN_FRAMES = 2  # filled before a chunk and thrown away, for the solvers' warm start
+_MIN_REACH_TO_RETIRE = 3  # frames; a shorter window is small, and may never pad a frame at all
 _HD_PIXELS = 2048 * 1152
 _WINDOW_BYTES_HD = 260e6  # holds the standard preset's whole reach at 1080p, 4:2:0, 8 bits
 _WINDOW_BYTES_BEYOND_HD = 1.2e9
@@ -74,9 +75,13 @@ class _ProgressiveFill(NamedTuple):
         window = FrameWindow(damaged, plane_groups(field.layout, self.settings.planes), motion)
         plates = next((PlateReader(library) for library in self.plates if library.field == field), None)
         filler = Filler(window, self.settings, self.reach, plates)
-        for number in range(self.wanted.start - _LEAD_IN_FRAMES * self.settings.warm_start, self.wanted.start):
-            if (target := window.get(number)) and not target.is_wholly_masked:
+        first_filled = self.wanted.start - _LEAD_IN_FRAMES * self.settings.warm_start
+        retires = self.reach >= _MIN_REACH_TO_RETIRE
+        for number in range(self.wanted.start - self.look_back, self.wanted.start):
+            if number >= first_filled and (target := window.get(number)) and not target.is_wholly_masked:
                 filler.repair(target, Tally())
+            if retires:
+                window.retire(number)
         for number in self.wanted:
             if not (target := window.get(number)):
                 return
@@ -86,6 +91,8 @@ class _ProgressiveFill(NamedTuple):
                 yield interpolate_frame(target, window, self.settings, self.reach, plates)
             else:
                 yield filler.repair(target, self.tally)
+            if retires:
+                window.retire(number)
             window.forget_before(number + 1 - self.look_back)
             motion.forget_before(number - max(self.look_back, LOOK_BACK))
 

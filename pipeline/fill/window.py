@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class DamagedFrame:
         self.frame = frame
         self.damage = tuple(hole for hole in damage if hole.mask.any())
         self.groups = groups
+        self.follows_cut: bool | None = None  # until someone asks
 
     @lazy
     def holes(self) -> dict[PlaneGroup, list[PlaneHole]]:
@@ -93,6 +95,11 @@ class DamagedFrame:
             pyramid.append(halve_padded(pyramid[-1], boxes))
         return pyramid
 
+    def drop_picture(self) -> None:
+        """Keep only what a reference frame needs, which halves its memory."""
+        _ = self.padded_planes, self.pyramid
+        self.frame = Frame(self.frame.number, self.frame.layout, ())
+
     def _padded_luma(self) -> np.ndarray:
         """In RGB, an intact plane stands for luma, or else green."""
         layout = self.frame.layout
@@ -129,10 +136,23 @@ class FrameWindow:
         current = start
         for _ in range(reach):
             other = self.get(current.frame.number + direction)
-            if other is None or self._motion.is_cut(*(current.frame, other.frame)[::direction]):
+            if other is None or self._is_cut(*(current, other)[::direction]):
                 return
             current = other
             yield current
 
+    def retire(self, number: int) -> None:
+        """From now on this frame is only a reference, unless the next one will be interpolated from it."""
+        later, damaged, earlier = map(self.get, (number + 1, number, number - 1))
+        if damaged and damaged.damage and later and not later.is_wholly_masked:
+            for pair in pairwise(filter(None, (earlier, damaged, later))):
+                self._is_cut(*pair)  # while there is a picture to tell by
+            damaged.drop_picture()
+
     def forget_before(self, number: int) -> None:
         self._frames = {key: damaged for key, damaged in self._frames.items() if key >= number}
+
+    def _is_cut(self, earlier: DamagedFrame, later: DamagedFrame) -> bool:
+        if later.follows_cut is None:
+            later.follows_cut = self._motion.is_cut(earlier.frame, later.frame)
+        return later.follows_cut

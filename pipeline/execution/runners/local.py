@@ -9,6 +9,7 @@ from functools import partial
 
 from reelmend.execution.observer import Observer
 from reelmend.execution.runners.base import Cancelled, Item, Result, TaskContext, task_failure
+from reelmend.execution.runners.heap import trim_heap
 from reelmend.execution.runners.processes import ProcessPool
 
 _STOP_SECONDS = 3  # the longest that Ctrl-C waits for running tasks
@@ -68,6 +69,7 @@ class LocalRunner:
         finally:
             context.stop.set()
             shut_down(pool)
+            trim_heap()
 
     def _process_pool(self, size: int) -> ProcessPool | None:
         """A pool starts all its processes at once, so it is only as large as the work so far has needed."""

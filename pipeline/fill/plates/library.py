@@ -86,7 +86,7 @@ class PlateReader:
         placed, plates = [], {}
         for shot, schedule in self._schedules.items():
             pose, uses = schedule["frames"][number - self._spans[shot, 0]], schedule["uses"]
-            for use in uses[uses["key"] == pose["key"]]:
+            for use in uses[bisect_left(uses["key"], pose["key"]) : bisect_right(uses["key"], pose["key"])]:
                 _, source, origin = name = shot, int(use["number"]), Origin(use["origin"])
                 plate = plates[name] = self._plates.get(name) or self._load(*name)
                 homography = use["homography"] @ pose["to_key"]

@@ -8,8 +8,17 @@ import pytest
 
 import reelmend
 from reelmend.errors import InputError
+from reelmend.execution.observer import Observer
+from reelmend.execution.preview import prepare_restorer
+from reelmend.execution.stopwatch import Stopwatch
+from reelmend.fill.stream import Tally
+from reelmend.media.frame import Layout
+from reelmend.settings.options import Options
+from reelmend.settings.region import Region
+from reelmend.settings.times import Span
+from tests.support.clips import MemoryClip
 from tests.support.jobs import read_folder, read_luma, write_folder, write_video
-from tests.support.scenes import SHAPE, boxes, error, pan
+from tests.support.scenes import SHAPE, boxes, error, frames_of, pan
 
 BOX, ROWS, COLUMNS = "48,36,32,24", (36, 60), (48, 80)
 
@@ -44,6 +53,18 @@ def test_a_creeping_camera_reveals_the_ground_and_workers_change_no_pixel(tmp_pa
     result, masks = restored(tmp_path, truth, chunk_frames=24)
     assert error(result, truth, masks) < 2.5
     np.testing.assert_array_equal(restored(tmp_path, truth, chunk_frames=24, workers=3)[0], result)
+
+
+@pytest.mark.parametrize("height", [SHAPE[0], SHAPE[0] - 2])  # the second has an odd number of chroma rows
+def test_each_field_of_interlaced_frames_gets_plates_of_its_own(height):
+    truth, masks = shot(30)[:, :height], boxes(30, (37, 60), COLUMNS, slice(2, None))[:, :height]
+    truth[:, 1::2] = shot(30, seed=1)[:, 1:height:2]
+    layout = Layout(SHAPE[1], height, "yuv", chroma_shift=(1, 1), interlaced=True)
+    clip = MemoryClip(frames_of(np.where(masks, 235, truth), layout))
+    region = Region(mask=masks[-1], during=(Span.parse("2-29"),))
+    restorer = prepare_restorer(clip, Options(region=(region,), workers=1), Observer())
+    [(repair, _)] = restorer.restore(range(29, 30), Stopwatch(), Tally())
+    assert error(repair.applied().planes[0] / 1, truth[29], masks[29]) < 1
 
 
 def test_no_plate_crosses_a_cut(tmp_path):

@@ -1,4 +1,5 @@
 import sys
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -141,6 +142,22 @@ def test_frames_are_pulled_only_as_far_as_needed():
     assert ahead.pop(5) == (2, 1)
     assert ahead.pop(6) == (1, 0)
     assert set(ahead.values()) == {(0, 0)}
+
+
+def test_past_frames_are_let_go_and_still_serve_as_references():
+    truth, masks, alive, motion = np.rint(pan(40, step=(0, 2))), boxes(40, *BOX), [], Motion(GREY)
+
+    def damaged():
+        for number in range(40):
+            frame = replace(frames_of(np.where(masks, 0, truth)[[number]])[0], number=number)
+            alive.append(weakref.ref(frame))
+            motion.forget_before(number)  # as a detector does, which runs ahead
+            yield frame, find_holes(masks[number])
+
+    for repair in fill_frames(damaged(), range(36, 40), FillSettings(), motion, Tally()):
+        number = repair.frame.number
+        assert not any(frame() for frame in alive[20 : number - 1])
+        assert error(repair.applied().planes[0] / 1, truth[number], masks[number]) < 2
 
 
 def test_large_frames_get_a_shorter_reach():
