@@ -144,6 +144,9 @@ def test_accept_a_doubtful_caption_from_the_list_and_take_only_the_strokes_in_a_
         page.drag((20, 180), (310, 230))
         page.press("1")
         wait_until(lambda: page.is_shown("#offer"), 60)
+        place = page.find("#offer-strokes").rect
+        browser.execute_script("const note = document.getElementById('outside'); note.hidden = !note.hidden")
+        assert page.find("#offer-strokes").rect == place
         page.find("#offer-strokes").click()
         assert save(page, job)["region"] == [{"box": [20, 180, 290, 50], "strokes": True}]
 
