@@ -7,6 +7,8 @@ on its own drops out (as in Odobez and Bouthemy 1995).
 A homography is float64 (3, 3), and acts on (x, y, 1) in pixels of the whole frame. The constants are empirical.
 """
 
+import math
+
 import cv2
 import numpy as np
 
@@ -50,11 +52,10 @@ def corners(box: Box) -> np.ndarray:
 
 def is_plausible(homography: np.ndarray, box: Box) -> bool:
     """Whether `box` stays convex, and none of its sides grows or shrinks by more than a factor of two."""
-    before, after = corners(box), transform(homography, corners(box))
-    sides = [np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1) for points in (before, after)]
-    return bool(np.all((sides[1] < _MAX_ZOOM * sides[0]) & (_MAX_ZOOM * sides[1] > sides[0]))) and cv2.isContourConvex(
-        after
-    )
+    after = transform(homography, corners(box))
+    points = after.tolist()  # four numbers are quicker without NumPy
+    sides = zip(map(math.dist, points, points[1:] + points[:1]), (box.width, box.height) * 2, strict=True)
+    return all(new < _MAX_ZOOM * old and old < _MAX_ZOOM * new for new, old in sides) and cv2.isContourConvex(after)
 
 
 def warp_onto(

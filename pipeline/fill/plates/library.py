@@ -68,9 +68,9 @@ class PlateReader:
         self._schedules: dict[int, Stored] = {}
         self._plates: dict[tuple[int, int, Origin], Plate] = {}
 
-    def filmed(self, extent: int, number: int) -> Plate:
+    def filmed(self, extent: int, number: int, *, with_planes: bool = True) -> Plate:
         part = self._part(bisect_right(self._library.starts, number) - 1)
-        return Plate.load(part, plate_name(extent, number), self._library.field.layout)
+        return Plate.load(part, plate_name(extent, number), self._library.field.layout, with_planes=with_planes)
 
     def track(self, shot: Shot) -> np.ndarray:
         """The shot's rows of `keys.TRACK`. Of a frame that two parts share, the earlier knows the motion."""

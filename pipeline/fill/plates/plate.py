@@ -38,8 +38,8 @@ class Plate:
         return cls(frame.layout, box, tuple(crops), hidden)
 
     @classmethod
-    def load(cls, stored: Stored, name: str, layout: Layout) -> "Plate":
-        planes = tuple(stored[f"{name}.{channel}"] for channel in layout.channels)
+    def load(cls, stored: Stored, name: str, layout: Layout, *, with_planes: bool = True) -> "Plate":
+        planes = tuple(stored[f"{name}.{channel}"] for channel in layout.channels if with_planes)
         box = Box(*stored[f"{name}.box"].tolist())
         return cls(layout, box, planes, np.unpackbits(stored[f"{name}.hidden"], axis=1, count=box.width).view(bool))
 

@@ -21,6 +21,7 @@ _MIN_UNSEEN = 0.1  # the share of a hole that is worth an invention; the solver 
 _MAX_INVENTIONS = 16  # in one shot, which bounds the schedule's size
 _MEDIAN_KEYS = 4  # after its own, from which an invention starts
 
+_KEPT_OUTLINES = 8  # plates without their planes
 _PACKED = np.dtype([("number", int), ("origin", int), ("homography", float, (3, 3))])
 
 
@@ -44,7 +45,8 @@ class Scheduler:
     def __init__(self, library: PlateLibrary, shot: Shot, settings: FillSettings, painted: dict[int, Frame]) -> None:
         reader, self._settings = PlateReader(library), settings
         self._track = track = reader.track(shot)
-        self._filmed = lru_cache(2)(partial(reader.filmed, shot.extent))
+        self._filmed = partial(reader.filmed, shot.extent)
+        self._outline = lru_cache(_KEPT_OUTLINES)(partial(self._filmed, with_planes=False))  # enough to choose by
         self._keys: list[int] = track["number"][track["is_key"]].tolist()
         self._to_next = [*track["from_key"][track["is_key"]][1:], IDENTITY]
         self._to_last = [IDENTITY, *map(np.linalg.inv, self._to_next[:-1])]
@@ -66,11 +68,11 @@ class Scheduler:
 
     def _uses(self) -> np.ndarray:
         count, uses = PRESETS[self._settings.quality].plates, []
-        pasts = sweep(self._keys, self._to_last, self._filmed, self._painted)
+        pasts = sweep(self._keys, self._to_last, self._outline, self._painted)
         filmed: list[PlateView] = []
         invented: list[PlateView] = []
         for index, (key, past, future) in enumerate(zip(self._keys, pasts, self._futures(), strict=True)):
-            box, points = self._filmed(key).box, self._hidden_points(index)
+            box, points = self._outline(key).box, self._hidden_points(index)
             views = [*past, *(view.seen_from(self._to_next[index]) for view in future)]
             painted = [view for view in views if view.origin is Origin.PAINTED and view.shows(points).any()]
             filmed = choose([view for view in views if view.origin is Origin.FILMED], points, key, count, filmed)
@@ -88,35 +90,38 @@ class Scheduler:
 
         The pools wait without their masks, which would make memory grow with the shot's length.
         """
-        pools = sweep(self._keys[:0:-1], self._to_next[:0:-1], self._filmed, self._painted)
+        pools = sweep(self._keys[:0:-1], self._to_next[:0:-1], self._outline, self._painted)
         packed = [np.array([(view.number, view.origin, view.homography) for view in pool], _PACKED) for pool in pools]
         views: dict[tuple[int, Origin], PlateView] = {}
         for rows in reversed(packed):
             names = list(zip(rows["number"].tolist(), map(Origin, rows["origin"]), strict=True))
-            views = {name: views.get(name) or PlateView.of(*name, self._plate(*name)) for name in names}
+            views = {name: views.get(name) or self._view(*name) for name in names}
             yield [views[name]._replace(homography=row["homography"]) for name, row in zip(names, rows, strict=True)]
         yield []
 
     def _hidden_points(self, index: int) -> np.ndarray:
         """What the holes hide from this key frame to the next, in the pixels of this one."""
-        points = hidden_points(self._filmed(self._keys[index]))
-        if index + 1 < len(self._keys) and len(ahead := hidden_points(self._filmed(self._keys[index + 1]))):
+        points = hidden_points(self._outline(self._keys[index]))
+        if index + 1 < len(self._keys) and len(ahead := hidden_points(self._outline(self._keys[index + 1]))):
             return np.concatenate([points, transform(self._to_last[index + 1], ahead)])
         return points
 
     def _invent(self, index: int, views: Sequence[PlateView]) -> list[PlateView]:
         """A new plate, if the `views` leave much of the key frame's hole unseen."""
         number = self._keys[index]
-        shown = shown_by_any(views, hidden_points(key := self._filmed(number)))
+        shown = shown_by_any(views, hidden_points(self._outline(number)))
         if len(self._invented) == _MAX_INVENTIONS or np.count_nonzero(~shown) <= _MIN_UNSEEN * len(shown):
             return []
         others, homography = [(self._plate(view.number, view.origin), view.homography) for view in views], IDENTITY
         for later, link in zip(self._keys[index + 1 :][:_MEDIAN_KEYS], self._to_next[index:], strict=False):
             others.append((self._filmed(later), homography := link @ homography))
-        if (plate := invent(key, others, self._settings)) is None:
+        if (plate := invent(self._filmed(number), others, self._settings)) is None:
             return []
         self._invented[number] = plate
         return [PlateView.of(number, Origin.INVENTED, plate)]
+
+    def _view(self, number: int, origin: Origin) -> PlateView:
+        return PlateView.of(number, origin, self._outline(number) if origin is Origin.FILMED else self._painted[number])
 
     def _plate(self, number: int, origin: Origin) -> Plate:
         made = self._painted if origin is Origin.PAINTED else self._invented

@@ -56,9 +56,10 @@ class PlateView(NamedTuple):
 
 def hidden_points(plate: Plate) -> np.ndarray:
     """An even sample of the hidden pixels, as (n, 2) of (x, y)."""
-    rows, columns = plate.hidden.nonzero()
-    chosen = np.random.default_rng(0).choice(len(rows), min(len(rows), _POINTS), replace=False)
-    return np.stack([columns[chosen] + plate.box.left, rows[chosen] + plate.box.top], axis=1, dtype=np.float32)
+    hidden = np.flatnonzero(plate.hidden)
+    chosen = np.random.default_rng(0).choice(len(hidden), min(len(hidden), _POINTS), replace=False)
+    rows, columns = np.divmod(hidden[chosen], plate.box.width)
+    return np.stack([columns + plate.box.left, rows + plate.box.top], axis=1, dtype=np.float32)
 
 
 def shown_by_any(views: Sequence[PlateView], points: np.ndarray) -> np.ndarray:
