@@ -1,7 +1,7 @@
 """On a first run, compile the fill's kernels in a second process, while this one compiles those that it needs first.
 
 numba compiles on one core, and learns a kernel's types from its first call. So the other process fills a tiny clip of
-the job's own sample type, its last stage first. The two meet in the cache on disk, and neither waits for the other.
+the job's own sample type. The two meet in the cache on disk, and neither waits for the other.
 """
 
 import gc
@@ -55,12 +55,13 @@ def precompiling(layout: Layout, settings: FillSettings) -> Iterator[None]:
 
 
 def exercise_fill(layout: Layout, settings: FillSettings) -> None:
-    """Run the solver alone, then the blend too, and then the motion compensation as well."""
+    """Reach the kernels in another order than a job does: the linear core, the blend, the solver, and the flow."""
     layout, rng = replace(layout, width=_SIDE, height=_SIDE, interlaced=False), np.random.default_rng(0)
     shapes = [layout.plane_box(plane, layout.box).shape for plane in range(len(layout.channels))]
     planes = tuple(layout.from_unit(rng.random(shape, np.float32)) for shape in shapes)
     damage = (Hole(_HOLE, np.ones(_HOLE.shape, bool)),)
-    for count, each in ((1, replace(settings, temporal=False)), (1, settings), (3, settings)):
+    linear = replace(settings, solver="biharmonic", parameters={})
+    for count, each in ((1, replace(linear, temporal=False)), (1, linear), (1, settings), (3, settings)):
         damaged = ((Frame(number, layout, planes), () if number else damage) for number in range(count))
         list(fill_frames(damaged, range(1), each, Motion(layout), Tally()))
 
