@@ -1,6 +1,6 @@
 """How a job scales: with workers, with length, with resolution. Run it on an idle machine.
 
-    python benchmarks/scaling.py [workers] [local] [memory] [scans] [planning] [traffic]
+    python benchmarks/scaling.py [workers] [local] [memory] [scans] [planning] [analysis] [traffic]
 
 The clips are a photograph panning under a logo, made in a temporary folder.
 """
@@ -22,8 +22,21 @@ import numpy as np
 from distributed import Client
 from skimage import data
 
+from reelmend.execution.analysis import ParallelSurvey
+from reelmend.execution.observer import Observer
+from reelmend.execution.preview import study_restorer
+from reelmend.execution.runners.local import LocalRunner
+from reelmend.execution.runners.threads import single_threaded_libraries
+from reelmend.media.probe import open_clip
+from reelmend.settings.options import Options
+
 HD = 1920, 1080
 ROUNDS = 5
+ANALYSES = {
+    "tracked logo": {"track": True},
+    "overlays": {"detect": ("logo", "text")},
+    "corrections": {"deflicker": True, "stabilize": True, "degrain": True},
+}
 
 
 def make_clip(folder: Path, size: tuple[int, int], frames: int) -> Path:
@@ -135,6 +148,40 @@ def planning(folder: Path) -> None:
     print(f"130,000 frames, nearly all copied: {seconds}")
 
 
+class _TimedRunner(LocalRunner):
+    """One worker, which keeps the CPU time of each task."""
+
+    def __init__(self) -> None:
+        super().__init__(1, Observer())
+        self.passes: list[tuple[str, list[float]]] = []
+
+    def map(self, name: str, task: Callable, items: dict) -> list:
+        def timed(*arguments: object) -> object:
+            began = time.process_time()
+            result = task(*arguments)
+            seconds.append(time.process_time() - began)
+            return result
+
+        self.passes.append((name, seconds := []))
+        return super().map(name, timed, items)
+
+
+def analysis(folder: Path) -> None:
+    """The CPU time of each pass at two lengths, and the least wall time that any number of workers could reach."""
+    for label, settings in ANALYSES.items():
+        for frames in (100, 300, 3000):  # the first loads the kernels
+            path = make_clip(folder, (320, 180), frames)
+            mask = {"mask": (str(path.with_suffix(".png")),)} if "track" in settings else {}
+            runner, began = _TimedRunner(), time.process_time()
+            with single_threaded_libraries():
+                survey = ParallelSurvey(open_clip(path), runner, Observer(), folder / f"{label}-{frames}")
+                study_restorer(survey, Options(**mask, **settings), range(frames))
+            total = time.process_time() - began
+            least = total - sum(sum(seconds) - max(seconds, default=0) for _, seconds in runner.passes)
+            passes = ", ".join(f"{name} {len(seconds)}: {sum(seconds):.1f} s" for name, seconds in runner.passes)
+            print(f"{label}, {frames} frames: {total:.1f} s, at least {least:.1f} s; tasks and their sum: {passes}")
+
+
 def traffic(folder: Path) -> None:
     for size in ((480, 270), HD):
         with cluster(folder, 1) as client:
@@ -161,7 +208,7 @@ def _count_bytes(dask_scheduler) -> None:
 
 
 if __name__ == "__main__":
-    topics = {run.__name__: run for run in (workers, local, memory, scans, planning, traffic)}
+    topics = {run.__name__: run for run in (workers, local, memory, scans, planning, analysis, traffic)}
     for name in sys.argv[1:] or topics:
         with tempfile.TemporaryDirectory() as temporary:
             topics[name](Path(temporary))

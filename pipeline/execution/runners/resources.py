@@ -12,8 +12,8 @@ TYPICAL_WINDOW = 33  # frames that the fill holds, for an estimate before the cl
 _DETECTOR_FRAMES = 10  # the detectors' neighbouring frames and what they derive from them
 _VIDEO_CODEC_FRAMES, _IMAGE_CODEC_FRAMES = 50, 8  # what a decoder and an encoder hold between them
 
-# Two threads are 1.4 times as fast as one at 0.17 megapixels, and keep 1.9 cores busy at 1080p.
-_PIXELS_PER_THREAD = 1_000_000
+# Two threads are 1.4 times as fast as one at 0.17 megapixels and 1.5 times at 1080p, where two processes reach 1.9.
+_PIXELS_PER_THREAD = 2_000_000
 _MIN_FRAMES_FOR_PROCESSES = 400  # a process takes about a second to start, which a shorter job does not win back
 
 
