@@ -20,6 +20,7 @@ from reelmend.execution.observer import Observer
 from reelmend.execution.overlaps import first_disagreement, unexpected_field_order
 from reelmend.execution.plan import Plan, plan_chunks
 from reelmend.execution.plates import Plating
+from reelmend.execution.precompile import precompiling
 from reelmend.execution.publishing.destination import Destination, remove_if_empty
 from reelmend.execution.publishing.results import Results
 from reelmend.execution.reporting import compile_report
@@ -197,6 +198,8 @@ class _JobRun:
             runner = ClusterRunner(client, work.path / "parcels", self._observer)
             runner.check_workers([self.clip.path, *self.marking.streamed_paths])
             return runner
+        if self.fill and options.workers != 1:
+            stack.enter_context(precompiling(self.clip.layout, self.fill))
         if self.clip.frame_count == 1:  # nothing to share out, and importing Dask would be a tenth of the job
             return LocalRunner(1, self._observer)
         layout, output = self.clip.layout, self.results.output
