@@ -9,7 +9,7 @@ from reelmend.media.containers import ANIMATION_SUFFIXES, BY_SUFFIX, UNWRITABLE_
 from reelmend.media.encode.encoder_options import ENCODERS
 from reelmend.media.excerpt import RenumberedOutput
 from reelmend.media.images import FORMATS
-from reelmend.media.images.naming import IMAGE_CODECS, FilePattern, codec_of
+from reelmend.media.images.naming import IMAGE_CODECS, codec_of, output_pattern
 from reelmend.media.images.output import ImageOutput
 from reelmend.media.source import as_source
 from reelmend.media.write.video_output import VideoOutput
@@ -51,7 +51,7 @@ def plan_output(clip: Clip, path: Path, encoding: Encoding, frames: range | None
         )
     if suffix in BY_SUFFIX:
         return VideoOutput(as_source(clip), path, BY_SUFFIX[suffix], encoding)
-    if suffix in ANIMATION_SUFFIXES and not FilePattern.parse(path.name):
+    if suffix in ANIMATION_SUFFIXES and not output_pattern(path.name, as_source(clip).file_name):
         from reelmend.media.animation import gif, webp  # Pillow, which most jobs can do without
 
         return (gif.GifOutput if suffix == ".gif" else webp.WebPOutput)(as_source(clip), path, encoding)

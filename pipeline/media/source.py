@@ -61,6 +61,11 @@ class Source(ABC):
         coded_bytes = None if self.coded_bytes is None else self.coded_bytes[frames.start : frames.stop]
         return replace(self, timing=timing, names=names, coded_bytes=coded_bytes, whole=self, first_number=frames.start)
 
+    @property
+    def file_name(self) -> str:
+        """Empty for a folder or a pattern."""
+        return "" if self.names and self.names[0] != self.path.name else self.path.name
+
     def has_own_alpha(self) -> bool:
         """FFmpeg gives every GIF an alpha channel, so a GIF is read until a frame is found that uses it."""
         if self.codec != "gif":

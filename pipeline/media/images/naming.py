@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from reelmend.errors import InputError
@@ -28,7 +28,7 @@ IMAGE_CODECS = {
 }
 
 _DIGITS = re.compile(r"([0-9]+)")
-_FIELD = re.compile(r"%%|%(0?[0-9]{1,2})?d")
+_FIELD = re.compile(r"%%|%(0[0-9]{1,2}|1?[0-9])?d")  # from %20 on it is a URL's escape, as in my%20dog.jpg
 
 
 class FilePattern(NamedTuple):
@@ -52,6 +52,12 @@ class FilePattern(NamedTuple):
     def matches(self, name: str) -> bool:
         digits = name[len(self.before) : len(name) - len(self.after)]
         return bool(_DIGITS.fullmatch(digits)) and self.name(int(digits)) == name
+
+
+def output_pattern(name: str, source: str) -> FilePattern | None:
+    """The pattern in an output's name. What it takes over from the name of the file `source` is only letters."""
+    stem = PurePath(source).stem
+    return FilePattern.parse(name) if FilePattern.parse(name.removeprefix(stem)) else None
 
 
 def codec_of(name: str) -> str | None:

@@ -21,7 +21,7 @@ from reelmend.media.fingerprint import stable_repr
 from reelmend.media.frame import Frame, Repair
 from reelmend.media.images import FORMATS, identify, jpeg
 from reelmend.media.images.format import ImageFormat, ImageToWrite
-from reelmend.media.images.naming import FilePattern, codec_of, frame_numbers
+from reelmend.media.images.naming import FilePattern, codec_of, frame_numbers, output_pattern
 from reelmend.media.images.sequence import ImageSequence
 from reelmend.media.pixel_formats import PixelFormat, pixel_format, planar_name
 from reelmend.media.read.video import Video
@@ -36,7 +36,7 @@ _DRY_RUN_SIDE = 16  # pixels: one 4:2:0 JPEG block
 
 class ImageOutput:
     def __init__(self, clip: Source, path: Path, encoding: Encoding) -> None:
-        pattern, is_one = FilePattern.parse(path.name), codec_of(path.name) is not None
+        pattern, is_one = output_pattern(path.name, clip.file_name), codec_of(path.name) is not None
         self.is_sequence = bool(pattern) or not is_one
         self.folder = path.parent if is_one else path
         self._clip, self._options = clip, encoding.options

@@ -203,3 +203,14 @@ def test_the_summary_names_the_flag_when_a_video_has_grown(capsys):
     for flags, is_advised in (([], True), (["--crf", "10"], False)):
         assert run(["restore", "web.h264", "out.mp4", "--box", BOX, "--overwrite", *flags]) == 0
         assert ("--bitrate source" in capsys.readouterr().err) == is_advised
+
+
+def test_a_percent_sign_in_a_photo_s_name_makes_no_pattern(tmp_path):
+    names = ["50%discount.png", "my%20dog.png", "take%03d.webp"]
+    for name in names:
+        write_folder(tmp_path / "odd", blotted(panning_pictures(1)), name)
+    assert run(["batch", str(tmp_path / "odd"), "--into", str(tmp_path / "clean"), "--box", BOX, "--workers", "1"]) == 0
+    assert names_in(tmp_path / "clean") == [".reelmend-batch", *names]
+    for name, written in {"your%20dog.png": "your%20dog.png", "my%20dog%02d.png": "my%20dog20.png"}.items():
+        assert run(["restore", str(tmp_path / "odd" / names[1]), str(tmp_path / name), "--box", BOX]) == 0
+        assert (tmp_path / written).is_file()

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from reelmend.errors import InputError
-from reelmend.media.encode.rate_control import frame_budgets, has_bit_rate
+from reelmend.media.encode.rate_control import frame_budgets
 from reelmend.media.probe import open_clip
 from reelmend.settings.values import bit_rate
 from tests.pipeline.media.synthetic import assert_close, decode, make_frames, make_video, packets, rewrite, scene
@@ -38,7 +38,7 @@ def test_an_animation_s_own_rate_is_that_of_its_frames(tmp_path):
     first, *rest = (grainy(number, (96, 64), "rgb24").to_image() for number in range(12))
     first.save(source := tmp_path / "in.webp", save_all=True, append_images=rest, duration=40)
     clip = open_clip(source)
-    assert has_bit_rate(clip)
+    assert rewrite(source, tmp_path / "out.mp4", bitrate="source").path.stat().st_size < 1.3 * source.stat().st_size
     assert frame_budgets(clip, "source").sum() == pytest.approx(source.stat().st_size, rel=0.02)
     assert np.array_equal(frame_budgets(clip.excerpt(range(3, 6)), "source"), frame_budgets(clip, "source")[3:6])
 
