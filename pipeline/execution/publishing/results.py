@@ -112,6 +112,6 @@ def _mask_names(clip: Clip) -> list[str]:
 
 def _is_report(path: Path) -> bool:
     """An earlier report is a log, and may be replaced."""
-    with suppress(OSError, ValueError, TypeError, KeyError), path.open("rb") as file:
-        return file.read(1) == b"{" and bool(json.loads(b"{" + file.read())["reelmend"])
+    with suppress(OSError, ValueError), path.open("rb") as file:
+        return file.read(1) == b"{" and json.loads(b"{" + file.read()).keys() >= {"reelmend", "frames", "seconds"}
     return False

@@ -108,6 +108,12 @@ def test_a_device_s_name_is_never_replaced(tmp_path, monkeypatch, capsys):
     assert (devices / "stdout").is_symlink()
 
 
+def test_only_an_earlier_report_is_replaced_unasked(tmp_path):
+    (tmp_path / "mine.json").write_text('{"reelmend": {"mask": "mask.png"}}')
+    for number, (name, status) in enumerate([("r.json", 0), ("r.json", 0), ("mine.json", 2)]):
+        assert run(f"detect in.mkv masks{number} --box {BOX} --report {name}".split()) == status
+
+
 def test_a_link_to_the_input_is_not_written_through(tmp_path):
     (tmp_path / "alias.mkv").symlink_to("in.mkv")
     assert run(["restore", "alias.mkv", "in.mkv", "--mask", "mask.png", "--overwrite"]) == 2
