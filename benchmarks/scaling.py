@@ -174,7 +174,7 @@ def analysis(folder: Path) -> None:
             mask = {"mask": (str(path.with_suffix(".png")),)} if "track" in settings else {}
             runner, began = _TimedRunner(), time.process_time()
             with single_threaded_libraries():
-                survey = ParallelSurvey(open_clip(path), runner, Observer(), folder / f"{label}-{frames}")
+                survey = ParallelSurvey(open_clip(path), runner, Observer(), folder)
                 study_restorer(survey, Options(**mask, **settings), range(frames))
             total = time.process_time() - began
             least = total - sum(sum(seconds) - max(seconds, default=0) for _, seconds in runner.passes)

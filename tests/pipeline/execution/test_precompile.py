@@ -27,7 +27,9 @@ def first_job_on_two_cores(monkeypatch):
     monkeypatch.setattr("dask.system.CPU_COUNT", 2)
 
 
-def test_the_other_process_starts_with_the_first_compilation_and_runs_the_fill():
+def test_the_other_process_starts_with_the_first_compilation_and_runs_the_fill(tmp_path, monkeypatch):
+    (tmp_path / "numpy.py").write_text("raise SystemExit(1)")  # a user's file, which must not shadow a module
+    monkeypatch.chdir(tmp_path)
     with precompile.precompiling(LAYOUT, FillSettings()):
         assert not compilers()
         compile_something()
