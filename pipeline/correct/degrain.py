@@ -13,7 +13,7 @@ import numpy as np
 
 from reelmend.correct.align import for_chroma, vectors_to
 from reelmend.correct.dct import add_block, add_strip, transform_block, transform_strip
-from reelmend.correct.grain import Grain, Reference, measure_grain
+from reelmend.correct.grain import Grain, Neighbour, measure_grain
 from reelmend.correct.planes import PAD
 from reelmend.correct.warp import warp_block_row
 from reelmend.correct.window import Picture
@@ -54,7 +54,7 @@ def degrained(
     for index, (plane, area) in enumerate(zip(picture.planes, picture.areas, strict=True)):
         shift = picture.source.layout.shift(index)
         references = [
-            Reference(other.planes[index], for_chroma(to_other, plane, shift))
+            Neighbour(other.planes[index], for_chroma(to_other, plane, shift))
             for other, to_other in zip(neighbours, vectors, strict=True)
         ]
         if (grain := measure_grain(plane, references[0] if references else None, area)) is None:
@@ -66,7 +66,7 @@ def degrained(
     return planes, measured
 
 
-def _filtered(plane: np.ndarray, references: Sequence[Reference], grain: Grain) -> np.ndarray:
+def _filtered(plane: np.ndarray, references: Sequence[Neighbour], grain: Grain) -> np.ndarray:
     spares = [plane] * (_REFERENCES - len(references))  # a tuple of one length needs one compiled kernel
     others = (*(reference.plane for reference in references), *spares)
     vectors = np.array([reference.vectors for reference in references], np.float32, ndmin=4)[: len(references)]

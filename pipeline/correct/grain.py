@@ -36,14 +36,14 @@ class Grain(NamedTuple):
         return float(np.sqrt(self.spectrum.mean()))
 
 
-class Reference(NamedTuple):
+class Neighbour(NamedTuple):
     """A neighbour's padded plane, and the vectors that lead to it."""
 
     plane: np.ndarray
     vectors: np.ndarray
 
 
-def measure_grain(plane: np.ndarray, nearest: Reference | None, area: Box) -> Grain | None:
+def measure_grain(plane: np.ndarray, nearest: Neighbour | None, area: Box) -> Grain | None:
     """None if the plane has no grain to measure. With no neighbour, the flattest blocks count as grain."""
     corners = _sampled_corners(area)
     own = other = fetch_blocks(plane, corners.astype(np.float64)) @ _BLOCK_DCT
