@@ -13,6 +13,8 @@ from reelmend.motion.cuts import THUMBNAIL_PIXELS, is_scene_cut, make_thumbnail
 LOOK_BACK = 12  # frames before the current one that a detector may still ask about
 
 _MAX_FLOW_PIXELS = 200_000  # chosen for speed
+# Beyond this, patches overlap less. That halves the time, and the picture that the flow predicts errs 5% more.
+_MAX_DENSE_PIXELS, _DENSE_STRIDE, _SPARSE_STRIDE = 1_200_000, 4, 6
 _MIN_SIDE = 32  # pixels; DIS refuses pictures that are not much larger than its patches
 
 
@@ -23,8 +25,8 @@ class Motion:
         self.scale = octave_factor(layout.box.shape, _MAX_FLOW_PIXELS)
         self._size = working_size(layout, _MAX_FLOW_PIXELS)
         self._thumbnail_size = working_size(layout, THUMBNAIL_PIXELS)
-        self._dis = cv2.DISOpticalFlow.create(cv2.DISOpticalFlow_PRESET_ULTRAFAST)
-        self._dis.setFinestScale(1)
+        self._dis = _estimator(_SPARSE_STRIDE if layout.width * layout.height > _MAX_DENSE_PIXELS else _DENSE_STRIDE)
+        self._thumbnail_dis = _estimator(_DENSE_STRIDE)
         self._small: dict[int, np.ndarray] = {}
         self._thumbnails: dict[int, np.ndarray] = {}
         self._flows: dict[tuple[int, int], np.ndarray] = {}
@@ -51,7 +53,7 @@ class Motion:
         """Whether two adjacent frames belong to different shots."""
         pair = earlier.number, later.number
         if pair not in self._cuts:
-            self._cuts[pair] = is_scene_cut(self._thumbnail(earlier), self._thumbnail(later), self._dis)
+            self._cuts[pair] = is_scene_cut(self._thumbnail(earlier), self._thumbnail(later), self._thumbnail_dis)
         return self._cuts[pair]
 
     def forget_before(self, number: int) -> None:
@@ -65,6 +67,13 @@ class Motion:
         if frame.number not in self._thumbnails:
             self._thumbnails[frame.number] = make_thumbnail(frame.luma8, self._thumbnail_size)
         return self._thumbnails[frame.number]
+
+
+def _estimator(patch_stride: int) -> cv2.DISOpticalFlow:
+    estimator = cv2.DISOpticalFlow.create(cv2.DISOpticalFlow_PRESET_ULTRAFAST)
+    estimator.setFinestScale(1)
+    estimator.setPatchStride(patch_stride)
+    return estimator
 
 
 def working_size(layout: Layout, max_pixels: int) -> Size:

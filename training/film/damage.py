@@ -38,6 +38,11 @@ def as_scanned(chance: Chance, shot: np.ndarray) -> np.ndarray:
     return np.array([cv2.imdecode(cv2.imencode(".jpg", each, quality)[1], cv2.IMREAD_GRAYSCALE) for each in pictures])
 
 
+def as_published(chance: Chance, pictures: np.ndarray) -> np.ndarray:
+    """Some scans are met only as a copy that was compressed hard."""
+    return _through_h264(pictures, chance.whole(22, 31)) if chance.odds(0.15) else pictures
+
+
 def _through_h264(pictures: np.ndarray, quantiser: int) -> np.ndarray:
     encoder, decoder = av.CodecContext.create("libx264", "w"), av.CodecContext.create("h264", "r")
     encoder.height, encoder.width = pictures.shape[1:]
@@ -52,10 +57,12 @@ def _through_h264(pictures: np.ndarray, quantiser: int) -> np.ndarray:
 
 def with_dirt(chance: Chance, shot: np.ndarray) -> np.ndarray:
     """Marks that last one frame. Each shot has its own mix of kinds, tones and sharpness."""
-    usual_counts = {_speck: 30, _rain: 12, _blotch: 5, _flake: 1.5, _hair: 1.5, _dropout: 3}
-    odds = {_speck: 0.85, _rain: 0.55, _blotch: 0.6, _flake: 0.35, _hair: 0.4, _dropout: 0.12}
+    usual_counts = {_speck: 30, _spatter: 2, _rain: 12, _blotch: 5, _flake: 2.5, _hair: 1.5, _dropout: 3}
+    odds = {_speck: 0.8, _spatter: 0.25, _rain: 0.5, _blotch: 0.6, _flake: 0.45, _hair: 0.4, _dropout: 0.12}
     amount = chance.log_uniform(0.12, 3)
     counts = {kind: amount * count * chance.odds(odds[kind]) for kind, count in usual_counts.items()}
+    if chance.odds(0.2):  # so blotched that the neighbours' dirt often lies beside a frame's own
+        counts |= {kind: chance.uniform(0.7, 3) * usual_counts[kind] for kind in (_blotch, _flake, _hair)}
     tones, bright_share = (chance.uniform(190, 255), chance.uniform(0, 45)), chance.pick([0.1, 0.5, 0.9], [1, 2, 1])
     softness, halo = chance.log_uniform(0.45, 1.1) * chance.pick([1, 2], [5, 1]), chance.pick([0, 0.5], [4, 1])
     dirty, shape = shot.copy(), shot.shape[1:]
@@ -70,12 +77,22 @@ def with_dirt(chance: Chance, shot: np.ndarray) -> np.ndarray:
                 opacity *= (1 + 0.2 * smooth_noise(chance, shape, 5)).clip(0, 1)
             change = opacity * (tone - picture)
             picture += change + halo * (change - blur(change, 1.5))  # a scanner's sharpening
+    if chance.odds(0.15):  # a temporal noise reducer or a standards converter leaves ghosts in the neighbours
+        marks, (after, before) = dirty - shot, chance.uniform(0, 0.35, 2) * (1, chance.odds(0.5))
+        dirty[1:] += after * marks[:-1]
+        dirty[:-1] += before * marks[1:]
     return dirty.clip(0, 255)
 
 
 def _speck(chance: Chance, canvas: np.ndarray, place: np.ndarray) -> None:
     points = place + np.cumsum(chance.normal(0, chance.log_uniform(0.3, 2), (chance.whole(2, 3), 2)), axis=0)
     draw_line(canvas, points, chance.log_uniform(25, 255), chance.pick([1, 2, 3], [5, 3, 1]))
+
+
+def _spatter(chance: Chance, canvas: np.ndarray, place: np.ndarray) -> None:
+    """Specks close together."""
+    for offset in chance.normal(0, chance.log_uniform(2, 14), (chance.whole(3, 14), 2)):
+        _speck(chance, canvas, place + offset)
 
 
 def _rain(chance: Chance, canvas: np.ndarray, place: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""Fit the dust detector's three models in turn, each on what the one before it leaves."""
+"""Fit the dust detector's four models in turn, each on what the one before it leaves."""
 
 import math
 from collections.abc import Iterator
@@ -11,8 +11,10 @@ import numpy as np
 from reelmend.masks.dust import network
 from reelmend.masks.dust.align import BORDER, INSIDE, make_pyramid
 from reelmend.masks.dust.classify import Blobs, find_suspects, measure_blobs
-from reelmend.masks.dust.detect import Aligned, align_neighbours, find_blotches, salience_outside
+from reelmend.masks.dust.detect import Aligned, align_neighbours, find_blotches, gather_evidence
+from reelmend.masks.dust.pixels import Evidence
 from reelmend.masks.dust.regions import Regions, find_regions
+from reelmend.masks.dust.seeds import describe_peaks, find_seeds
 from reelmend.masks.neighbours import Neighbourhood, View
 from reelmend.masks.perceptron import Layers, affine, log_odds
 from reelmend.media.frame import Frame, Layout
@@ -23,10 +25,12 @@ from training.overlays.chance import Chance
 
 _SHAPE, _LARGE_SHAPE = (240, 336), (320, 432)  # the second is halved for the working size, as HD is
 _DIRT_SHARE = 0.5  # of a blob's difference from its references that must be dirt, for it to be dirt
+_FAINT_CODES = 8  # a speck of this contrast weighs as much as a false peak
 _VISIBLE_CODES = 1.5  # from which dirt touches a pixel
+_ENERGY_POWER = 0.6  # a blob weighs its energy to this power; at 1, the few largest would decide all
 _CHANNELS = 24
 _BATCH_PIXELS = 2048
-_MAX_SAMPLE_PIXELS = 4000  # so that a few busy scenes do not outweigh the rest
+_MAX_SAMPLE_PIXELS, _MAX_SAMPLE_PEAKS = 4000, 300  # so that a few busy scenes do not outweigh the rest
 _FALSE_ALARM_WEIGHT = 1.5
 _CHANGE_WEIGHT, _ERROR_WEIGHT = 1.0, 0.1  # of these losses, against the cross-entropy
 
@@ -46,14 +50,14 @@ class Region(NamedTuple):
 
 
 def make_sample(chance: Chance, material: Material) -> Sample:
-    clean = damage.with_grain(chance, shoot(chance, material, 3, chance.pick([_SHAPE, _LARGE_SHAPE], [6, 1])))
+    clean = damage.with_grain(chance, shoot(chance, material, 3, chance.pick([_SHAPE, _LARGE_SHAPE], [4, 1])))
     dirty = damage.with_dirt(chance, clean) if chance.odds(0.8) else clean
     if chance.odds(0.15):  # film that runs sideways
         clean, dirty = (np.ascontiguousarray(each.swapaxes(1, 2)) for each in (clean, dirty))
     layout, target = Layout(*clean.shape[:0:-1], "grey"), chance.pick([1, 0], [9, 1])
     views = [
         View(Frame(number, layout, (picture,)), make_pyramid(picture, math.prod(_SHAPE)), False, False)
-        for number, picture in enumerate(damage.as_scanned(chance, dirty))
+        for number, picture in enumerate(damage.as_published(chance, damage.as_scanned(chance, dirty)))
     ]
     near = Neighbourhood(views[target].frame, views[target], views[:target], views[target + 1 :])
     return Sample(align_neighbours(near, Motion(layout)), np.pad(np.float16(dirty[target] - clean[target]), BORDER))
@@ -63,13 +67,13 @@ def fit_blobs(chance: Chance, samples: list[Sample]) -> None:
     measured = [measure_blobs(sample.aligned.working, sample.aligned.is_one_sided) for sample in samples]
     labels, weights = zip(*map(_judge_blobs, measured, samples), strict=True)
     table = (np.concatenate(column) for column in ([blobs.features for blobs in measured], labels, weights))
-    fitting.save("blob_screen", fitting.fit_classifier(chance, *table, width=32, steps=20_000))
+    fitting.save("blob_screen", fitting.fit_classifier(chance, *table, width=48, steps=30_000))
     rows = []
     for blobs, (aligned, _), is_dirt, weight in zip(measured, samples, labels, weights, strict=True):
         suspects = find_suspects(blobs, log_odds("blob_screen", blobs.features), aligned.working, aligned.is_one_sided)
         rows.append((suspects.features, is_dirt[suspects.indices], weight[suspects.indices]))
     table = map(np.concatenate, zip(*rows, strict=True))
-    fitting.save("blob", fitting.fit_classifier(chance, *table, width=32, steps=10_000))
+    fitting.save("blob", fitting.fit_classifier(chance, *table, width=48, steps=20_000))
 
 
 def _judge_blobs(blobs: Blobs, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +87,25 @@ def _judge_blobs(blobs: Blobs, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         for values in (change[inside[INSIDE]], spike)
     )
     is_dirt = explained > _DIRT_SHARE * energy
-    return is_dirt, np.sqrt(energy) * np.where(is_dirt, 1, _FALSE_ALARM_WEIGHT)
+    return is_dirt, energy**_ENERGY_POWER * np.where(is_dirt, 1, _FALSE_ALARM_WEIGHT)
+
+
+def fit_speck_screen(chance: Chance, samples: list[Sample]) -> None:
+    rows = []
+    for sample in samples:
+        evidence = _evidence(sample)
+        pixels, features = describe_peaks(evidence)
+        chosen = chance.permutation(len(pixels))[:_MAX_SAMPLE_PEAKS]
+        # A peak may lie a pixel off its speck. A bold speck that is turned away here is lost, so it weighs more.
+        nearby = cv2.dilate(np.abs(sample.change, dtype=np.float32), None).ravel()[pixels[chosen]]
+        is_dirt = nearby > 2 * _VISIBLE_CODES
+        rows.append((features[chosen], is_dirt, np.where(is_dirt, np.sqrt(nearby / _FAINT_CODES), 1)))
+    table = map(np.concatenate, zip(*rows, strict=True))
+    fitting.save("speck_screen", fitting.fit_classifier(chance, *table, width=32, steps=20_000))
+
+
+def _evidence(sample: Sample) -> Evidence:
+    return gather_evidence(sample.aligned, find_blotches(sample.aligned, 0.5, 1))
 
 
 def fit_specks(chance: Chance, samples: list[Sample], steps: int) -> None:
@@ -115,9 +137,8 @@ def fit_specks(chance: Chance, samples: list[Sample], steps: int) -> None:
 
 
 def _regions(chance: Chance, sample: Sample) -> Iterator[Region]:
-    blotches = find_blotches(sample.aligned, 0.5, 1)
-    change = sample.change.astype(np.float32)
-    batches = list(find_regions(sample.aligned.full, salience_outside(sample.aligned, blotches), blotches.scores))
+    evidence, change = _evidence(sample), sample.change.astype(np.float32)
+    batches = list(find_regions(evidence, find_seeds(evidence)))
     share = _MAX_SAMPLE_PIXELS / max(1, sum(len(batch.pixels) for batch in batches))
     for batch in batches:
         for span in (slice(*ends) for ends in pairwise(batch.starts) if chance.odds(share)):

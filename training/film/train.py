@@ -18,7 +18,7 @@ def main() -> None:
     parser.add_argument("videos", nargs="+", type=Path, help="clean footage")
     parser.add_argument("--models", nargs="+", choices=_MODELS, default=_MODELS, help="specks depend on blobs")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--dust-shots", type=int, default=4000)
+    parser.add_argument("--dust-shots", type=int, default=5000)
     parser.add_argument("--scratch-shots", type=int, default=2000)
     parser.add_argument("--steps", type=int, default=25_000, help="for the speck network")
     options = parser.parse_args()
@@ -35,6 +35,7 @@ def main() -> None:
         if "blobs" in options.models:
             dust.fit_blobs(for_blobs, samples)
         if "specks" in options.models:
+            dust.fit_speck_screen(for_specks, samples)
             dust.fit_specks(for_specks, samples, options.steps)
     if "scratches" in options.models:
         shots = chances(2, options.scratch_shots)

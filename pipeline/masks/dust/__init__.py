@@ -2,11 +2,12 @@
 
 `align` warps the neighbours onto a picture, and `spikes` compares them with it. `features` grows the strong spikes
 into blobs, `classify` judges those with the help of `trajectories`, and `outline` masks the blotches among them. What
-is left goes to `regions` and the `network`, whose answers `specks` subtracts. `detect` joins these steps.
+is left goes by way of `seeds` and `regions` to the `network`, whose answers `specks` subtracts. `pixels` gives those
+models their inputs, and `detect` joins the steps.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, repeat
 
 import numpy as np
@@ -43,6 +44,7 @@ class DustDetector:
     is_lossy: bool
     by_fields: bool
     reach = _RADIUS
+    fill_reach = 3  # frames: dirt is in none of its neighbours, which may be repeats
 
     def may_mark(self, frame_count: int) -> np.ndarray:
         return np.ones(frame_count, bool)
@@ -50,30 +52,42 @@ class DustDetector:
     def stream(
         self, frames: Iterator[Frame], motion: Motion, known: Iterator[Damage] | None = None
     ) -> Iterator[Damage]:
-        """`known` is each frame's other damage, in which no speck is sought."""
+        """`known` is each frame's other damage. Dirt is sought in the picture that its estimates give."""
         own, *branches = tee(frames, 3 if self.by_fields else 2)
+        knowns = tee(known or repeat(()), len(branches))
         if self.by_fields:
-            streams = [self._find_in_fields(branch, parity) for parity, branch in enumerate(branches)]
+            streams = list(map(self._find_in_fields, branches, knowns, range(2)))
         else:
-            streams = [self._find(branches[0], motion, known or repeat(()))]
+            streams = [self._find(branches[0], knowns[0], motion)]
         for frame in own:
-            if known and self.by_fields:
-                next(known)  # it is of whole frames, and would pile up
             found = [next(stream) for stream in streams]
             holes = [speck_hole(speck, frame) for _, specks in found for speck in specks]
             yield confined(holes + [hole for blotches, _ in found for hole in blotches], self.within)
 
-    def _find(self, frames: Iterator[Frame], motion: Motion, known: Iterator[Damage]) -> Iterator[_Dirt]:
+    def _find(self, frames: Iterator[Frame], known: Iterator[Damage], motion: Motion) -> Iterator[_Dirt]:
         margin = 2 if self.is_lossy else 1  # pixels, for a soft edge and for ringing
         sensitivity = self.sensitivity + _FIELD_SENSITIVITY * self.by_fields
-        for near in neighbourhoods(frames, motion, _RADIUS, lambda frame: make_pyramid(frame.luma8)):
+        known, ahead = tee(known, 2)
+        for near in neighbourhoods(frames, motion, _RADIUS, lambda frame: make_pyramid(_luma(frame, next(ahead)))):
             aligned, holes = align_neighbours(near, motion), next(known)
             yield find_dirt(aligned, sensitivity, margin, holes) if aligned else ([], [])
 
-    def _find_in_fields(self, frames: Iterator[Frame], parity: int) -> Iterator[_Dirt]:
+    def _find_in_fields(self, frames: Iterator[Frame], known: Iterator[Damage], parity: int) -> Iterator[_Dirt]:
         first = next(frames)
         motion = Motion(field_layout(first.layout, parity))
-        fields = (luma_field(frame, parity) for frame in chain([first], frames))
-        for number, dirt in enumerate(self._find(fields, motion, repeat(())), start=first.number):
+        fields = (luma_field(frame, _luma(frame, next(known)), parity) for frame in chain([first], frames))
+        for number, dirt in enumerate(self._find(fields, repeat(()), motion), start=first.number):
             motion.forget_before(number - LOOK_BACK)
             yield weave(*dirt, parity)
+
+
+def _luma(frame: Frame, known: Damage) -> np.ndarray:
+    """The frame's 8-bit luma, with the estimates written in. They must be of every plane that it is made from."""
+    luma = frame.luma8.copy() if known else frame.luma8
+    for hole in known:
+        if estimate := hole.estimate:
+            inside = hole.box.slices_in(estimate.box)
+            layout = replace(frame.layout, width=hole.box.width, height=hole.box.height)
+            planes = tuple(layout.from_unit(values[inside]) for values in estimate.values if values is not None)
+            np.copyto(luma[hole.box.slices], Frame(frame.number, layout, planes).luma8, where=hole.mask)
+    return luma

@@ -30,7 +30,7 @@ _GAIN_RANGE = 0.5, 2
 class Pyramid(NamedTuple):
     """One picture, as it is kept for its neighbours."""
 
-    luma: np.ndarray
+    luma: np.ndarray  # with the `BORDER`
     scale: int  # its pixels along each side of a working pixel
     levels: list[np.ndarray]  # padded planes for block flow, from the working size down
 
@@ -45,35 +45,38 @@ class Triplet(NamedTuple):
 
 def make_pyramid(luma: np.ndarray, max_working_pixels: int = _MAX_WORKING_PIXELS) -> Pyramid:
     scale = octave_factor(luma.shape, max_working_pixels)
-    levels = [shrink(luma, scale)]
+    levels = [_shrink(luma, scale)]
     while len(levels) < _FLOW_LEVELS:
-        levels.append(shrink(levels[-1], 2))
-    return Pyramid(luma, scale, [padded.pad_plane(level) for level in levels])
+        levels.append(_shrink(levels[-1], 2))
+    return Pyramid(_with_border(luma), scale, [padded.pad_plane(level) for level in levels])
 
 
-def align(target: View[Pyramid], references: list[View[Pyramid]], motion: Motion) -> tuple[Triplet, Triplet]:
-    """The triplet at full size, and at the working size."""
+def align(target: View[Pyramid], references: list[View[Pyramid]], motion: Motion) -> list[Triplet]:
+    """The triplet at full size, and at each octave down to the working size."""
     own = target.digest
     templates = [make_templates(level, _all_blocks(padded.interior(level).shape)) for level in own.levels]
-    pictures = [own.luma]
-    for reference in references:
-        vectors = _refine_flow(templates, reference.digest, scene_flow(target, reference, motion))
-        pictures.append(_compensate(reference.digest, own, vectors))
-    full = _with_border(pictures)
-    return full, full if own.scale == 1 else _with_border([shrink(picture, own.scale) for picture in pictures])
+    warped = (
+        _compensate(other.digest, own, _refine_flow(templates, other.digest, scene_flow(target, other, motion)))
+        for other in references
+    )
+    octaves = [Triplet(own.luma, *warped)]
+    while 1 << len(octaves) <= own.scale:
+        octaves.append(Triplet(*(_with_border(_shrink(picture[INSIDE], 2)) for picture in octaves[-1])))
+    return octaves
 
 
-def shrink(picture: np.ndarray, factor: int) -> np.ndarray:
+def _shrink(picture: np.ndarray, factor: int) -> np.ndarray:
     """By octaves, which OpenCV does fastest. An odd last row or column is doubled."""
     if factor == 1:
         return picture
     if picture.shape[0] % 2 or picture.shape[1] % 2:
         picture = cv2.copyMakeBorder(picture, 0, picture.shape[0] % 2, 0, picture.shape[1] % 2, cv2.BORDER_REPLICATE)
-    return shrink(downscale(picture, 2), factor // 2)
+    return _shrink(downscale(picture, 2), factor // 2)
 
 
-def _with_border(pictures: list[np.ndarray]) -> Triplet:
-    return Triplet(*(cv2.copyMakeBorder(each, BORDER, BORDER, BORDER, BORDER, cv2.BORDER_REFLECT) for each in pictures))
+def _with_border(picture: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """`picture` may be the inside of `out`, and is then not copied."""
+    return cv2.copyMakeBorder(picture, BORDER, BORDER, BORDER, BORDER, cv2.BORDER_REFLECT, out)
 
 
 @lru_cache(maxsize=4 * _FLOW_LEVELS)
@@ -92,14 +95,12 @@ def _refine_flow(templates: list[BlockTemplates], reference: Pyramid, coarse: np
 
 def _compensate(reference: Pyramid, target: Pyramid, vectors: np.ndarray) -> np.ndarray:
     """Warp `reference` by the blocks' `vectors`, and light it like `target`."""
-    (height, width), scale = target.luma.shape, target.scale
     gain, offsets = _measure_flicker(_block_means(reference, vectors), _block_means(target, np.zeros_like(vectors)))
-    grid = scale * vectors.shape[1], scale * vectors.shape[0]
-    border = padded.BORDER
-    source = cv2.copyMakeBorder(reference.luma, border, border, border, border, cv2.BORDER_REPLICATE)
-    warped = np.empty((SIDE * grid[1], SIDE * grid[0]), np.uint8)
-    _warp_blocks(source, cv2.resize(scale * vectors, grid), np.float32(gain), cv2.resize(offsets, grid), warped)
-    return warped[:height, :width]
+    grid = target.scale * vectors.shape[1], target.scale * vectors.shape[0]
+    vectors, offsets = cv2.resize(target.scale * vectors, grid), cv2.resize(offsets, grid)
+    warped = np.empty_like(target.luma)
+    _warp_blocks(reference.luma, vectors, np.float32(gain), offsets, warped)
+    return _with_border(warped[INSIDE], warped)
 
 
 def _block_means(picture: Pyramid, vectors: np.ndarray) -> np.ndarray:
@@ -125,12 +126,13 @@ def _measure_flicker(reference_means: np.ndarray, target_means: np.ndarray) -> t
 def _warp_blocks(
     source: np.ndarray, vectors: np.ndarray, gain: np.float32, offsets: np.ndarray, out: np.ndarray
 ) -> None:
-    """Bicubic sampling of each 8×8 block of `out` from a padded `source`, with a gain and the block's offset."""
-    stride, width = source.shape[1], out.shape[1]
-    filtered, strip = np.empty((SIDE + 3, SIDE), np.float32), np.empty(SIDE * width, np.float32)
-    for row in range(len(vectors)):
-        for column in range(vectors.shape[1]):
-            x, y = SIDE * column + vectors[row, column, 0], SIDE * row + vectors[row, column, 1]
+    """Bicubic sampling of each 8×8 block inside `out` from `source`, with a gain and the block's offset."""
+    stride, shift = source.shape[1], BORDER - padded.BORDER
+    rows, columns = (len(out) - 2 * BORDER + SIDE - 1) // SIDE, (stride - 2 * BORDER + SIDE - 1) // SIDE
+    filtered, strip = np.empty((SIDE + 3, SIDE), np.float32), np.zeros(SIDE * stride, np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            x, y = SIDE * column + shift + vectors[row, column, 0], SIDE * row + shift + vectors[row, column, 1]
             start, fraction_x, fraction_y = padded.block_address(source.shape, x - 1, y - 1)
             across, down = padded.cubic_taps(fraction_x), padded.cubic_taps(fraction_y)
             for line in range(SIDE + 3):
@@ -142,7 +144,7 @@ def _warp_blocks(
                 value = zeros() + (offsets[row, column] + 0.5)
                 for tap in range(4):
                     value += load(filtered, (line + tap) * SIDE) * down[tap]
-                store(strip, line * width + SIDE * column, value)
-        samples = out.reshape(len(vectors), -1)[row]
+                store(strip, line * stride + BORDER + SIDE * column, value)
+        samples = out.ravel()[(BORDER + SIDE * row) * stride :]
         for index in range(len(strip)):
             samples[index] = min(max(np.int32(strip[index]), np.int32(0)), np.int32(255))

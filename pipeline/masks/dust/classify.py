@@ -21,10 +21,10 @@ _SUSPECT_ODDS, CERTAIN_ODDS = -1.5, 3  # from the first classifier
 _MATCHED_SHARE = 0.7  # of its contrast: a blob whose body SAD is lower than this is picture
 _NEARBY_RADIUS = 40
 _PEER_SHARE = 0.25  # of a blob's energy: certain dirt with more than this counts as its peer
-_COUNTING_AREA = 80_000  # pixels; densities are counts in a picture of this size
+COUNTING_AREA = 80_000  # pixels; densities are counts in a picture of this size
 _MEASURES = (
     *("peak", "area", "spike", "reference_difference", "halo_spike", "contrast", "edge_contrast"),
-    *("robust_peak", "local_rms", "tone_deviation"),
+    *("robust_peak", "local_rms", "local_difference", "tone_deviation"),
 )
 
 
@@ -65,14 +65,12 @@ def measure_blobs(triplet: Triplet, is_one_sided: bool) -> Blobs:
 
 def find_suspects(blobs: Blobs, screening: np.ndarray, triplet: Triplet, is_one_sided: bool) -> Suspects:
     is_suspect = screening > _SUSPECT_ODDS
-    suspects, per_area = blobs.records[is_suspect], _COUNTING_AREA / blobs.labels[INSIDE].size
+    suspects, per_area = blobs.records[is_suspect], COUNTING_AREA / blobs.labels[INSIDE].size
     is_straight, is_moving = find_trajectories(triplet, suspects, is_one_sided)
     nearby, anywhere = _count_lookalikes(suspects, blobs.records[~is_suspect])
     is_certain = (screening[is_suspect] > CERTAIN_ODDS) & ~is_moving
     other_dirt = np.count_nonzero(is_certain) - is_certain
-    # Fine dirt, however dense, is no sign that a dancer's foot is a blotch.
-    energies = _energies(suspects)
-    peers = np.count_nonzero(energies[is_certain] > _PEER_SHARE * energies[:, None], axis=1) - is_certain
+    energies, peers = _energies(suspects), count_peers(suspects, is_certain)
     counts = nearby, per_area * anywhere, per_area * other_dirt, peers, per_area * np.count_nonzero(~is_suspect)
     activity = _activity_nearby(suspects, blobs.records[~is_suspect]) / energies
     context = feature_table([screening[is_suspect], is_straight, is_moving, *map(np.log1p, (*counts, activity))])
@@ -87,6 +85,12 @@ def score_blobs(blobs: Blobs, triplet: Triplet, is_one_sided: bool) -> tuple[np.
     is_moving = np.zeros(len(scores), bool)
     is_moving[suspects.indices] = suspects.is_moving
     return scores, is_moving
+
+
+def count_peers(blobs: np.ndarray, is_certain: np.ndarray) -> np.ndarray:
+    """The certain dirt that is about as bold as each. Fine dirt is no sign that a dancer's foot is a blotch."""
+    energies = _energies(blobs)
+    return np.count_nonzero(energies[is_certain] > _PEER_SHARE * energies[:, None], axis=1) - is_certain
 
 
 def _count_lookalikes(suspects: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

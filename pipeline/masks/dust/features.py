@@ -30,6 +30,7 @@ BLOB = np.dtype(
         ("edge_contrast", np.float64),  # across the boundary itself
         ("robust_peak", np.float64),  # the peak against all of the 5×5 pixels around it in both references
         ("local_rms", np.float64),  # of the references' difference, far around the blob
+        ("local_difference", np.float64),  # the squared mean root of the same, which their own dirt hardly raises
         ("tone", np.float64),  # the body's luma
         ("tone_deviation", np.float64),  # its mean absolute deviation
     ]
@@ -89,7 +90,7 @@ def _measure_blobs(
             for reference in range(2):
                 _full_search(triplet.target, triplet.second if reference else triplet.first, stride, points, sads)
                 _record_best_matches(sads, blob, reference)
-            blob["local_rms"] = _local_rms(triplet, stride, blob)
+            _measure_surround(triplet, stride, blob)
         _measure_body(triplet, stride, points, blob)
     return count
 
@@ -211,12 +212,13 @@ def _robust_peak(triplet: Triplet, stride: int, blob: np.void) -> int:
 
 
 @kernel
-def _local_rms(triplet: Triplet, stride: int, blob: np.void) -> float:
+def _measure_surround(triplet: Triplet, stride: int, blob: np.void) -> None:
     top, left, bottom, right = blob["box"]
-    margin, squares = min(_RMS_MARGIN + (bottom - top + right - left) // 2, BORDER), 0
+    margin, squares, roots = min(_RMS_MARGIN + (bottom - top + right - left) // 2, BORDER), 0, 0.0
     for row in range(_RMS_SAMPLES):
         y = top - margin + row * (bottom - top + 2 * margin - 1) // (_RMS_SAMPLES - 1)
         for column in range(_RMS_SAMPLES):
             at = y * stride + left - margin + column * (right - left + 2 * margin - 1) // (_RMS_SAMPLES - 1)
-            squares += (_signed(triplet.first[at]) - triplet.second[at]) ** 2
-    return math.sqrt(squares) / _RMS_SAMPLES
+            difference = abs(_signed(triplet.first[at]) - triplet.second[at])
+            squares, roots = squares + difference**2, roots + math.sqrt(difference)
+    blob["local_rms"], blob["local_difference"] = math.sqrt(squares) / _RMS_SAMPLES, (roots / _RMS_SAMPLES**2) ** 2

@@ -53,8 +53,8 @@ def field_layout(layout: Layout, parity: int) -> Layout:
     return Layout(layout.width, (layout.height + 1 - parity) // 2, "grey")
 
 
-def luma_field(frame: Frame, parity: int) -> Frame:
-    return Frame(frame.number, field_layout(frame.layout, parity), (np.ascontiguousarray(frame.luma8[parity::2]),))
+def luma_field(frame: Frame, luma: np.ndarray, parity: int) -> Frame:
+    return Frame(frame.number, field_layout(frame.layout, parity), (np.ascontiguousarray(luma[parity::2]),))
 
 
 def weave(blotches: list[Hole], specks: list[Speck], parity: int) -> tuple[list[Hole], list[Speck]]:

@@ -31,7 +31,7 @@ class Prediction(NamedTuple):
     error: np.ndarray  # the standard deviation of that
 
 
-def predict(regions: Regions, bias: float) -> Prediction:
+def predict(regions: Regions, bias: np.ndarray) -> Prediction:
     """`bias` is added to the log odds. A bold change needs higher odds, in proportion, as a mistake would show."""
     first, *residual, last = load_layers("specks")
     activations = np.maximum(affine(regions.features, first), 0)

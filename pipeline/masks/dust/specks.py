@@ -9,19 +9,27 @@ from reelmend.damage import Estimate, Hole
 from reelmend.geometry import Box
 from reelmend.imaging.resample import subsample_chroma
 from reelmend.imaging.values import CODE
-from reelmend.masks.dust.align import BORDER, Triplet
+from reelmend.masks.dust.align import BORDER
 from reelmend.masks.dust.network import Prediction, predict
-from reelmend.masks.dust.regions import BlobScores, find_regions
-from reelmend.masks.dust.spikes import Salience
+from reelmend.masks.dust.pixels import Evidence
+from reelmend.masks.dust.regions import find_regions
+from reelmend.masks.dust.seeds import find_seeds
+from reelmend.masks.dust.spikes import NOISE_BLOCK, Salience
 from reelmend.media.frame import Frame
 
 # All are empirical.
 _MIN_REGION_ODDS = 0.0  # the log odds that some pixel of a region must reach
 _MIN_CHANGE = 1.0  # codes; a pixel that would change less is left
 _MIN_PEAK_CHANGE = 3.0  # and so is a region in which none would change by this much
-_MIN_YIELD = 0.2  # the share of a batch's regions that must hold dirt, for the less salient rest to be looked at
+_MIN_YIELD = 0.2  # the share of a batch's regions that must hold dirt, for the less likely rest to be looked at
 _MAX_FINAL_ERROR = 8.0  # codes; the network has seen the neighbours, so the fill improves only on a worse estimate
 _MAX_OPACITY = 0.5  # up to which colour is unblended
+# Real dirt is more varied than what the network was trained on. So in a dirty picture, a faint spike gains log odds
+# where the references agree: motion cannot explain it, and a mistake would hardly show. Tuned on four real films.
+_PLAIN_ODDS = 4
+_DIRTY_DENSITY = 1.0  # of certain seeds, from which the gain is whole
+_PLAIN_RATIOS = 2.5, 5  # of the spike to the references' disagreement, between which the gain sets in
+_PLAIN_CODES = 20, 50  # of the spike, between which it fades
 
 
 class Speck(NamedTuple):
@@ -33,20 +41,30 @@ class Speck(NamedTuple):
     error: np.ndarray
 
 
-def find_specks(triplet: Triplet, salience: Salience, blobs: BlobScores, bias: float) -> Iterator[Speck]:
+def find_specks(evidence: Evidence, bias: float) -> Iterator[Speck]:
     """`bias` is added to the network's log odds."""
-    for regions in find_regions(triplet, salience, blobs):
-        prediction = predict(regions, bias)
+    seeds = find_seeds(evidence)
+    gain = _PLAIN_ODDS * min(seeds.density / _DIRTY_DENSITY, 1)
+    for regions in find_regions(evidence, seeds):
+        points = np.array(np.divmod(regions.pixels, evidence.triplet.target.shape[1])) - BORDER
+        prediction = predict(regions, bias + gain * _plainness(points, regions.bases, evidence.salience))
         is_changed = np.abs(prediction.change) >= _MIN_CHANGE
         is_visible = np.abs(prediction.change) >= _MIN_PEAK_CHANGE
         odds = np.maximum.reduceat(np.where(is_visible, prediction.odds, -np.inf), regions.starts[:-1])
         dirty = np.flatnonzero(odds > _MIN_REGION_ODDS)
-        points = np.array(np.divmod(regions.pixels, triplet.target.shape[1])) - BORDER
         for region in dirty:
             start, stop = regions.starts[region : region + 2]
             yield _speck(points, prediction, start + np.flatnonzero(is_changed[start:stop]))
         if len(dirty) < _MIN_YIELD * len(odds):
             return
+
+
+def _plainness(points: np.ndarray, bases: np.ndarray, salience: Salience) -> np.ndarray:
+    """From 0 to 1, for each of the (2, n) `points`."""
+    first, second, _ = bases.T
+    spike = np.minimum(np.abs(first), np.abs(second)) * (first * second > 0)
+    disagreement = salience.disagreement[tuple((points // salience.step + BORDER) // NOISE_BLOCK)] + 1
+    return np.interp(spike / disagreement, _PLAIN_RATIOS, (0, 1)) * np.interp(spike, _PLAIN_CODES, (1, 0))
 
 
 def _speck(points: np.ndarray, prediction: Prediction, chosen: np.ndarray) -> Speck:

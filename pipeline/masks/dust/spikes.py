@@ -10,13 +10,12 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend.imaging.resample import downscale
-from reelmend.masks.dust.align import BORDER, Triplet, shrink
+from reelmend.masks.dust.align import BORDER, Triplet
 
 SALIENCE_UNIT = 8  # the salience of a spike as high as the local noise
 _NOISE_STRIDE = 5  # pixels between the samples of the noise
 _MAD_TO_SIGMA = 1.48  # from the median absolute deviation to the standard deviation of a Gaussian
-_BLOCK, _WINDOW = 8, 3  # the local noise is a mean over a window of blocks, each of this many pixels a side
+NOISE_BLOCK, _WINDOW = 8, 3  # the local noise is a mean over a window of blocks, each of this many pixels a side
 _NOISE_PER_SPIKE, _MIN_NOISE = 1.5, 0.6  # from the mean spike to that noise: a factor, and codes that are added
 _NOISE_PER_DIFFERENCE = 0.75  # the factor that gives the same from the references' mean difference, for Gaussian noise
 _LINE_LENGTH = 9  # pixels along which rain and dropouts are averaged
@@ -24,12 +23,16 @@ _LINE_GAIN = 1.75  # by which that lowers the noise
 
 
 class Salience(NamedTuple):
-    """How far each pixel stands out. The other two are float32, in codes, with one value for each `block`."""
+    """How far each pixel stands out, in a picture that is `step` times smaller than the frame and has the border.
 
-    ratio: np.ndarray  # uint8, like the triplet: the smoothed spike over the local noise, times `SALIENCE_UNIT`
+    `noise` and `disagreement` are float32, in codes, with one value for each `NOISE_BLOCK` of that picture.
+    """
+
+    ratio: np.ndarray  # uint8: the smoothed spike over the local noise, times `SALIENCE_UNIT`
     noise: np.ndarray  # of grain, and of whatever the flow missed
+    typical_noise: float
     disagreement: np.ndarray  # the mean absolute difference between the references
-    block: int
+    step: int
 
 
 def noise_sigma(triplet: Triplet) -> float:
@@ -53,10 +56,9 @@ def find_peaks(heights: np.ndarray, threshold: float) -> np.ndarray:
     return peaks[np.argsort(255 - flat[peaks], kind="stable")]
 
 
-def measure_salience(triplet: Triplet, is_large: bool) -> Salience:
-    """Filter the spike for a dot, an upright line and a level one. In a large frame, halving does the smoothing."""
-    step = 2 if is_large else 1
-    target, first, second = (shrink(each, 2) if is_large else cv2.GaussianBlur(each, (3, 3), 0) for each in triplet)
+def measure_salience(triplet: Triplet, step: int) -> Salience:
+    """Filter the spike for a dot, an upright line and a level one. A `triplet` that was halved is smooth already."""
+    target, first, second = triplet if step > 1 else (cv2.GaussianBlur(each, (3, 3), 0) for each in triplet)
     bright, dark = _bright_and_dark(target, first, second)
     response = cv2.max(bright, dark)
     noise = _NOISE_PER_SPIKE * _local_mean(response) + _MIN_NOISE
@@ -68,11 +70,9 @@ def measure_salience(triplet: Triplet, is_large: bool) -> Salience:
         sums = cv2.boxFilter(signed, -1, window, normalize=False)
         response = cv2.max(response, cv2.convertScaleAbs(sums, alpha=_LINE_GAIN / _LINE_LENGTH))
     height, width = response.shape
-    eighths = cv2.resize(cv2.convertScaleAbs(noise, alpha=8), None, fx=_BLOCK, fy=_BLOCK)[:height, :width]
+    eighths = cv2.resize(cv2.convertScaleAbs(noise, alpha=8), None, fx=NOISE_BLOCK, fy=NOISE_BLOCK)[:height, :width]
     ratio = cv2.divide(response, eighths, scale=8 * SALIENCE_UNIT)
-    if is_large:
-        ratio = cv2.resize(ratio, triplet.target.shape[::-1], interpolation=cv2.INTER_NEAREST)
-    return Salience(_without_border(ratio), noise, disagreement, step * _BLOCK)
+    return Salience(_without_border(ratio), noise, float(np.median(noise[::2, ::2])), disagreement, step)
 
 
 def _bright_and_dark(target: np.ndarray, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,9 +80,10 @@ def _bright_and_dark(target: np.ndarray, first: np.ndarray, second: np.ndarray) 
 
 
 def _local_mean(picture: np.ndarray) -> np.ndarray:
-    height, width = picture.shape
-    whole = cv2.copyMakeBorder(picture, 0, -height % _BLOCK, 0, -width % _BLOCK, cv2.BORDER_REFLECT)
-    return cv2.blur(downscale(whole.astype(np.float32), _BLOCK), (_WINDOW, _WINDOW))
+    """Over the window around each block, from a summed-area table."""
+    rows, columns = (np.r_[0:side:NOISE_BLOCK, side] for side in picture.shape)
+    sums = np.diff(np.diff(cv2.integral(picture)[rows][:, columns], axis=0), axis=1)
+    return cv2.blur(np.divide(sums, np.outer(np.diff(rows), np.diff(columns)), dtype=np.float32), (_WINDOW, _WINDOW))
 
 
 def _without_border(picture: np.ndarray) -> np.ndarray:

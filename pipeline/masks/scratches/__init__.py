@@ -28,7 +28,7 @@ from reelmend.masks.scratches.fit import Curves, fit_curves
 from reelmend.masks.scratches.match import match_in_neighbours
 from reelmend.masks.scratches.trace import Bands, average_bands, trace_ridges
 from reelmend.masks.scratches.unblend import Centreline, unblend_scratch
-from reelmend.masks.source import MaskSource, Survey
+from reelmend.masks.source import Survey
 from reelmend.media.frame import Frame
 from reelmend.motion import Motion
 
@@ -42,7 +42,7 @@ _SENSITIVITY_SPAN = 8  # log odds, from sensitivity 0 to 1
 _Near = Neighbourhood[tuple[Bands, Bands]]
 
 
-def prepare(survey: Survey, sensitivity: float, within: Box) -> MaskSource:
+def prepare(survey: Survey, sensitivity: float, within: Box) -> "ScratchDetector":
     level_axis = UPRIGHT if survey.clip.orientation.quarter_turns % 2 else LEVEL
     return ScratchDetector(_SENSITIVITY_SPAN * (sensitivity - 0.5), within, survey.clip.is_lossy, level_axis)
 
@@ -54,6 +54,7 @@ class ScratchDetector:
     is_lossy: bool
     level_axis: int  # the one that is level as the frames are shown, along which scratches are rarer
     reach = MATCH_RADIUS + _POOLING_RADIUS
+    fill_reach = 3  # frames; further ones add little to the estimate
 
     def may_mark(self, frame_count: int) -> np.ndarray:
         return np.ones(frame_count, bool)

@@ -78,6 +78,13 @@ def test_a_blotch_is_masked_whole_and_one_beyond_the_cap_is_left():
     assert masks(dust, overlay(clean, patch, BRIGHT), sensitivity=1)[patch > 0.1].all()
 
 
+@pytest.mark.parametrize("distance", [19, 23, 27])
+def test_a_blotch_is_found_beside_the_blotches_of_its_neighbours(distance):
+    blotch = discs([None, (160, 120), None], 7)
+    others = np.maximum(discs([(160 + distance, 120), None, None], 9), discs([None, None, (160, 120 + distance)], 12))
+    assert masks(dust, overlay(with_dirt(shoot(3)), np.maximum(blotch, others), BRIGHT))[blotch > 0.5].all()
+
+
 def test_higher_sensitivity_finds_more_faint_specks():
     damaged = overlay(shoot(5), 0.25 * specks(5, 1), BRIGHT)
     low, usual, high = (masks(dust, damaged, sensitivity=value).sum() for value in (0, 0.5, 1))
