@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from reelmend.imaging.morphology import dilate, erode, fill_enclosed, reconstruct
-from reelmend.masks.overlays.layer import PAINT, SEE_THROUGH, Layer
+from reelmend.masks.overlays.layer import PAINT, PLAIN, SEE_THROUGH, Layer
 from reelmend.masks.overlays.network import OPACITY, SUPPORT
 from reelmend.masks.overlays.proposals import Proposal
 from reelmend.masks.overlays.stack import Stack
@@ -47,8 +47,7 @@ def letters_around(part: Layer, whole: Layer) -> Layer:
     """The letters of `whole` that `part` touches. A new digit shares most of its pixels with the old one."""
     if part is whole:
         return whole
-    letter = np.ones((3 * whole.glyph_height // 2 | 1, whole.glyph_height | 1), np.uint8)
-    return whole.inside(cv2.dilate(part.mask_on(whole.area).view(np.uint8), letter).view(bool)) or part
+    return whole.inside(_spread(part.mask_on(whole.area), 3 * whole.glyph_height // 4, whole.glyph_height // 2)) or part
 
 
 def _uncovered(layer: Layer, known: list[Layer]) -> np.ndarray:
@@ -79,15 +78,20 @@ def whole_matte(stack: Stack, numbers: np.ndarray, seed: Layer, may_grow: bool) 
         layer = Layer.segment(stack, numbers, found.box.padded(0, reach), reduction)
         layer = with_frozen(layer, stack, numbers)
         across, down = round(reach / layer.area.scale) + 2, round(0.25 * height / layer.area.scale)
-        near = cv2.dilate(found.mask_on(layer.area).view(np.uint8), np.ones((2 * down + 1, 2 * across + 1), np.uint8))
-        matte = layer.near(near.view(bool))
-        if matte is None or not may_grow:
-            return matte and matte.inside(layer.area.resample(near, matte.area) > 0)
-        found = matte
+        known = found.mask_on(layer.area)
+        matte = layer.near(_spread(known, down, across))
+        if matte is None or not may_grow:  # cut off the letters beside it, but not its own dots and accents
+            return matte and matte.inside(layer.area.resample(_spread(known, 3 * down, across), matte.area) > 0)
+        # What joins plain lettering must be plain too: scenery that stands in its row is seldom more than likely.
+        found = matte = (matte.summary().confidence >= PLAIN and sure_words(matte)) or matte
         needed = stack.area(matte.box, _EDGE, reduction).box
         if needed & layer.area.box == needed:
             break
     return found
+
+
+def _spread(mask: np.ndarray, down: int, across: int) -> np.ndarray:
+    return cv2.dilate(mask.view(np.uint8), np.ones((2 * down + 1, 2 * across + 1), np.uint8)).view(bool)
 
 
 def with_frozen(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
