@@ -3,6 +3,7 @@
 Thresholds were set by trial on subtitles and marks drawn over real footage.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,7 @@ from reelmend.geometry import Box
 from reelmend.lazy import lazy
 from reelmend.masks.overlays.layer import Summary
 from reelmend.masks.overlays.stack import Area
+from reelmend.masks.overlays.timing import Life
 from reelmend.masks.overlays.tube import Tube
 
 _MIN_COMMON_FRAMES = 5  # windows overlap by more; two lines that follow each other, by less
@@ -59,7 +61,7 @@ def joined(tubes: Sequence[Tube]) -> list[Tube]:
             earlier = result[index]
             longer = max(earlier, tube, key=lambda tube: len(tube.life.core))
             result[index] = replace(longer, life=earlier.life | tube.life, evidence=earlier.evidence or tube.evidence)
-    return result
+    return _without_false_fades(result)
 
 
 def grouped(tubes: Sequence[Tube]) -> list[Overlay]:
@@ -75,6 +77,26 @@ def grouped(tubes: Sequence[Tube]) -> list[Overlay]:
                 group_of.update(dict.fromkeys(smaller, larger))
         live.append(tube)
     return [Overlay(group) for group in {id(group): group for group in group_of.values()}.values()]
+
+
+def _without_false_fades(tubes: list[Tube]) -> list[Tube]:
+    """A line resembles the next in its place, which passes for a fade. So no fade reaches into that one's core."""
+    starting, ending = defaultdict(list), defaultdict(list)
+    for tube in tubes:
+        starting[tube.life.core.start].append(tube.box)
+        ending[tube.life.core.stop].append(tube.box)
+
+    def trimmed(tube: Tube) -> Tube:
+        frames, core = tube.life
+
+        def is_taken(boxes: list[Box]) -> bool:
+            return any(not (box & tube.box).is_empty for box in boxes)
+
+        start = max((at for at in range(frames.start, core.start + 1) if is_taken(ending[at])), default=frames.start)
+        stop = min((at for at in range(core.stop, frames.stop) if is_taken(starting[at])), default=frames.stop)
+        return replace(tube, life=Life(range(start, stop), core))
+
+    return sorted(map(trimmed, tubes), key=lambda tube: tube.frames.start)
 
 
 def _common(one: range, other: range) -> int:

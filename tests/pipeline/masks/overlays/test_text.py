@@ -274,3 +274,12 @@ def test_a_doubtful_line_is_left_and_named_with_flags_that_remove_it(tmp_path):
 def test_a_van_a_chair_and_a_drawn_eye_stay(name):
     clip = open_clip(FOOTAGE / "scenes" / f"{name}.mp4")
     assert not prepare(SerialSurvey(clip), 0.5, clip.layout.box, {"text", "logo"}).may_mark(clip.frame_count).any()
+
+
+def test_lines_that_follow_each_other_share_no_frame():
+    """Or rejecting one in a review would leave a frame of the other."""
+    lines = ["", "Where did you put it, Jim?", "Where did you find that, Sam?", ""]
+    glyphs = np.stack([lettering(lines[(number + 10) // 14]) for number in range(36)])
+    survey = SerialSurvey(MemoryClip(grey_frames(overlay(shoot(36), glyphs, 235))))
+    prepare(survey, 0.5, survey.clip.layout.box, {"text"})
+    assert [found["frames"] for found in survey.findings["text"]] == [[[4, 17]], [[18, 31]]]
