@@ -9,6 +9,7 @@ import reelmend.solvers
 from reelmend.cli.commands import app
 from reelmend.settings.options import DETECTORS, Options
 from reelmend.settings.region import Region
+from reelmend.settings.review import ReviewEntry
 from reelmend.solvers.registry import describe, method_names
 from reelmend.studio.routes import create_app
 
@@ -48,7 +49,8 @@ def names():
         for flag in (param for param in command.params if param.param_type_name == "option"):
             lines += [f"flag {name} {spelling}{'' if flag.is_flag else ' VALUE'}" for spelling in flag.opts]
             lines += [f"repeatable {name} {spelling}" for spelling in flag.opts if flag.multiple]
-    for label, table in {"key": Options, "region key": Region, "report field": reelmend.Report}.items():
+    tables = {"key": Options, "region key": Region, "review key": ReviewEntry, "report field": reelmend.Report}
+    for label, table in tables.items():
         lines += [f"{label} {field.name}" for field in fields(table)]
     for solver in map(describe, method_names()):
         lines.append(f"solver {solver.name}")

@@ -1,7 +1,7 @@
 """Store what this release promises: `python -m tests.releases.record`, once, on the released commit.
 
-It writes a folder named after the version, which is never edited again. Add to its `extensions` a solver and a detector
-written from that release's docs; they end in .txt so that no refactoring tool brings them up to date.
+It writes a folder named after the version, which is never edited again. If the docs offer extensions something new, add
+to its `extensions` a solver and a detector that use it; they end in .txt so that no tool brings them up to date.
 """
 
 import json
@@ -9,7 +9,7 @@ import os
 import shutil
 import tempfile
 import tomllib
-from contextlib import chdir, suppress
+from contextlib import chdir, closing, suppress
 from pathlib import Path
 
 import av
@@ -17,8 +17,10 @@ import cv2
 import numpy as np
 
 import reelmend
+from reelmend.cli.main import run as command
 from reelmend.execution.job import run_job
 from reelmend.settings.jobfile import read_job
+from reelmend.studio.edits import Edit, RegionEdit
 from reelmend.studio.paths import resolve_paths
 from reelmend.studio.routes import create_app
 from reelmend.studio.session import Session
@@ -37,6 +39,10 @@ JOBS = {
     "prores": 'input = "scans"\noutput = "prores.mov"\nmask = "masks"\nprotect = "masks/0000.png"\nfps = 18',
     "dpx": 'input = "dpx/%d.dpx"\noutput = "dpx-out"\nbox = "8,8,10,6"\nsolver = "tv"\nset = {iterations = 9}',
     "tiff": 'input = "film.mp4"\noutput = "tiff"\ncodec = "tiff"\nbox = "8,8,10,6"\nchannels = "y"\ngrow = 1',
+    "corrected": 'input = "film.mp4"\noutput = "corrected.mp4"\ndeflicker = true\nstabilize = true\ndegrain = true\n'
+    'bitrate = "200k"\nrange = "0-15"',
+    "reviewed": 'input = "scans"\noutput = "reviewed"\ndetect = "dust"\nsensitivity = {dust = 0.7}\n'
+    'box = "30,20,6,6"\nplate = "scans/0000.png@0"\nreview = [{action = "paint", points = "8,8 14,10", radius = 1}]',
 }
 STUDIO_EDIT = {
     "regions": [
@@ -58,7 +64,8 @@ def write_inputs():
     write_folder(Path("scans"), np.maximum(pictures[:FRAMES], masks))
     synthetic.make_frames(Path("dpx"), [f"{n}.dpx" for n in range(10, 10 + FRAMES)], "dpx", "gbrp10be", (24, 16))
     for name, text in JOBS.items():
-        Path(f"{name}.toml").write_text(f"version = 1\n{text}\nchunk_frames = {CHUNK}\nworkers = 1\n")
+        version = 2 if name in ("corrected", "reviewed") else 1
+        Path(f"{name}.toml").write_text(f"version = {version}\n{text}\nchunk_frames = {CHUNK}\nworkers = 1\n")
 
 
 def save_in_studio():
@@ -66,6 +73,25 @@ def save_in_studio():
     page = create_app(session, 80, "token").test_client()
     assert page.put("/api/job", json=STUDIO_EDIT, headers={"X-Reelmend-Token": "token"}).status_code == 200
     session.close()
+
+
+def finish_a_batch():
+    assert command(stored.BATCH) == 0
+    stored.rename_batch_folder(f"{Path.cwd()}/", "FOLDER/")
+
+
+def finish_in_studio():
+    """The job lies in a folder of its own, since the others are unfinished."""
+    Path("ran").mkdir()
+    Path("ran/job.toml").write_text('input = "../film.mkv"\noutput = "out.mkv"\nbox = "8,8,10,6"\n')
+    with closing(Session(resolve_paths("ran/job.toml", None, None))) as session:
+        box = session.document.job.options.box[0].box
+        session.start_run(Edit(regions=(RegionEdit(0, box, (), ((0, FRAMES - 1),)),)))
+        assert session.run.wait(120) and session.run.state == "done"
+        shutil.rmtree("ran/out.mkv.reelmend-work")
+        stored.fix_times(Path("ran"))  # the record holds the output's time, so it is written again
+        job = session.document.job
+        session.outcome.record(job, session.outcome.digest(job.options), session.run.result)
 
 
 def run(name, frames):
@@ -92,6 +118,8 @@ def record(release):
     with chdir(files):
         for name in JOBS:
             run(name, FINISHED + 1)
+        finish_a_batch()
+        finish_in_studio()
     expected = {
         "pyav": {"__version__": av.__version__, "library_versions": av.library_versions},
         "finished frames": finished,

@@ -9,6 +9,8 @@ import av
 import numpy as np
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
+# With no mask, since a mask's path would reach the record's digest.
+BATCH = ["batch", "film.mkv", "--into", "batched", "--box", "8,8,10,6", "--lossless", "--workers", "1"]
 
 _MODIFIED = 1_700_000_000  # any fixed time: an input is recognised by it, and git keeps none
 
@@ -21,6 +23,12 @@ def fix_times(folder):
 def check_out(release, folder):
     shutil.copytree(release / "files", folder, dirs_exist_ok=True)
     fix_times(folder)
+
+
+def rename_batch_folder(old, new):
+    """A batch record holds its input's whole path."""
+    [record] = Path("batched/.reelmend-batch").iterdir()
+    record.write_text(record.read_text().replace(old, new))
 
 
 def pictures(path):

@@ -24,13 +24,13 @@ def release(request):
     return request.param
 
 
-@pytest.fixture
-def install(release, tmp_path, monkeypatch):
+@pytest.fixture(params=[path for path in RELEASES if (path / "extensions").exists()], ids=lambda path: path.name)
+def install(request, tmp_path, monkeypatch):
     """Put one of the release's extensions into a package, as its author would."""
     installed = []
 
     def put(name, package):
-        shutil.copy(release / "extensions" / f"{name}.py.txt", tmp_path / f"{name}.py")
+        shutil.copy(request.param / "extensions" / f"{name}.py.txt", tmp_path / f"{name}.py")
         monkeypatch.setattr(package, "__path__", [*package.__path__, str(tmp_path)])
         method_names.cache_clear()
         installed.append(f"{package.__name__}.{name}")

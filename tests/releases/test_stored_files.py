@@ -1,6 +1,7 @@
 """What users stored with a release opens whole."""
 
 import json
+from contextlib import closing
 from pathlib import Path
 
 import av
@@ -13,11 +14,14 @@ from reelmend.settings.jobfile import read_job
 from reelmend.studio.paths import resolve_paths
 from reelmend.studio.routes import create_app
 from reelmend.studio.session import Session
-from tests.releases.stored import RELEASES, check_out, digests
+from tests.releases.stored import BATCH, RELEASES, check_out, digests, rename_batch_folder
 from tests.support.jobs import read_folder, read_luma
 
 UNFINISHED = [(release, job.stem) for release in RELEASES for job in sorted(release.glob("files/*.toml"))]
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+later_releases = pytest.mark.parametrize(
+    "release", RELEASES[1:], ids=lambda path: path.name
+)  # the first had no records
 
 
 @pytest.fixture
@@ -82,6 +86,22 @@ def test_a_report_opens_and_is_replaced_by_one_with_all_its_keys():
     new = json.loads(Path("dust.json").read_text())
     assert new["frames_reused"] > old["frames_reused"]
     assert set(outline(old)) - set(outline(new)) == set()
+
+
+@later_releases
+@pytest.mark.usefixtures("expected")
+def test_a_batch_skips_what_the_release_finished(capsys):
+    rename_batch_folder("FOLDER/", f"{Path.cwd()}/")
+    assert run(BATCH) == 0
+    assert "1 skipped" in capsys.readouterr().err
+
+
+@later_releases
+@pytest.mark.usefixtures("expected")
+def test_the_studio_knows_the_release_s_last_run():
+    with closing(Session(resolve_paths("ran/job.toml", None, None))) as session:
+        described = session.outcome.describe(session.document.job)
+    assert (described["freshness"], described["lastRun"]["frames"]) == ("current", 12)
 
 
 def outline(value, path=()):
