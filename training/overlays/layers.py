@@ -42,24 +42,23 @@ def caption(chance: Chance, glyphs: Glyphs, width: int) -> np.ndarray:
     return _placed(chance, layer, chance.pick((1, chance.uniform(0.3, 1)), (7, 1)), 0)
 
 
-def mark(chance: Chance, glyphs: Glyphs, sprite: np.ndarray | None) -> np.ndarray:
+def mark(chance: Chance, glyphs: Glyphs, sprite: np.ndarray | None, moves: bool) -> np.ndarray:
     """A name, an icon or both, see-through as a rule.
 
-    A `sprite` is given where the scene moves. Only then can a piece of clip art, a plate or a very faint mark be told
-    from the scene, so only then are they drawn.
+    Only where the scene `moves` can a plate or a very faint mark be told from it, so they are rare elsewhere. A
+    `sprite` is given there, and in a user's box: nothing else tells clip art on the picture from some in it.
     """
-    moves = sprite is not None
     size = 2 * (chance.log_uniform(16, 48) if chance.odds(0.55) else chance.log_uniform(10, 120))
-    parts = chance.pick(("name", "icon name", "name icon", "icon"), (36, 46, 8, 16 if moves else 3)).split()
-    icon_size = size * chance.pick((chance.uniform(0.7, 1.2), chance.uniform(1, 2.2)))
+    parts = chance.pick(("name", "icon name", "name icon", "icon"), (30, 46, 14, 3 if sprite is None else 16)).split()
+    icon_size = size * chance.pick((chance.uniform(0.7, 1.2), chance.uniform(1, 2.2)), (3, 2))
     drawn = {"name": glyphs.text(chance, size, chance.whole(2, 12)), "icon": glyphs.icon(chance, icon_size)}
     colours = {"name": chance.pick((_WHITE, _light(chance), chance.colour(), _BLACK), (68, 10, 15, 7))}
-    colours["icon"] = chance.pick((colours["name"], chance.colour()))
-    if sprite is not None and chance.odds(0.25):
+    colours["icon"] = chance.pick((colours["name"], chance.colour()), (2, 3))
+    if sprite is not None and chance.odds(0.25 if moves else 0.12):
         scale = icon_size / max(sprite.shape)
         sprite = cv2.resize(sprite, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA).astype(np.float32) / 255
         drawn["icon"], colours["icon"] = sprite[..., 3], sprite[..., :3]
-    margin, gap = round(0.2 * size) + 6, round(size * chance.uniform(0, 0.3))
+    margin, gap = round(0.2 * size) + 6, round(size * chance.uniform(0, chance.pick((0.2, 0.6))))
     height = max(drawn[part].shape[0] for part in parts) + 2 * margin
     front = np.zeros((height, sum(drawn[part].shape[1] + gap for part in parts) + 2 * margin, 5), np.float32)
     left = margin

@@ -36,12 +36,12 @@ class Locator(nn.Module):
 class MattingNet(nn.Module):
     """Nearly all the work is done at half size or less, which is what a CPU can afford."""
 
-    def __init__(self) -> None:
+    def __init__(self, inputs: int = CHANNELS) -> None:
         super().__init__()
         half, quarter, eighth, sixteenth, full = 24, 40, 64, 80, 16  # channels at each size
         self.encoder = nn.ModuleList(
             [
-                _layer(CHANNELS, half, 4, 2),
+                _layer(inputs, half, 4, 2),
                 nn.Sequential(_layer(half, quarter, 3, 2), _Residual(quarter)),
                 nn.Sequential(_layer(quarter, eighth, 3, 2), _Residual(eighth)),
                 nn.Sequential(_layer(eighth, sixteenth, 3, 2), _Residual(sixteenth), _Residual(sixteenth)),
@@ -51,7 +51,7 @@ class MattingNet(nn.Module):
         self.reducers = nn.ModuleList(nn.Conv2d(coarse, fine, 1) for coarse, fine in pairs)
         self.decoder = nn.ModuleList(_layer(fine, fine) for _, fine in pairs)
         self.upsampler = nn.Sequential(_Residual(half), nn.ConvTranspose2d(half, full, 2, 2))
-        self.shortcut = nn.Conv2d(CHANNELS, full, 1)
+        self.shortcut = nn.Conv2d(inputs, full, 1)
         self.head = nn.Conv2d(full, MATTE_CHANNELS, 1)
 
     def forward(self, statistics: Tensor) -> Tensor:

@@ -17,6 +17,7 @@ from training.overlays.scenes import Scenes
 
 SHAPE = 160, 256
 _FAINTEST = 0.04  # the alpha at which an overlay begins: 4 codes on a mid grey
+_EMPTY_BOX = 0.2  # the share of users' boxes with nothing in them
 
 
 class Sample(NamedTuple):
@@ -29,17 +30,23 @@ class Sample(NamedTuple):
     alpha: np.ndarray
     support: np.ndarray
     graphic: np.ndarray
+    pointed: np.ndarray  # a box that a user has drawn, or zeros
 
 
 class Samples:
-    def __init__(self, material: Material) -> None:
+    def __init__(self, material: Material, pointed_share: float) -> None:
+        self._pointed_share = pointed_share
         self._material, self._glyphs = material, Glyphs(material.fonts)
         self._scenes = Scenes(material, self._glyphs, SHAPE)
 
     def make(self, chance: Chance) -> Sample:
-        count = chance.pick((1, round(chance.log_uniform(3, MAX_PICTURES)), chance.whole(12, MAX_PICTURES)), (3, 4, 3))
-        frames, moves = self._scenes.clip(chance, count)
-        layer = self._overlays(chance, moves)
+        is_pointed = chance.odds(self._pointed_share)
+        counts = 1, round(chance.log_uniform(3, MAX_PICTURES)), chance.whole(12, MAX_PICTURES)
+        count = chance.pick(counts, (1, 6, 3) if is_pointed else (3, 4, 3))
+        frames, moves = self._scenes.clip(chance, count, 0.2 if is_pointed else 1)
+        layer, pointed = (
+            self._pointed_at(chance, moves) if is_pointed else (self._overlays(chance, moves), np.zeros(SHAPE))
+        )
         to_yuv = _to_yuv(chance.odds(0.15))
         alpha = layer[..., layers.ALPHA, None]
         paints = [cv2.transform(layer[..., :4].copy(), to_yuv)] * count
@@ -59,23 +66,37 @@ class Samples:
         picture = np.stack([luma[shown], *(cv2.resize(plane, SHAPE[::-1]) for plane in chroma[shown])]) / 255
         truths = scenes[shown], paints[shown], alpha, alpha > _FAINTEST, layer[..., layers.GRAPHIC, None] > 0.1
         arrays = temporal_statistics(luma, chroma), picture, *(truth.transpose(2, 0, 1) for truth in truths)
+        arrays += (pointed[None],)
         return Sample(*(array.astype(np.float16) for array in arrays))
 
     def _overlays(self, chance: Chance, moves: bool) -> np.ndarray:
-        height, width = SHAPE
-        canvas = np.zeros((height, width, 5), np.float32)
+        canvas = np.zeros((*SHAPE, 5), np.float32)
         for _ in range(chance.pick((0, 1, 2, 3), (24, 40, 28, 8))):
-            if chance.odds(0.3 if moves else 0.62):
-                layer = layers.caption(chance, self._glyphs, width)
-            else:  # only motion tells a piece of clip art on the picture from one in it
-                layer = layers.mark(chance, self._glyphs, chance.pick(self._material.sprites) if moves else None)
-            place = np.rint(chance.uniform(0.12, 0.88, 2) * (width, height) - np.array(layer.shape[1::-1]) / 2)
-            layer = np.dstack(
-                [cv2.warpAffine(plane, np.c_[np.eye(2), place], SHAPE[::-1]) for plane in cv2.split(layer)]
-            )
+            if chance.odds(0.3 if moves else 0.6):
+                layer = layers.caption(chance, self._glyphs, SHAPE[1])
+            else:
+                layer = layers.mark(chance, self._glyphs, chance.pick(self._material.sprites) if moves else None, moves)
+            layer = _on_canvas(layer, chance.uniform(0.12, 0.88, 2))
             if not (layer[..., layers.ALPHA] * canvas[..., layers.ALPHA] > _FAINTEST).any():
                 canvas += layer
         return np.clip(canvas, 0, 1)
+
+    def _pointed_at(self, chance: Chance, moves: bool) -> tuple[np.ndarray, np.ndarray]:
+        """A mark and a box around it, drawn closely or not. At times the box is empty."""
+        mark = layers.mark(chance, self._glyphs, chance.pick(self._material.sprites), moves)
+        canvas = np.clip(_on_canvas(mark, chance.uniform(0.25, 0.75, 2)), 0, 1)
+        x, y, width, height = cv2.boundingRect((canvas[..., layers.ALPHA] > _FAINTEST).view(np.uint8))
+        usual = chance.log_uniform(3, 30) if chance.odds(0.85) else chance.uniform(30, 120)
+        left, top, right, bottom = np.rint(usual * np.exp(chance.normal(0, 0.3, 4))).astype(int)
+        box = np.zeros(SHAPE)
+        box[max(y - top, 0) : y + height + bottom, max(x - left, 0) : x + width + right] = 1
+        return canvas * np.float32(not chance.odds(_EMPTY_BOX)), box
+
+
+def _on_canvas(layer: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """The `centre` is (x, y), in shares of the canvas."""
+    move = np.c_[np.eye(2), np.rint(centre * SHAPE[::-1] - np.array(layer.shape[1::-1]) / 2)]
+    return np.dstack([cv2.warpAffine(plane, move, SHAPE[::-1]) for plane in cv2.split(layer)])
 
 
 def _to_yuv(is_full_range: bool) -> np.ndarray:

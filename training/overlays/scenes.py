@@ -21,11 +21,11 @@ class Scenes:
         self._picture_weights = [_detail(picture) for picture in material.pictures]
         self._footage_weights = [np.sqrt(sum(map(_detail, video[::20]))) for video in material.footage]
 
-    def clip(self, chance: Chance, count: int) -> tuple[np.ndarray, bool]:
-        """The frames, and whether the picture moves throughout."""
-        shots = min(count, chance.pick((1, 2, chance.whole(3, 8)), (16, 2, 2)))
+    def clip(self, chance: Chance, count: int, motion: float) -> tuple[np.ndarray, bool]:
+        """The frames, and whether the picture moves throughout. `motion` scales the odds of pans and cuts."""
+        shots = min(count, chance.pick((1, 2, chance.whole(3, 8)), (16, 2 * motion, 2 * motion)))
         lengths = np.diff([0, *np.sort(chance.permutation(np.arange(1, count))[: shots - 1]), count])
-        parts, moves = zip(*(self._shot(chance, length) for length in lengths), strict=True)
+        parts, moves = zip(*(self._shot(chance, length, motion) for length in lengths), strict=True)
         frames = np.concatenate(parts)
         if chance.odds(0.12):
             frames = np.stack([cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY) for frame in frames])[..., None].repeat(3, 3)
@@ -33,11 +33,11 @@ class Scenes:
             _add_bars(chance, frames)
         return frames, count > 3 and (shots > 2 or all(moves))
 
-    def _shot(self, chance: Chance, count: int) -> tuple[np.ndarray, bool]:
+    def _shot(self, chance: Chance, count: int, motion: float) -> tuple[np.ndarray, bool]:
         if self._material.footage and chance.odds(0.22):
             return self._filmed(chance, count), False
         stage, (height, width) = self._stage(chance), self._shape
-        camera = chance.pick(("still", "weave", "pan"), (38, 14, 48))
+        camera = chance.pick(("still", "weave", "pan"), (38, 14, 48 * motion))
         travel = chance.log_uniform(2, 300) * (camera == "pan")
         heading = chance.pick((0, np.pi / 2, chance.uniform(0, np.pi)), (4, 1, 5))
         zoom, turn = chance.normal(0, (0.12, 3)) * (camera == "pan" and chance.odds(0.4))

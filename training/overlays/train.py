@@ -1,7 +1,6 @@
 """Train the overlay networks on synthetic samples, and write them into the package. See README.md."""
 
 import argparse
-import copy
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,46 +12,54 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from reelmend.masks.overlays import network
-from reelmend.masks.overlays.statistics import DIRECTION, GRADIENT
+from reelmend.masks.overlays.statistics import CHANNELS, DIRECTION, GRADIENT
+from training.overlays import weights
 from training.overlays.chance import Chance
 from training.overlays.material import load_material
 from training.overlays.model import Locator, MattingNet
+from training.overlays.optimiser import Optimiser
 from training.overlays.samples import SHAPE, Sample, Samples
 
 _BATCH, _CROP = 8, (112, 176)
 _POOL = 2000  # making a sample costs more than learning from it, so each stays for about eight crops
-_FALSE_ALARM_WEIGHT = 2
+_FALSE_ALARM_WEIGHT, _ICON_WEIGHT = 2, 0.7  # added to a pixel's weight of 1
 _HARD_POOL, _HARD_PIXELS = 800, 25  # crops with so many false pixels are shown again
 _FROZEN_FROM = 0.6  # of the steps; batches this small make batch normalisation noisy, so it is then fixed
-_RATE, _WARM_UP, _DECAY_SHARE = 1.6e-3, 100, 0.9
+_POINTED_SHARE = 0.4  # of its samples, for the network that is given a box
+_WARM_UP, _DECAY_SHARE = 100, 0.9
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("videos", nargs="*", type=Path, help="clean footage, with no overlays")
-    parser.add_argument("--work", type=Path, required=True, help="a folder for Debian's packages and the checkpoint")
+    parser.add_argument("--work", type=Path, required=True, help="a folder for Debian's packages")
     parser.add_argument("--steps", type=int, default=16_000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--start", type=Path, help="a checkpoint to go on from")
+    parser.add_argument("--start", type=Path, help="a folder of weights to go on from")
+    parser.add_argument("--rate", type=float, default=1.6e-3)
+    parser.add_argument("--pointed", action="store_true", help="train only the network that is given a user's box")
     parser.add_argument("--into", type=Path, default=network.WEIGHTS)
     options = parser.parse_args()
     torch.set_num_threads(1)
     cv2.setNumThreads(1)
     torch.manual_seed(options.seed)
-    models = nn.ModuleDict({"locator": Locator(), "matting": MattingNet()}).to(memory_format=torch.channels_last)
+    models = nn.ModuleDict({"locator": Locator(), "matting": MattingNet()})
+    if options.pointed:
+        models = nn.ModuleDict({"pointed": MattingNet(CHANNELS + 1)})
     if options.start:
-        models.load_state_dict(torch.load(options.start))
-    samples = Samples(load_material(options.work, options.videos))
-    optimiser = _Optimiser(models)
+        weights.load(models, options.start)
+    models.to(memory_format=torch.channels_last)
+    samples = Samples(load_material(options.work, options.videos), _POINTED_SHARE * options.pointed)
+    optimiser = Optimiser(models)
     history: deque[list[float]] = deque(maxlen=250)
     hard: deque[list[np.ndarray]] = deque(maxlen=_HARD_POOL)
     for step, crops in zip(range(1, options.steps + 1), _batches(samples, hard, options.seed), strict=False):
-        models.train(step < _FROZEN_FROM * options.steps)
+        models.train(not options.start and step < _FROZEN_FROM * options.steps)
         batch = Sample(*(torch.from_numpy(np.stack(arrays)).float() for arrays in zip(*crops, strict=True)))
         losses, false_pixels = _losses(models, batch)
         hard.extend(crop for crop, count in zip(crops[1:], false_pixels[1:], strict=True) if count > _HARD_PIXELS)
         sum(losses.values()).backward()
-        optimiser.step(_RATE * min(step / _WARM_UP, 1, 0.01 + (1 - step / options.steps) / _DECAY_SHARE))
+        optimiser.step(options.rate * min(step / _WARM_UP, 1, 0.01 + (1 - step / options.steps) / _DECAY_SHARE))
         history.append([loss.item() for loss in losses.values()])
         if step % history.maxlen == 0:
             print(
@@ -61,8 +68,7 @@ def main() -> None:
                 flush=True,
             )
         if step % 1000 == 0 or step == options.steps:
-            torch.save(models.state_dict(), options.work / f"checkpoint-{options.seed}.pt")
-            _export(models, batch.statistics, options.into)
+            weights.export(models, options.into)
 
 
 def _batches(samples: Samples, hard: deque[list[np.ndarray]], seed: int) -> Iterator[list[list[np.ndarray]]]:
@@ -90,10 +96,10 @@ def _mirrored(crop: list[np.ndarray]) -> list[np.ndarray]:
 
 def _losses(models: nn.ModuleDict, batch: Sample) -> tuple[dict[str, Tensor], Tensor]:
     """The terms of the loss, and how many pixels of each crop are false alarms."""
-    statistics = batch.statistics.contiguous(memory_format=torch.channels_last)
-    with torch.autocast("cpu", torch.bfloat16):
-        blocks, output = models["locator"](statistics), models["matting"](statistics)
-    output = output.float().contiguous()
+    name = "pointed" if "pointed" in models else "matting"
+    inputs = torch.cat([batch.statistics, batch.pointed], 1) if name == "pointed" else batch.statistics
+    inputs = inputs.contiguous(memory_format=torch.channels_last)
+    output = models[name](inputs).contiguous()
     support, graphic, opacity, log_error = (
         output[:, [channel]] for channel in (network.SUPPORT, network.GRAPHIC, network.OPACITY, network.ERROR)
     )
@@ -109,14 +115,15 @@ def _losses(models: nn.ModuleDict, batch: Sample) -> tuple[dict[str, Tensor], Te
     # Few pixels of a scene look like an overlay, so those that the network takes for one count for more.
     false_alarms = 1 + _FALSE_ALARM_WEIGHT * (1 - near) * support.detach().sigmoid()
     losses = {
-        "locator": 4 * entropy(blocks.float(), functional.max_pool2d(batch.support, 4)),
-        "support": 4 * entropy(support, batch.support, false_alarms),
+        "support": 4 * entropy(support, batch.support, false_alarms + _ICON_WEIGHT * batch.graphic * batch.support),
         "graphic": entropy(graphic, batch.graphic, batch.support),
         "alpha": 8 * ((near + 0.1) * (alpha - batch.alpha).abs()).mean(),
         "paint": 4 * (weight * (paint - batch.paint).abs()).mean(),
         "residual": 40 * (weight * (residual[:, :1] + residual[:, 1:].mean(1, keepdim=True))).mean(),
         "error": 0.2 * (near * (_gaussian_surprise(residual[:, :1].detach(), log_error) + 5)).mean(),
     }
+    if "locator" in models:
+        losses["locator"] = 4 * entropy(models["locator"](inputs), functional.max_pool2d(batch.support, 4))
     return losses, ((support.detach() > 0) * (1 - near)).sum((1, 2, 3))
 
 
@@ -124,43 +131,6 @@ def _gaussian_surprise(residual: Tensor, log_deviation: Tensor) -> Tensor:
     """The negative log-likelihood, with a linear tail so that one missed overlay does not swamp a step."""
     scaled = (residual + 0.001) * (-log_deviation).exp()
     return functional.huber_loss(scaled, torch.zeros_like(scaled), reduction="none", delta=2) + log_deviation
-
-
-class _Optimiser:
-    """Muon (Jordan et al. 2024) for the hidden layers' kernels, each seen as a matrix, and AdamW for the rest."""
-
-    def __init__(self, models: nn.Module) -> None:
-        self._models = models
-        self._kernels = [weight for weight in models.parameters() if weight.ndim == 4 and min(weight.shape[:2]) > 8]
-        self._matrices = [_as_matrix(kernel.detach()) for kernel in self._kernels]
-        others = [weight for weight in models.parameters() if not any(weight is kernel for kernel in self._kernels)]
-        self._parts = (
-            torch.optim.Muon(self._matrices, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0),
-        )
-
-    def step(self, rate: float) -> None:
-        for model in self._models.children():
-            nn.utils.clip_grad_norm_(model.parameters(), 3)
-        for kernel, matrix in zip(self._kernels, self._matrices, strict=True):
-            matrix.grad = _as_matrix(kernel.grad)
-        for part in self._parts:
-            part.param_groups[0]["lr"] = rate
-            part.step()
-        self._models.zero_grad()
-
-
-def _as_matrix(kernel: Tensor) -> Tensor:
-    """A view, since kernels are stored with their channels last."""
-    return kernel.permute(0, 2, 3, 1).view(len(kernel), -1)
-
-
-def _export(models: nn.ModuleDict, example: Tensor, folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
-    for name, model in copy.deepcopy(models).eval().items():
-        axes = {"statistics": {2: "rows", 3: "columns"}}
-        path = folder / f"{name}.onnx"
-        torch.onnx.export(model, (example[:1],), path, input_names=["statistics"], dynamic_axes=axes, dynamo=False)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from reelmend.masks.overlays.lasting import LastingMark, find_lasting, sample
 from reelmend.masks.overlays.layer import SEE_THROUGH
 from reelmend.masks.overlays.placement import Placement
 from reelmend.masks.overlays.scan import Scan, spans
-from reelmend.masks.overlays.source import OverlayMasks, Part
+from reelmend.masks.overlays.source import OverlayMasks, Removal
 from reelmend.masks.overlays.stack import shown_box
 from reelmend.masks.overlays.tube import Tube, unpack
 from reelmend.masks.overlays.unblend.matte import Matte
@@ -34,7 +34,7 @@ def prepare(
     clip = survey.clip
     active = np.ones(clip.frame_count, bool) if active is None else active
     area = shown_box(within, clip.layout, clip.orientation)
-    marks = find_lasting(*sample(survey, active), area, clip.is_lossy)
+    marks = find_lasting(*sample(survey, active), area, clip.is_lossy, "logo" in kinds)
     wanted = [span for span in spans(clip) if span.start < survey.frames.stop and span.stop > survey.frames.start]
     wanted = [span for span in wanted if active[span.start : span.stop].any()]
     found = survey.spread("finding-overlays", Scan(area, marks, "logo" in kinds), wanted)
@@ -48,18 +48,18 @@ def prepare(
         decisions = without_rejected(with_accepted(decisions, tubes, review.accepted), review.rejected)
     sure = [decision for decision in decisions if decision.is_sure]
     fitted = _fitted(survey, marks, [tube for decision in sure for tube in decision.overlay.tubes])
-    parts = []
+    removals = []
     for decision in sure:
         report_removed(survey, decision, fitted.get(decision.overlay.main.mark))
         for tube in decision.overlay.tubes:
             content = tube.layer or (tube.box if tube.mark is None else layers[tube.mark])
             is_see_through = tube.summary.opacity < SEE_THROUGH
             fit = None if tube.layer else fitted.get(tube.mark)
-            parts.append(
-                Part(content, tube.life, decision.kind, is_see_through, fit, tube.evidence is Evidence.SCROLLS)
+            removals.append(
+                Removal(content, tube.life, decision.kind, is_see_through, fit, tube.evidence is Evidence.SCROLLS)
             )
     report_doubtful(survey, [decision for decision in decisions if not decision.is_sure])
-    return OverlayMasks(parts, Placement.of(clip), within)
+    return OverlayMasks(removals, Placement.of(clip), within)
 
 
 def _fitted(survey: Survey, marks: Sequence[LastingMark], tubes: Sequence[Tube]) -> dict[int | None, Matte]:

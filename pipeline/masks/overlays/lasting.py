@@ -1,6 +1,6 @@
 """Lasting marks: what the networks find in frames from across the whole clip, taken together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from reelmend.masks.overlays.calibrate import calibrated
 from reelmend.masks.overlays.evidence import Evidence, Surroundings, drifts
 from reelmend.masks.overlays.layer import PLAIN, SEE_THROUGH, Layer, PackedLayer, Summary
 from reelmend.masks.overlays.proposals import REDUCTIONS, propose
-from reelmend.masks.overlays.refine import first_look, letters_around, unexplained, whole_matte
+from reelmend.masks.overlays.refine import first_look, letters_around, pointed_at, unexplained, whole_matte
 from reelmend.masks.overlays.stack import Stack, matte_scale, search_picture, search_scale, upright_picture
 from reelmend.masks.overlays.statistics import MAX_PICTURES
 from reelmend.masks.overlays.template import Template
@@ -23,6 +23,8 @@ _MIN_SHOWN = 0.5  # of the samples; what shows in fewer is left to the scan
 _SAMPLES_A_TASK = 12
 _MIN_CONFIDENCE = 0.6
 _MIN_OPAQUE_SCORE = 0.6  # nothing disturbs the edges of an opaque mark, so a lower score means that it is a mixture
+_MIN_STABLE = 0.6  # of a mark's pixels; the rest may change, as a clock's seconds do
+_MAX_POINTED = 1 / 6  # of the frame; a larger box says where to look, and not where a mark is
 _MAX_ABSENT = 0.15  # of the samples
 _MIN_PEAK = 0.3  # the locator's probability; this pass runs once, so it can afford to look at faint hints
 
@@ -52,49 +54,59 @@ def _read(clip: Clip, numbers: Sequence[int]) -> Arrays:
     return {"luma": np.stack(luma), "chroma": np.stack(chroma)}
 
 
-def find_lasting(small: Stack, large: Stack, within: Box, is_lossy: bool) -> list[LastingMark]:
-    numbers = small.numbers
+def find_lasting(small: Stack, large: Stack, within: Box, is_lossy: bool, wants_marks: bool) -> list[LastingMark]:
+    """If the user `wants_marks`, a small box `within` is taken to be drawn around one."""
     proposals = [
         proposal
         for reduction in REDUCTIONS
-        for proposal in propose(small, numbers.tolist(), within, reduction, _MIN_PEAK)
+        for proposal in propose(small, small.numbers.tolist(), within, reduction, _MIN_PEAK)
     ]
     surroundings = Surroundings(small, [proposal.box for proposal in proposals if proposal.reduction == 1], is_lossy)
-    marks: list[LastingMark] = []
-    layers: list[Layer] = []
+    found: list[tuple[Layer, LastingMark]] = []
+    if wants_marks and np.prod(within.shape) <= _MAX_POINTED * np.prod(small.whole.frame_box.shape):
+        seen = pointed_at(large, large.numbers, within)
+        if seen and len(shown := _showing(seen, small)):
+            whole = seen if len(shown) == len(large.numbers) else pointed_at(large, shown, within)
+            found += _confirmed(whole, shown, small, large, surroundings)
     for proposal in proposals:
         seen = first_look(small, proposal)
-        if not seen or not (new := unexplained(seen, layers)):
-            continue
-        seed = letters_around(new, seen)
-        template = Template.of(seed, small, numbers)
-        scores = np.array([template.score(small.luma(number)) for number in numbers])
-        share = SAME_MARK if seed.summary().opacity < SEE_THROUGH else SAME_LOGO
-        is_shown = scores >= share * np.percentile(scores, 75)
-        shown = numbers[_without_fades(is_shown, np.array([template.strength(small.luma(n)) for n in numbers]))]
-        if len(shown) < _MIN_SHOWN * len(numbers) or not (
-            whole := whole_matte(large, shown, seed, may_grow=seed is seen)
-        ):
-            continue
-        layer = stable_part(whole, Template.of(whole, small, shown), small, shown)
-        if not layer or layer.mask.sum() < 0.6 * whole.mask.sum() or _is_mixture(layer, small, shown):
-            continue
-        template = Template.of(layer, small, shown)
-        if layer.summary().confidence < _MIN_CONFIDENCE or drifts(template, small, shown):
-            continue
-        score = float(np.median([template.score(small.luma(number)) for number in shown]))
-        if layer.peak_opacity >= SEE_THROUGH and score < _MIN_OPAQUE_SCORE:
-            continue
+        if seen and (new := unexplained(seen, [layer for layer, _ in found])):
+            seed = letters_around(new, seen)
+            if len(shown := _showing(seed, small)):
+                whole = whole_matte(large, shown, seed, may_grow=seed is seen)
+                found += _confirmed(whole, shown, small, large, surroundings)
+    return [mark for _, mark in found]
+
+
+def _confirmed(
+    whole: Layer | None, shown: np.ndarray, small: Stack, large: Stack, surroundings: Surroundings
+) -> Iterator[tuple[Layer, LastingMark]]:
+    """The mark, if it keeps its shape and place in the samples `shown`."""
+    if whole is None:
+        return
+    layer = stable_part(whole, Template.of(whole, small, shown), small, shown)
+    if not layer or layer.mask.sum() < _MIN_STABLE * whole.mask.sum() or _is_mixture(layer, small, shown):
+        return
+    template = Template.of(layer, small, shown)
+    if layer.summary().confidence < _MIN_CONFIDENCE or drifts(template, small, shown):
+        return
+    score = float(np.median([template.score(small.luma(number)) for number in shown]))
+    if layer.peak_opacity < SEE_THROUGH or score >= _MIN_OPAQUE_SCORE:
         surroundings.exclude(layer.box)
         evidence = surroundings.of_still(layer, template, shown, None)
-        marks.append(LastingMark(calibrated(layer, large, shown).packed(), layer.summary(), template, score, evidence))
-        layers.append(layer)
-    return marks
+        yield layer, LastingMark(calibrated(layer, large, shown).packed(), layer.summary(), template, score, evidence)
 
 
-def _without_fades(is_shown: np.ndarray, strengths: np.ndarray) -> np.ndarray:
-    """Of a mark that comes and goes, a weak sample may be in a fade, and would make it seem see-through."""
-    return is_shown if is_shown.all() else is_shown & (strengths >= FADED_IN * np.median(strengths[is_shown]))
+def _showing(seed: Layer, stack: Stack) -> np.ndarray:
+    """The samples that show the `seed` in full, or none if they are too few."""
+    numbers = stack.numbers
+    template = Template.of(seed, stack, numbers)
+    scores = np.array([template.score(stack.luma(number)) for number in numbers])
+    shown = numbers[scores >= (SAME_MARK if seed.peak_opacity < SEE_THROUGH else SAME_LOGO) * np.percentile(scores, 75)]
+    if 0 < len(shown) < len(numbers):  # a sample in a fade would make the mark seem see-through
+        strengths = np.array([template.strength(stack.luma(number)) for number in shown])
+        shown = shown[strengths >= FADED_IN * np.median(strengths)]
+    return shown if len(shown) >= _MIN_SHOWN * len(numbers) else shown[:0]
 
 
 def _is_mixture(layer: Layer, stack: Stack, numbers: np.ndarray) -> bool:

@@ -34,10 +34,15 @@ class Layer:
     maps: np.ndarray
 
     @classmethod
-    def segment(cls, stack: Stack, numbers: Sequence[int] | np.ndarray, box: Box, reduction: int = 1) -> "Layer":
-        """Whatever the network finds in and around `box`, in the frames `numbers` taken together."""
+    def segment(
+        cls, stack: Stack, numbers: Sequence[int] | np.ndarray, box: Box, reduction: int = 1, is_pointed: bool = False
+    ) -> "Layer":
+        """Whatever the network finds in and around `box`, in the frames `numbers` taken together.
+
+        If it `is_pointed`, the network is told that a user drew the box around a mark.
+        """
         area = stack.area(box, _CONTEXT, reduction)
-        maps = predict(stack.statistics(numbers, area))
+        maps = predict(stack.statistics(numbers, area), area.covered_by(box) if is_pointed else None)
         maps[PAINT] *= maps[OPACITY]
         return cls(area, maps)
 

@@ -1,7 +1,7 @@
-"""The two trained networks, run by OpenCV: a locator for whole frames, and a U-Net that estimates an alpha matte.
+"""The trained networks, run by OpenCV: a locator for whole frames, and two U-Nets that estimate an alpha matte.
 
-Both take the float32 (channels, H, W) temporal statistics of pictures that stand upright. `training/overlays` in the
-repository trains them.
+All take the float32 (channels, H, W) temporal statistics of pictures that stand upright. The second U-Net is also given
+a box that a user drew around a mark. `training/overlays` in the repository trains them.
 """
 
 import threading
@@ -24,7 +24,7 @@ ERROR = 6  # the square root of the standard deviation that the equation leaves 
 COLOUR_SCALE, LOG_ERROR_OFFSET = 0.25, -4.0  # bring the raw outputs, which start near zero, to their ranges
 
 _STRIDE = 16  # of the coarsest layer; sides are padded to a multiple of it
-_TILE, _TILE_OVERLAP = 768, 64  # pixels; tiles bound the memory, and overlap by about the receptive field's radius
+_TILE, _TILE_OVERLAP = 448, 64  # pixels; tiles bound the memory, and overlap by about the receptive field's radius
 _loaded = threading.local()  # an OpenCV network serves one thread at a time
 
 
@@ -33,15 +33,17 @@ def locate(statistics: np.ndarray) -> np.ndarray:
     return _sigmoid(_forward("locator", statistics, BLOCK)[0])
 
 
-def predict(statistics: np.ndarray) -> np.ndarray:
-    """The matting network's float32 (channels, H, W) maps, each from 0 to 1."""
-    output = np.empty((ERROR + 1, *statistics.shape[1:]), np.float32)
+def predict(statistics: np.ndarray, pointed: np.ndarray | None = None) -> np.ndarray:
+    """The matting network's float32 (channels, H, W) maps, each from 0 to 1. `pointed` is a user's box, as a mask."""
+    name, inputs = ("matting", statistics) if pointed is None else ("pointed", np.vstack([statistics, pointed[None]]))
     whole = Box(0, 0, *statistics.shape[1:])
+    output = np.empty((ERROR + 1, *whole.shape), np.float32)
+    width = _TILE**2 // min(whole.height, _TILE)  # so that a line of text is one tile
     for top in range(0, whole.height, _TILE):
-        for left in range(0, whole.width, _TILE):
-            tile = Box.from_xywh(left, top, _TILE, _TILE) & whole
+        for left in range(0, whole.width, width):
+            tile = Box.from_xywh(left, top, width, _TILE) & whole
             padded = tile.padded(_TILE_OVERLAP) & whole
-            output[:, *tile.slices] = _forward("matting", statistics[:, *padded.slices], 1)[:, *tile.slices_in(padded)]
+            output[:, *tile.slices] = _forward(name, inputs[:, *padded.slices], 1)[:, *tile.slices_in(padded)]
     output[: OPACITY + 1] = _sigmoid(output[: OPACITY + 1])
     output[COLOUR] = np.clip(COLOUR_SCALE * output[COLOUR] + 0.5, 0, 1)
     output[ERROR] = np.exp(np.minimum(output[ERROR] + LOG_ERROR_OFFSET, 0) / 2)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate, erode, fill_enclosed, reconstruct
 from reelmend.masks.overlays.layer import PAINT, PLAIN, SEE_THROUGH, Layer
 from reelmend.masks.overlays.network import OPACITY, SUPPORT
@@ -23,6 +24,8 @@ _QUIETEST = 15  # percent of the scene, which may stand still
 _SAME_PIXEL, _CERTAIN = 10, 0.96  # codes, and a probability of support
 _SURE_WORD, _SURE_SHARE = 0.9, 0.25  # a probability, and the share of a word that reaches it; measured on tickers
 _MAX_CLUSTERS = 4
+_MAX_BOX_SIDE = 200  # pixels, of the shorter side; the matting network was trained on no larger mark in a box
+_MEANT, _MIN_EXTENT = 0.8, 0.5  # the confidence, and the share of a box's width or height, of what it was drawn for
 _DENSER = 0.45  # the opacity by which a layer must pass the known ones to be new
 
 
@@ -30,6 +33,15 @@ def first_look(stack: Stack, proposal: Proposal) -> Layer | None:
     """What the matting network finds under the proposal, at the search's scale."""
     layer = Layer.segment(stack, proposal.numbers, proposal.box, proposal.reduction)
     return layer.near(dilate(proposal.area.resample(proposal.blocks, layer.area) > 0, 4))
+
+
+def pointed_at(stack: Stack, numbers: np.ndarray, box: Box) -> Layer | None:
+    """The mark that a user drew the `box` around, if the frames `numbers` together show one that fits it."""
+    reduction = int(np.ceil(min(box.shape) / stack.scale / _MAX_BOX_SIDE))
+    seen = with_frozen(Layer.segment(stack, numbers, box, reduction, is_pointed=True), stack, numbers).within(box)
+    if seen is None or seen.summary().confidence < _MEANT:
+        return None
+    return seen if max(seen.box.width / box.width, seen.box.height / box.height) >= _MIN_EXTENT else None
 
 
 def unexplained(layer: Layer, known: list[Layer]) -> Layer | None:

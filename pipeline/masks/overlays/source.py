@@ -23,7 +23,7 @@ _BOX_MARGIN = 8  # pixels by which a matte may reach out of the box in which it 
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Removal:
     """What to remove from a run of frames: a layer, or whatever the network finds in a box."""
 
     content: PackedLayer | Box
@@ -36,64 +36,66 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class OverlayMasks:
-    parts: Sequence[Part]
+    removals: Sequence[Removal]
     placement: Placement
     within: Box
     reach = 0
 
     def may_mark(self, frame_count: int) -> np.ndarray:
         marked = np.zeros(frame_count, bool)
-        for part in self.parts:
-            marked[part.life.frames.start : part.life.frames.stop] = True
+        for removal in self.removals:
+            marked[removal.life.frames.start : removal.life.frames.stop] = True
         return marked
 
     def stream(self, frames: Iterator[Frame], motion: Motion) -> Iterator[Damage]:
-        opened: dict[Part, tuple[Layer, Matte]] = {}
+        opened: dict[Removal, tuple[Layer, Matte]] = {}
         for frame in frames:
-            due = [part for part in self.parts if frame.number in part.life.frames]
+            due = [removal for removal in self.removals if frame.number in removal.life.frames]
             opened = {
-                part: opened.get(part) or self._open(part.content, part.fitted)
-                for part in due
-                if not isinstance(part.content, Box)
+                removal: opened.get(removal) or self._open(removal.content, removal.fitted)
+                for removal in due
+                if not isinstance(removal.content, Box)
             }
-            holes = [self._hole(part, matte, frame) for part, (_, matte) in opened.items()]
+            holes = [self._hole(removal, matte, frame) for removal, (_, matte) in opened.items()]
             known = [layer for layer, _ in opened.values()]
-            holes += self._segmented([part for part in due if part not in opened], known, frame)
+            holes += self._segmented([removal for removal in due if removal not in opened], known, frame)
             yield confined(filter(None, holes), self.within)
 
     def during(self, frames: range) -> "OverlayMasks":
-        return replace(self, parts=[part for part in self.parts if common_frames(part.life.frames, frames)])
+        return replace(
+            self, removals=[removal for removal in self.removals if common_frames(removal.life.frames, frames)]
+        )
 
     def footprints(self, numbers: Sequence[int], layout: Layout) -> Iterator[Damage]:
-        holes: dict[Part, Hole] = {}
+        holes: dict[Removal, Hole] = {}
         for number in numbers:
-            due = (part for part in self.parts if number in part.life.frames)
-            holes = {part: holes.get(part) or self._footprint(part, layout) for part in due}
+            due = (removal for removal in self.removals if number in removal.life.frames)
+            holes = {removal: holes.get(removal) or self._footprint(removal, layout) for removal in due}
             yield confined(holes.values(), self.within)
 
-    def _footprint(self, part: Part, layout: Layout) -> Hole:
-        if not isinstance(part.content, Box):
-            return self._open(part.content, part.fitted)[1].footprint
-        box = stored_box(part.content, layout, self.placement.orientation).padded(_BOX_MARGIN) & layout.box
+    def _footprint(self, removal: Removal, layout: Layout) -> Hole:
+        if not isinstance(removal.content, Box):
+            return self._open(removal.content, removal.fitted)[1].footprint
+        box = stored_box(removal.content, layout, self.placement.orientation).padded(_BOX_MARGIN) & layout.box
         return Hole(box, np.ones(box.shape, bool), PARTLY_HIDDEN)
 
     def _open(self, packed: PackedLayer, fitted: Matte | None) -> tuple[Layer, Matte]:
         layer = packed.unpacked()
         return layer, fitted or self.placement.matte(layer)
 
-    def _hole(self, part: Part, matte: Matte, frame: Frame) -> Hole | None:
-        is_full = frame.number in part.life.core and not part.is_see_through
-        return matte.hole(frame, part.kind, 1.0 if is_full else None)
+    def _hole(self, removal: Removal, matte: Matte, frame: Frame) -> Hole | None:
+        is_full = frame.number in removal.life.core and not removal.is_see_through
+        return matte.hole(frame, removal.kind, 1.0 if is_full else None)
 
-    def _segmented(self, parts: Sequence[Part], known: list[Layer], frame: Frame) -> Iterator[Hole | None]:
-        if not parts:
+    def _segmented(self, removals: Sequence[Removal], known: list[Layer], frame: Frame) -> Iterator[Hole | None]:
+        if not removals:
             return
         stack = Stack({frame.number: upright_picture(frame, self.placement.orientation)}, matte_scale(frame.layout))
-        boxes = {part.content: part for part in parts if isinstance(part.content, Box)}
+        boxes = {removal.content: removal for removal in removals if isinstance(removal.content, Box)}
         for box in merge_boxes(boxes, 0):
-            part = next(part for other, part in boxes.items() if not (other & box).is_empty)
+            removal = next(removal for other, removal in boxes.items() if not (other & box).is_empty)
             found = Layer.in_box(stack, frame.number, box, _PRIOR_ODDS)
-            if found and part.is_band:
+            if found and removal.is_band:
                 found = sure_words(found)
             if found and (new := unexplained(found, known)):
-                yield self.placement.matte(letters_around(new, found)).hole(frame, part.kind, 1.0)
+                yield self.placement.matte(letters_around(new, found)).hole(frame, removal.kind, 1.0)

@@ -12,7 +12,7 @@ from reelmend.masks.overlays.calibrate import calibrated
 from reelmend.masks.overlays.lasting import sample
 from reelmend.masks.overlays.layer import Layer
 from reelmend.masks.overlays.placement import Placement
-from reelmend.masks.overlays.refine import with_frozen
+from reelmend.masks.overlays.refine import pointed_at
 from reelmend.masks.overlays.stack import Stack, shown_box
 from reelmend.masks.overlays.statistics import deviation
 from reelmend.masks.overlays.unblend.matte import Matte
@@ -22,8 +22,6 @@ from reelmend.masks.source import Survey
 # Set by trial.
 _MAX_OPACITY = 0.8
 _MIN_CHANGE, _MIN_TRANSMISSION = 1.2, 0.25  # codes of deviation around the mark, and the share of it in the strokes
-_MIN_CONFIDENCE = 0.8
-_MIN_EXTENT = 0.5  # of the box's width or height; a smaller mark is not what the box was drawn for
 
 
 def mattes_in(survey: Survey, boxes: Sequence[Hole], active: np.ndarray) -> Iterator[Matte | None]:
@@ -33,18 +31,13 @@ def mattes_in(survey: Survey, boxes: Sequence[Hole], active: np.ndarray) -> Iter
     for hole in boxes:
         drawn = Box.of_mask(hole.mask).shifted(hole.box.top, hole.box.left)
         box = shown_box(drawn, clip.layout, clip.orientation)
-        layer = with_frozen(Layer.segment(stack, stack.numbers, box), stack, stack.numbers).within(box)
-        if not layer or not _is_see_through(layer, stack) or not _is_meant(layer, box):
+        layer = pointed_at(stack, stack.numbers, box)
+        if not layer or not _is_see_through(layer, stack):
             yield None
         else:
             matte = Placement.of(clip).matte(calibrated(layer, stack, stack.numbers))
             matte = refit(survey, matte, active) or matte
             yield replace(matte, mask=matte.mask & paint([hole], matte.box))
-
-
-def _is_meant(layer: Layer, box: Box) -> bool:
-    extent = max(layer.box.width / box.width, layer.box.height / box.height)
-    return extent >= _MIN_EXTENT and layer.summary().confidence >= _MIN_CONFIDENCE
 
 
 def _is_see_through(layer: Layer, stack: Stack) -> bool:

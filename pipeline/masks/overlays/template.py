@@ -54,7 +54,7 @@ class Template(NamedTuple):
 
     @classmethod
     def _strongest(cls, crop: np.ndarray, box: Box, near: np.ndarray) -> "Template":
-        across, down = (cv2.Sobel(crop, cv2.CV_32F, order, 1 - order, ksize=1) for order in (1, 0))
+        across, down = _gradients(crop)
         size = np.hypot(across, down)
         rows, columns = np.nonzero(near & (size >= _WEAKEST * np.percentile(size[near], 95) if near.any() else near))
         chosen = np.random.default_rng(0).permutation(len(rows))[:_MAX_POINTS]
@@ -93,7 +93,7 @@ class Template(NamedTuple):
         columns, rows = (self.points - corner).T
         directions = np.zeros((rows.max() + 1, columns.max() + 1, 2), np.float32)
         directions[rows, columns] = (self.gradients / np.abs(self.gradients)).view(np.float32).reshape(-1, 2)
-        across, down = (cv2.Sobel(picture, cv2.CV_32F, order, 1 - order, ksize=1) for order in (1, 0))
+        across, down = _gradients(picture)
         length = cv2.sqrt(across * across + down * down + np.float32(_NOISE**2))
         sums = cv2.matchTemplate(np.dstack([across / length, down / length]), directions, cv2.TM_CCORR)
         _, best, _, place = cv2.minMaxLoc(sums)
@@ -104,6 +104,10 @@ class Template(NamedTuple):
 
     def thinned(self, count: int) -> "Template":
         return Template(self.points[:count], self.gradients[:count])
+
+
+def _gradients(picture: np.ndarray) -> list[np.ndarray]:
+    return [cv2.Sobel(picture, cv2.CV_32F, order, 1 - order, ksize=1) for order in (1, 0)]
 
 
 @kernel

@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 
 from reelmend.geometry import Box, merge_boxes
 from reelmend.masks.overlays import network, statistics
+from reelmend.masks.overlays.calibrate import calibrated
 from reelmend.masks.overlays.evidence import Evidence
 from reelmend.masks.overlays.layer import Layer, Summary
 from reelmend.masks.overlays.proposals import ChangeGate
-from reelmend.masks.overlays.refine import sure_words
-from reelmend.masks.overlays.stack import Area, shown_box, stored_box
+from reelmend.masks.overlays.refine import sure_words, whole_matte
+from reelmend.masks.overlays.stack import Area, Stack, shown_box, stored_box
 from reelmend.masks.overlays.timing import Life, steady_runs
 from reelmend.masks.overlays.tube import Tube, pack, unpack
 from reelmend.media.clip import Orientation
@@ -27,7 +28,7 @@ def statistics_of(pictures):
 
 def test_the_weights_take_under_two_megabytes():
     sizes = [path.stat().st_size for path in network.WEIGHTS.glob("*.onnx")]
-    assert len(sizes) == 2
+    assert len(sizes) == 3
     assert sum(sizes) < 2_000_000
 
 
@@ -100,3 +101,29 @@ def test_a_word_that_is_partly_sure_stays_whole_and_a_merely_likely_shape_goes()
     maps[0, 8:22, 10:50], maps[0, 8:22, 10:25], maps[0, 8:22, 80:110] = 0.6, 0.98, 0.8
     kept = sure_words(Layer(Area(Box(0, 0, 30, 120), 1), maps))
     assert kept.box == Box(8, 10, 22, 50)
+
+
+@pytest.mark.parametrize(("inside", "is_taken"), [(200, True), (90, False)], ids=["a fill", "the scene"])
+def test_what_an_outline_encloses_is_taken_only_if_it_is_unlike_the_scene(inside, is_taken):
+    distance = np.hypot(*np.ogrid[-24:24, -24:24])
+    ring, core = (distance > 8) & (distance < 11), distance < 7
+    picture = np.select([ring, distance < 9], [20, inside], 90).astype(np.uint8)
+    stack = Stack({0: (picture, np.full((2, 24, 24), 128, np.uint8))}, 1)
+    maps = np.zeros((7, 48, 48), np.float32)
+    maps[[network.SUPPORT, network.OPACITY]] = ring
+    layer = calibrated(Layer(stack.whole, maps), stack, stack.numbers)
+    assert (layer.mask[core] == is_taken).all()
+    assert not layer.mask[distance > 11].any()
+
+
+def test_a_letter_keeps_its_accent_and_not_its_neighbour():
+    letters = lettering("ÉTÉ ici", (100, 120), 40, 600)
+    picture = overlay(shoot(1), letters, 235)[0]
+    stack = Stack({0: (picture, np.full((2, 120, 160), 128, np.uint8))}, 1)
+    seen, first = Layer.segment(stack, [0], Box.of_mask(letters > 0)), letters > 0.5
+    first[:, 100 + np.flatnonzero(~first[:, 100:].any(axis=0))[8] :] = False
+    accent_ends = np.flatnonzero(np.diff(first.any(axis=1)))[1]
+    body = Box.of_mask(first & (np.arange(SHAPE[0]) > accent_ends)[:, None])
+    matte = whole_matte(stack, stack.numbers, seen.within(body), may_grow=False).mask_on(stack.whole)
+    assert matte[first].all()
+    assert not matte[:, body.right + 12 :].any()

@@ -1,0 +1,47 @@
+"""Plain areas that the matting network leaves out, told from the scene by their colour.
+
+The network may take only the outline of a flat shape, or of letters whose colour changes. What is left would spread
+into the fill. `mean` is the (3, H, W) mean picture over the layer's area, in unit values. Thresholds were set by trial.
+"""
+
+import cv2
+import numpy as np
+
+from reelmend.imaging.filters import push_pull
+from reelmend.imaging.morphology import dilate, erode, fill_enclosed
+from reelmend.imaging.values import CODE
+from reelmend.masks.overlays.layer import PAINT, Layer
+from reelmend.masks.overlays.network import ERROR, OPACITY, SUPPORT
+
+_GAP, _MIN_INTERIOR = 2, 12  # pixels: the radius of gaps in an outline, and the least that it encloses
+_MAX_INTERIOR = 2  # glyph heights, as the side of a square
+_UNLIKE, _UNLIKE_DEVIATIONS = 12 * CODE, 2  # together, how far a pixel's colour must be from the scene around it
+_MOSTLY = 0.7  # of an interior's pixels
+
+
+def with_interiors(layer: Layer, mean: np.ndarray) -> Layer:
+    """What an outline encloses is the scene only if it looks like the scene outside."""
+    closed = fill_enclosed(dilate(layer.mask, _GAP))
+    outside, enclosed = ~dilate(closed, 1), erode(closed, _GAP) & ~layer.mask
+    if not enclosed.any() or not outside.any():
+        return layer
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(enclosed.view(np.uint8))
+    sizes = stats[:, cv2.CC_STAT_AREA]
+    is_filled = np.bincount(labels[_unlike(mean, outside)], minlength=len(sizes)) > _MOSTLY * sizes
+    is_filled &= (sizes >= _MIN_INTERIOR) & (sizes <= (_MAX_INTERIOR * layer.glyph_height) ** 2)
+    return _with_unknown(layer, mean, enclosed & is_filled[labels])
+
+
+def _unlike(mean: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The pixels whose colour the `known` ones around them do not explain."""
+    scene = np.stack([push_pull(plane, known) for plane in mean])
+    variance = np.stack([push_pull(plane**2, known) for plane in mean]) - scene**2
+    return np.asarray(np.abs(mean - scene) > _UNLIKE + _UNLIKE_DEVIATIONS * np.sqrt(variance.clip(0))).any(axis=0)
+
+
+def _with_unknown(layer: Layer, mean: np.ndarray, region: np.ndarray) -> Layer:
+    """The `region` is as dense as the strokes, so that the mark's kind stays. Its error leaves it to the fill."""
+    maps = layer.maps.copy()
+    maps[SUPPORT][region] = maps[ERROR][region] = 1
+    maps[OPACITY][region], maps[PAINT][:, region] = layer.peak_opacity, layer.peak_opacity * mean[:, region]
+    return Layer(layer.area, maps)
