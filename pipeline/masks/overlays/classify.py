@@ -53,7 +53,7 @@ class Classifier:
 
     def __call__(self, found: Sequence[Tube]) -> Iterator[Decision]:
         """What is sure, and what is doubtful but worth naming."""
-        least = _CONFIDENCE_AT_HALF - _CONFIDENCE_SLOPE * (self.sensitivity - 0.5) - _POINTED_BONUS * self.is_pointed
+        least = self._usual_confidence - _POINTED_BONUS * self.is_pointed
         tubes = joined(found)
         by_mark: Counter[int | None] = Counter()
         for tube in tubes:
@@ -68,12 +68,19 @@ class Classifier:
                 overlay, proven, any(own[twin] or _hops(overlay, twin) for twin in twins[overlay])
             )
             if evidence or overlay.main.is_rigid:
-                yield Decision(overlay, self._kinds(overlay.main, bool(twins[overlay]), by_mark), evidence, True)
+                is_confident = evidence is not None or overlay.summary.confidence >= self._usual_confidence
+                yield Decision(
+                    overlay, self._kinds(overlay.main, bool(twins[overlay]), by_mark), evidence, is_confident
+                )
         for tube in tubes:
             if tube.evidence and least - _POINTED_BONUS <= tube.summary.confidence < least and not self.is_pointed:
                 overlay = Overlay([tube])
                 if not any(overlay.meets(other) for other in proven):
                     yield Decision(overlay, self._kinds(tube, False, by_mark), tube.evidence, False)
+
+    @property
+    def _usual_confidence(self) -> float:
+        return _CONFIDENCE_AT_HALF - _CONFIDENCE_SLOPE * (self.sensitivity - 0.5)
 
     def _borrowed(self, overlay: Overlay, proven: Sequence[Overlay], has_proven_twin: bool) -> Evidence | None:
         """A subtitle that begins and ends with its shot proves nothing by itself, but it stands where the others do."""
@@ -83,8 +90,10 @@ class Classifier:
             return Evidence.IN_LINE
         if has_proven_twin:
             return Evidence.HOPS
+        # The user's box stands in for evidence or for some confidence, and not for both.
+        is_meant = self.is_pointed and tube.summary.confidence >= self._usual_confidence
         is_too_short_to_tell = len(tube.frames) == self.frame_count
-        return Evidence.POINTED_AT if self.is_pointed and (tube.is_rigid or is_too_short_to_tell) else None
+        return Evidence.POINTED_AT if is_meant and (tube.is_rigid or is_too_short_to_tell) else None
 
     def _kinds(self, tube: Tube, hops: bool, by_mark: Counter[int | None]) -> frozenset[str]:
         """Lettering is text. A logo has a graphic, is see-through, lasts or hops."""

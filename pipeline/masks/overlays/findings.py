@@ -26,6 +26,8 @@ def report_doubtful(survey: Survey, decisions: Sequence[Decision]) -> None:
         overlay, kind = decision.overlay, decision.kind
         area = overlay.box.padded(_MARGIN) & Box(0, 0, *clip.orientation.shown_shape(clip.layout))
         flags = f"--detect {kind} --within {','.join(map(str, area.xywh))}"
+        if not decision.is_confident and not decision.evidence:
+            flags += " --sensitivity 1"
         doubt = "it may belong to the scene" if decision.is_confident else "it may be no lettering or graphic"
         survey.note("doubtful", _finding(overlay) | {"kind": kind, "doubt": doubt, "flags": flags})
         first, last = (_clock(clip.seconds[overlay.frames[end]]) for end in (0, -1))

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from reelmend.imaging.filters import push_pull
-from reelmend.imaging.morphology import dilate, erode, fill_enclosed
+from reelmend.imaging.morphology import dilate, erode, fill_enclosed, reconstruct
 from reelmend.imaging.values import CODE
 from reelmend.masks.overlays.layer import PAINT, Layer
 from reelmend.masks.overlays.network import ERROR, OPACITY, SUPPORT
@@ -16,6 +16,7 @@ from reelmend.masks.overlays.network import ERROR, OPACITY, SUPPORT
 _GAP, _MIN_INTERIOR = 2, 12  # pixels: the radius of gaps in an outline, and the least that it encloses
 _MAX_INTERIOR = 2  # glyph heights, as the side of a square
 _UNLIKE, _UNLIKE_DEVIATIONS = 12 * CODE, 2  # together, how far a pixel's colour must be from the scene around it
+_VIVID = 14  # codes between a shape's chroma and the nearest that is found around the box
 _MOSTLY = 0.7  # of an interior's pixels
 
 
@@ -32,11 +33,28 @@ def with_interiors(layer: Layer, mean: np.ndarray) -> Layer:
     return _with_unknown(layer, mean, enclosed & is_filled[labels])
 
 
+def with_coloured_shapes(layer: Layer, mean: np.ndarray, box: np.ndarray) -> Layer:
+    """What lies beside the mark in a user's boolean `box`, in a hue that nothing around the box has.
+
+    The networks go by edges of luma, and miss an icon that is as bright as the scene.
+    """
+    if box.all():
+        return layer
+    cb, cr = np.rint(mean[1:] / CODE).astype(np.uint8)
+    is_absent = np.ones((256, 256), np.uint8)
+    is_absent[cb[~box], cr[~box]] = 0
+    vivid = cv2.distanceTransform(is_absent, cv2.DIST_L2, 3)[cb, cr] > _VIVID
+    beside = cv2.dilate(layer.strokes.view(np.uint8), np.ones((1, layer.glyph_height | 1), np.uint8)).view(bool)
+    shapes = reconstruct(vivid, beside & erode(vivid, 1))
+    # Only what the network has not found by itself, since its matte can be unblended.
+    return _with_unknown(layer, mean, reconstruct(shapes, erode(shapes & ~layer.mask, 1)))
+
+
 def _unlike(mean: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The pixels whose colour the `known` ones around them do not explain."""
     scene = np.stack([push_pull(plane, known) for plane in mean])
     variance = np.stack([push_pull(plane**2, known) for plane in mean]) - scene**2
-    return np.asarray(np.abs(mean - scene) > _UNLIKE + _UNLIKE_DEVIATIONS * np.sqrt(variance.clip(0))).any(axis=0)
+    return np.asarray(np.abs(mean - scene) > _UNLIKE + _UNLIKE_DEVIATIONS * np.sqrt(variance.clip(0))).max(axis=0)
 
 
 def _with_unknown(layer: Layer, mean: np.ndarray, region: np.ndarray) -> Layer:

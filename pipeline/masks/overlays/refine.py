@@ -7,6 +7,7 @@ import numpy as np
 
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate, erode, fill_enclosed, reconstruct
+from reelmend.masks.overlays.interiors import with_coloured_shapes
 from reelmend.masks.overlays.layer import PAINT, PLAIN, SEE_THROUGH, Layer
 from reelmend.masks.overlays.network import OPACITY, SUPPORT
 from reelmend.masks.overlays.proposals import Proposal
@@ -38,10 +39,14 @@ def first_look(stack: Stack, proposal: Proposal) -> Layer | None:
 def pointed_at(stack: Stack, numbers: np.ndarray, box: Box) -> Layer | None:
     """The mark that a user drew the `box` around, if the frames `numbers` together show one that fits it."""
     reduction = int(np.ceil(min(box.shape) / stack.scale / _MAX_BOX_SIDE))
-    seen = with_frozen(Layer.segment(stack, numbers, box, reduction, is_pointed=True), stack, numbers).within(box)
+    whole = with_frozen(Layer.segment(stack, numbers, box, reduction, is_pointed=True), stack, numbers)
+    seen = whole.within(box)
     if seen is None or seen.summary().confidence < _MEANT:
         return None
-    return seen if max(seen.box.width / box.width, seen.box.height / box.height) >= _MIN_EXTENT else None
+    if max(seen.box.width / box.width, seen.box.height / box.height) < _MIN_EXTENT:
+        return None
+    mean = mean_picture(stack.statistics(numbers, whole.area))
+    return with_coloured_shapes(whole, mean, whole.area.covered_by(box)).within(box)
 
 
 def unexplained(layer: Layer, known: list[Layer]) -> Layer | None:

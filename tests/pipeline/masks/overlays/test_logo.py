@@ -98,6 +98,26 @@ def test_where_that_fails_the_user_is_asked_for_the_place_and_it_helps():
     assert_found(*searched(pictures, Box(20, 100, 80, 200)), fattest=2.6)
 
 
+@pytest.mark.parametrize(("left", "is_taken"), [(50, True), (34, False)], ids=["in the box", "reaching out of it"])
+def test_a_coloured_shape_beside_a_name_goes_with_it_if_the_box_holds_it(left, is_taken):
+    shape = cv2.fillPoly(np.zeros(SHAPE, np.float32), [np.array([(left, 70), (63, 57), (76, 70), (63, 83)])], 1)
+    name = lettering("Canal 9", (80, 80), 28, 600, SHAPE)
+    planes = tuple(blend(blend(STILL[0], 0.7 * shape, level), 0.7 * name).astype(np.uint8) for level in (30, 130, 220))
+    frames = [replace(frame, planes=planes) for frame in frames_of(STILL[:8], Layout(240, 144, "rgb"))]
+    survey = SerialSurvey(MemoryClip(frames))
+    mask = masks_of(prepare(survey, 0.5, Box(52, 45, 89, 193)), survey.clip)[0]
+    assert mask[name > 0.5].all()
+    assert mask[shape > 0].mean() == pytest.approx(float(is_taken), abs=0.1)
+    assert not mask[~dilate(shape + name > 0, 6)].any()
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 100), st.integers(0, 90))
+def test_a_box_around_nothing_is_left(x, y):
+    source, _ = searched(STILL[:8], Box.from_xywh(x, y, 120, 45))
+    assert not source.may_mark(8).any()
+
+
 def test_a_logo_outside_the_given_place_is_left():
     source, _ = searched(blend(SCENES, COVER), Box(90, 0, 144, 100))
     assert not source.may_mark(COUNT).any()

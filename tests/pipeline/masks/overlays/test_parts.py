@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from reelmend.geometry import Box, merge_boxes
 from reelmend.masks.overlays import network, statistics
 from reelmend.masks.overlays.calibrate import calibrated
+from reelmend.masks.overlays.classify import Classifier
 from reelmend.masks.overlays.evidence import Evidence
 from reelmend.masks.overlays.layer import Layer, Summary
 from reelmend.masks.overlays.proposals import ChangeGate
@@ -127,3 +128,13 @@ def test_a_letter_keeps_its_accent_and_not_its_neighbour():
     matte = whole_matte(stack, stack.numbers, seen.within(body), may_grow=False).mask_on(stack.whole)
     assert matte[first].all()
     assert not matte[:, body.right + 12 :].any()
+
+
+@pytest.mark.parametrize(
+    ("confidence", "evidence", "sensitivity", "is_removed"),
+    [(0.9, None, 0.5, True), (0.82, Evidence.SCENE_MOVES, 0.5, True), (0.82, None, 0.5, False), (0.82, None, 1, True)],
+)
+def test_a_box_stands_in_for_evidence_or_for_confidence_but_not_both(confidence, evidence, sensitivity, is_removed):
+    tube = Tube(Box(0, 0, 20, 90), Life(range(50), range(50)), Summary(confidence, 0, 1, 0.9, 20), evidence, mark=0)
+    [decision] = Classifier([], 50, 50, 25, sensitivity, is_pointed=True)([tube])
+    assert decision.is_sure == is_removed
