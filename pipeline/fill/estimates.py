@@ -34,7 +34,7 @@ def add_estimates(holes: list[PlaneHole], blends: list[PlaneBlend]) -> None:
         for layer, array in zip(layers, (precisions, *values), strict=True):
             grid.from_picture(array, region, grid.holes, layer)
     for hole in holes:
-        if any(not (hole.box & other.box).is_empty for other, *_ in estimated):
+        if hole.values is not None or any(not (hole.box & other.box).is_empty for other, *_ in estimated):
             unknown = np.where(hole.worse_than(_MAX_ERROR), np.float32(0), np.nan)
             grid.from_picture(precisions, grid.region_under(hole.box), grid.holes, unknown)
     for blend, array in zip(blends, values, strict=True):

@@ -21,13 +21,13 @@ from reelmend.media.frame import Frame
 _MIN_REGION_ODDS = 0.0  # the log odds that some pixel of a region must reach
 _MIN_CHANGE = 1.0  # codes; a pixel that would change less is left
 _MIN_PEAK_CHANGE = 3.0  # and so is a region in which none would change by this much
-_MIN_YIELD = 0.2  # the share of a batch's regions that must hold dirt, for the less likely rest to be looked at
+_MIN_YIELD = 0.3  # the share of a batch's regions that must hold dirt, for the less likely rest to be looked at
 _MAX_FINAL_ERROR = 8.0  # codes; the network has seen the neighbours, so the fill improves only on a worse estimate
 _MAX_OPACITY = 0.5  # up to which colour is unblended
 # Real dirt is more varied than what the network was trained on. So in a dirty picture, a faint spike gains log odds
 # where the references agree: motion cannot explain it, and a mistake would hardly show. Tuned on four real films.
 _PLAIN_ODDS = 4
-_DIRTY_DENSITY = 1.0  # of certain seeds, from which the gain is whole
+_DIRTY_DENSITY = 4.0  # of certain seeds, from which the gain is whole
 _PLAIN_RATIOS = 2.5, 5  # of the spike to the references' disagreement, between which the gain sets in
 _PLAIN_CODES = 20, 50  # of the spike, between which it fades
 
