@@ -15,6 +15,7 @@ from reelmend.masks.overlays.background import with_companions, with_shapes
 from reelmend.masks.overlays.calibrate import calibrated
 from reelmend.masks.overlays.evidence import Evidence, Surroundings, drifts
 from reelmend.masks.overlays.layer import SURE_PART, Layer
+from reelmend.masks.overlays.recurring import recurring_shape
 from reelmend.masks.overlays.stack import Stack, finest_frames
 from reelmend.masks.overlays.template import Template
 from reelmend.masks.overlays.timing import SAME_LOGO, Life, life_around
@@ -130,7 +131,7 @@ class Completion:
                 yield from filter(None, (Layer.in_box(self._small, number, part.box) for number in numbers))
 
     def _with_shapes(self, tube: Tube, own: _Stay, shapes: Sequence[tuple[_Stay, list[Layer]]]) -> Tube:
-        """The `tube` of one stay, with what only the others show. A part that is segmented anyway needs nothing."""
+        """The `tube` of one stay, with what the others show, or all together. A part that is segmented anyway needs nothing."""
         small, layer = self._small, _matte(tube, own.known)
         area = small.area(tube.box, round(3 * tube.summary.height / small.scale))
         covered, elsewhere = np.zeros((2, *area.box.shape), bool)
@@ -138,6 +139,9 @@ class Completion:
             for each in layers:
                 if moved := each.moved((own.shift - stay.shift) * small.scale, small.whole.frame_box):
                     (covered if stay is own else elsewhere)[moved.mask_on(area)] = True
+        places = [(stay.shift - own.shift, stay.known.tube.life.core) for stay, _ in shapes]
+        name, glyph = own.known.layer.mask_on(area), tube.summary.height / small.scale
+        elsewhere |= recurring_shape(small, area.box, places, name, glyph)
         grown = with_shapes(layer, area, elsewhere, dilate(covered, 2))
         return tube if grown is layer else replace(tube, box=grown.box, layer=grown.packed())
 

@@ -138,7 +138,7 @@ class Surroundings:
         if template.thinned(150).scores(stack.luma(outside), shifts).max() > 0.85 * full:
             return False
         corners, motion = self._tracked(inside, outside)
-        return len(corners) >= _MIN_CORNERS and np.isfinite(motion[:, 0]).mean() >= _MIN_TRACKED
+        return len(corners) >= _MIN_CORNERS and bool(np.isfinite(motion[:, 0]).mean() >= _MIN_TRACKED)
 
     def _deviations(self, layer: Layer, numbers: np.ndarray) -> tuple[float, float]:
         """Over time, in codes: of the quieter pixels around the layer, and of the noisier ones of its opaque body."""

@@ -34,7 +34,7 @@ def with_interiors(layer: Layer, mean: np.ndarray) -> Layer:
 
 
 def with_coloured_shapes(layer: Layer, mean: np.ndarray, box: np.ndarray) -> Layer:
-    """What lies beside the mark in a user's boolean `box`, in a hue that nothing around the box has.
+    """What lies beside the mark in the boolean `box`, in a hue that nothing around the box has.
 
     The networks go by edges of luma, and miss an icon that is as bright as the scene.
     """
@@ -47,7 +47,7 @@ def with_coloured_shapes(layer: Layer, mean: np.ndarray, box: np.ndarray) -> Lay
     beside = cv2.dilate(layer.strokes.view(np.uint8), np.ones((1, layer.glyph_height | 1), np.uint8)).view(bool)
     shapes = reconstruct(vivid, beside & erode(vivid, 1))
     # Only what the network has not found by itself, since its matte can be unblended.
-    return _with_unknown(layer, mean, reconstruct(shapes, erode(shapes & ~layer.mask, 1)))
+    return _with_unknown(layer, mean, dilate(reconstruct(shapes, erode(shapes & ~layer.mask, 1)), 1))
 
 
 def _unlike(mean: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from reelmend.masks.overlays.calibrate import calibrated
 from reelmend.masks.overlays.evidence import Evidence, Surroundings, drifts
 from reelmend.masks.overlays.layer import PLAIN, SEE_THROUGH, Layer, PackedLayer, Summary
 from reelmend.masks.overlays.proposals import REDUCTIONS, propose
-from reelmend.masks.overlays.refine import first_look, letters_around, pointed_at, unexplained, whole_matte
+from reelmend.masks.overlays.refine import first_look, letters_around, pointed_at, unexplained, whole_matte, with_icon
 from reelmend.masks.overlays.stack import Stack, matte_scale, search_picture, search_scale, upright_picture
 from reelmend.masks.overlays.statistics import MAX_PICTURES
 from reelmend.masks.overlays.template import Template
@@ -74,6 +74,8 @@ def find_lasting(small: Stack, large: Stack, within: Box, is_lossy: bool, wants_
             seed = letters_around(new, seen)
             if len(shown := _showing(seed, small)):
                 whole = whole_matte(large, shown, seed, may_grow=seed is seen)
+                if whole and wants_marks and seed is seen:
+                    whole = with_icon(whole, large, shown)
                 found += _confirmed(whole, shown, small, large, surroundings)
     return [mark for _, mark in found]
 

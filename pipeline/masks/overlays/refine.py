@@ -25,6 +25,7 @@ _QUIETEST = 15  # percent of the scene, which may stand still
 _SAME_PIXEL, _CERTAIN = 10, 0.96  # codes, and a probability of support
 _SURE_WORD, _SURE_SHARE = 0.9, 0.25  # a probability, and the share of a word that reaches it; measured on tickers
 _MAX_CLUSTERS = 4
+_ICON_RISE, _ICON_REACH = 0.5, 2.0  # glyph heights by which an icon may pass a name: above and below, and sideways
 _MAX_BOX_SIDE = 200  # pixels, of the shorter side; the matting network was trained on no larger mark in a box
 _MEANT, _MIN_EXTENT = 0.8, 0.5  # the confidence, and the share of a box's width or height, of what it was drawn for
 _DENSER = 0.45  # the opacity by which a layer must pass the known ones to be new
@@ -47,6 +48,20 @@ def pointed_at(stack: Stack, numbers: np.ndarray, box: Box) -> Layer | None:
         return None
     mean = mean_picture(stack.statistics(numbers, whole.area))
     return with_coloured_shapes(whole, mean, whole.area.covered_by(box)).within(box)
+
+
+def with_icon(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
+    """Where all the scene moves, a coloured shape that lasts beside a mark is a part of it."""
+    height = layer.glyph_height * layer.area.scale
+    box = layer.box.padded(round(_ICON_RISE * height), round(_ICON_REACH * height))
+    grown = layer.over(
+        box.padded(round(height))
+        & stack.area(stack.whole.frame_box, 0, round(layer.area.scale / stack.scale)).frame_box
+    )
+    statistics, inside = stack.statistics(numbers, grown.area), grown.area.covered_by(box)
+    if inside.all() or np.percentile(deviation(statistics)[~inside], _QUIETEST) < _MIN_MOTION:
+        return layer
+    return with_coloured_shapes(grown, mean_picture(statistics), inside).inside(inside) or layer
 
 
 def unexplained(layer: Layer, known: list[Layer]) -> Layer | None:

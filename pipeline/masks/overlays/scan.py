@@ -20,7 +20,10 @@ _MIN_SPAN, _WINDOW, _OVERLAP = 150, 100, 12  # frames; a window's pictures take 
 _LARGE_PICTURES = 24  # how many of a window's frames are also kept at the mattes' scale
 _SAMPLE_SECONDS = 0.32  # a line that shows for less may be missed
 _SAMPLES_A_SWEEP = 6  # so often, moving edges go to the locator too
-_SAMPLES_A_MEAN, _FRAMES_A_MEAN = 4, 8  # the length of the runs that are averaged for faint marks, and the frames used
+_SAMPLES_A_MEAN, _FRAMES_A_MEAN = (
+    4,
+    8,
+)  # the length of the runs that are averaged for faint overlays, and the frames used
 _STRONG_EDGE, _FAINT_EDGE = 24, 10  # codes between a pixel's neighbours: in one frame, and in a mean of several
 
 
@@ -35,7 +38,7 @@ def spans(clip: Clip) -> list[range]:
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """The task that finds the tubes of one span. Faint marks that come and go are sought only if it `wants_marks`."""
+    """The task that finds the tubes of one span. Marks that hop are followed only if it `wants_marks`."""
 
     within: Box
     marks: Sequence[LastingMark]
@@ -51,7 +54,7 @@ class Scan:
             follower.time_mark(index, mark)
         for proposal in self._in_single_frames(small, stride):
             follower.follow(proposal)
-        for proposal in self._in_means(small, stride) if self.wants_marks else ():
+        for proposal in self._in_means(small, stride):
             follower.follow(proposal)
         return follower.completed(self.wants_marks)
 

@@ -86,7 +86,7 @@ def has_changed(template: Template, picture: np.ndarray, glyph_height: float) ->
     letters = ((template.points[:, 0] - template.points[:, 0].min()) / max(0.6 * glyph_height, 6)).astype(int)
     counts = np.bincount(letters)
     sums = np.bincount(letters, np.nan_to_num(template.agreement(template.observe(picture))))
-    means = (sums / np.maximum(counts, 1))[counts >= min(_MIN_LETTER_POINTS, counts.max())]
+    means = (sums / np.maximum(counts, 1))[counts >= min(_MIN_LETTER_POINTS, int(counts.max()))]
     return bool(means.min() < _STABLE * np.median(means))
 
 
