@@ -131,7 +131,7 @@ class Completion:
                 yield from filter(None, (Layer.in_box(self._small, number, part.box) for number in numbers))
 
     def _with_shapes(self, tube: Tube, own: _Stay, shapes: Sequence[tuple[_Stay, list[Layer]]]) -> Tube:
-        """The `tube` of one stay, with what the others show, or all together. A part that is segmented anyway needs nothing."""
+        """The `tube` of one stay, with what the others show. A part that is segmented anyway needs nothing."""
         small, layer = self._small, _matte(tube, own.known)
         area = small.area(tube.box, round(3 * tube.summary.height / small.scale))
         covered, elsewhere = np.zeros((2, *area.box.shape), bool)

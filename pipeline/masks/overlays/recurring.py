@@ -18,6 +18,7 @@ _SAMPLES = 10  # frames of each place
 _MIN_SCENE, _STEADY = 15, 0.4  # the scene's deviation in codes, and the share of it that a core stays below
 _SAME_LUMA, _SWEPT = 28, 0.15  # codes from the core's luma, and the share of each place's frames that are within them
 _MAX_GAP, _MAX_SIDE, _MAX_SWEEP = 1.2, 1.5, 0.35  # glyph heights: from the name, of a core, and around it
+_WITHIN = 0.9  # of a shape, that lies so near its core; with less, it is a stretch of like scenery
 
 
 def recurring_shape(
@@ -38,14 +39,14 @@ def recurring_shape(
     count, labels = cv2.connectedComponents(erode((deviation < _STEADY * usual) & ~known, 1).view(np.uint8))
     for core in (labels == label for label in range(1, count)):
         bounds = Box.of_mask(core)
-        is_beside = row.top < (bounds.top + bounds.bottom) / 2 < row.bottom and 0 < -(bounds & row).width
-        if not is_beside or -(bounds & row).width > _MAX_GAP * glyph or max(bounds.shape) > _MAX_SIDE * glyph:
+        is_in_row, gap = row.top < (bounds.top + bounds.bottom) / 2 < row.bottom, -(bounds & row).width
+        if not (is_in_row and 0 < gap <= _MAX_GAP * glyph and max(bounds.shape) <= _MAX_SIDE * glyph):
             continue
         luma = np.median(crops[0][:, core])
         is_alike = np.array([(np.abs(each - luma) < _SAME_LUMA).mean(axis=0) for each in crops]).min(axis=0) >= _SWEPT
         reach = dilate(core, round(_MAX_SWEEP * glyph) + 1)
         shape = reconstruct(is_alike & ~known, core)
-        if shape.any() and reach[shape].mean() > 0.9:  # or it is a stretch of like scenery
+        if shape.any() and reach[shape].mean() > _WITHIN:
             swept |= dilate(shape & reach, 2)
     return swept
 

@@ -54,10 +54,8 @@ def with_icon(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
     """Where all the scene moves, a coloured shape that lasts beside a mark is a part of it."""
     height = layer.glyph_height * layer.area.scale
     box = layer.box.padded(round(_ICON_RISE * height), round(_ICON_REACH * height))
-    grown = layer.over(
-        box.padded(round(height))
-        & stack.area(stack.whole.frame_box, 0, round(layer.area.scale / stack.scale)).frame_box
-    )
+    frame = stack.area(stack.whole.frame_box, reduction=round(layer.area.scale / stack.scale)).frame_box
+    grown = layer.over(box.padded(round(height)) & frame)
     statistics, inside = stack.statistics(numbers, grown.area), grown.area.covered_by(box)
     if inside.all() or np.percentile(deviation(statistics)[~inside], _QUIETEST) < _MIN_MOTION:
         return layer

@@ -4,10 +4,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate
+from reelmend.masks.overlays.recurring import recurring_shape
+from reelmend.masks.overlays.stack import Stack
 from reelmend.masks.overlays.template import Template
 from tests.support.filming import lettering, overlay_detector
-from tests.support.overlays import SHAPE, blend, masks_of, rms, survey_of, unblended
+from tests.support.overlays import SHAPE, blend, masks_of, rms, scenery, survey_of, unblended
 from tests.support.scenes import texture
 
 COUNT = 48
@@ -80,3 +83,18 @@ def test_a_search_finds_the_shift_and_the_score_of_a_template(right, down):
     shift, score = template.search(moved)
     assert tuple(shift) == (right, down)
     assert score == pytest.approx(template.score(moved, shift), abs=0.01)
+
+
+@pytest.mark.parametrize("places_with_it", [3, 2], ids=["in every place", "in two of three"])
+def test_a_turning_shape_recurs_only_if_it_is_in_all_the_mark_s_places(places_with_it):
+    shifts, runs = np.array([(0, 0), (30, -40), (-25, 45)]), [range(first, first + 16) for first in (0, 16, 32)]
+    bars, pictures = turning_bar((62, 72)), scenery(COUNT).copy()
+    for place, (shift, run) in enumerate(zip(shifts, runs, strict=True)):
+        cover = np.roll(NAME + bars[run] * (place < places_with_it), shift[::-1], (1, 2))
+        pictures[run] = blend(pictures[run], 0.85 * cover)
+    stack = Stack({number: (picture.astype(np.uint8), None) for number, picture in enumerate(pictures)}, 1)
+    box, places = Box(46, 30, 98, 200), list(zip(shifts, runs, strict=True))
+    swept = recurring_shape(stack, box, places, NAME[box.slices] > 0.25, 22)
+    true = bars.max(axis=0)[box.slices] > 0
+    assert swept[true].mean() == pytest.approx(float(places_with_it == 3), abs=0.05)
+    assert not swept[~dilate(true, 4)].any()

@@ -8,6 +8,9 @@ from hypothesis import strategies as st
 
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate
+from reelmend.masks.overlays.layer import Layer
+from reelmend.masks.overlays.refine import with_icon
+from reelmend.masks.overlays.stack import Stack
 from reelmend.media.clip import Orientation
 from reelmend.media.frame import Layout
 from reelmend.media.probe import open_clip
@@ -192,3 +195,14 @@ def test_a_mark_as_wide_as_the_frame_is_unblended():
     pictures = blend(scenes, 0.25 * lettering("DEMO", (20, 150), 135, 500, shape))
     source, survey = searched(pictures)
     assert rms(unblended(source, survey.clip) - scenes) < rms(pictures - scenes) / 3
+
+
+@pytest.mark.parametrize(("scenes", "is_taken"), [(SCENES, True), (STILL, False)], ids=["moving", "still"])
+def test_an_icon_as_bright_as_the_scene_is_told_by_its_hue_where_the_scene_moves(scenes, is_taken):
+    shape = cv2.circle(np.zeros(SHAPE, np.float32), (66, 70), 10, 1, -1)
+    lumas = blend(scenes[:24], lettering("Canal 9", (80, 80), 28, 600, SHAPE)).astype(np.uint8)
+    chroma = (128 + np.array([-15, 45])[:, None, None] * shape[::2, ::2]).astype(np.uint8)
+    stack = Stack({number: (luma, chroma) for number, luma in enumerate(lumas)}, 1)
+    name = Layer.segment(stack, stack.numbers, Box(55, 80, 85, 190)).within(Box(55, 80, 85, 190))
+    mask = with_icon(name, stack, stack.numbers).mask_on(stack.whole)
+    assert mask[shape > 0].mean() == pytest.approx(float(is_taken), abs=0.02)
