@@ -1,6 +1,7 @@
 """Colour a grey clip from strokes. Colour is carried from frame to frame, so the clip runs as one stream."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path, PurePath
 
@@ -71,6 +72,9 @@ def read_hints(path: Path, clip: Clip) -> dict[int, np.ndarray]:
     if path.is_file() and hints.frame_count > 1:
         raise InputError(f"{path}: this is a video. Give one image, or a folder of images named by frame number.")
     numbers = [0] if path.is_file() else [_frame_number(path, name, clip) for name in hints.names]
+    if twice := [number for number, count in Counter(numbers).items() if count > 1]:
+        names = " and ".join(name for name, number in zip(hints.names, numbers, strict=True) if number == twice[0])
+        raise InputError(f"{path}: {names} are hints for the same frame, {twice[0]}. Merge them into one image.")
     frames = hints.read(range(hints.frame_count))
     return {number: _strokes(hints, frame, clip) for number, frame in zip(numbers, frames, strict=True)}
 

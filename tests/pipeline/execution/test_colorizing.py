@@ -2,6 +2,7 @@ import av
 import numpy as np
 import pytest
 
+from reelmend.errors import InputError
 from reelmend.execution.colorizing import colorize
 from reelmend.execution.observer import Observer
 from reelmend.media.display import to_rgb8
@@ -25,3 +26,12 @@ def test_colorize_uses_the_matrix_that_the_output_is_shown_by(size, colorspace, 
     colorize(str(source), str(tmp_path / "hints.png"), str(tmp_path / "out.mkv"), Options(), Observer())
     clip = open_clip(tmp_path / "out.mkv")
     np.testing.assert_allclose(to_rgb8(clip, next(clip.read([0]))), paint, atol=2)
+
+
+def test_two_hints_for_one_frame_are_refused(tmp_path):
+    source = synthetic.make_video(tmp_path / "in.mkv", "ffv1", 3, size=(64, 32))
+    (tmp_path / "hints").mkdir()
+    for name in ("sky-1.png", "coat-1.png"):
+        write_png(tmp_path / "hints" / name, np.full((32, 64, 3), (200, 70, 40), np.uint8))
+    with pytest.raises(InputError, match=r"coat-1\.png and sky-1\.png are hints for the same frame, 1"):
+        colorize(str(source), str(tmp_path / "hints"), str(tmp_path / "out.mkv"), Options(), Observer())
