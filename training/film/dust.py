@@ -12,7 +12,7 @@ from reelmend.masks.dust import network
 from reelmend.masks.dust.align import BORDER, INSIDE, make_pyramid
 from reelmend.masks.dust.classify import Blobs, find_suspects, measure_blobs
 from reelmend.masks.dust.detect import Aligned, align_neighbours, find_blotches, gather_evidence
-from reelmend.masks.dust.pixels import Evidence
+from reelmend.masks.dust.pixels import SpeckEvidence
 from reelmend.masks.dust.regions import Regions, find_regions
 from reelmend.masks.dust.seeds import describe_peaks, find_seeds
 from reelmend.masks.neighbours import Neighbourhood, View
@@ -104,7 +104,7 @@ def fit_speck_screen(chance: Chance, samples: list[Sample]) -> None:
     fitting.save("speck_screen", fitting.fit_classifier(chance, *table, width=32, steps=20_000))
 
 
-def _evidence(sample: Sample) -> Evidence:
+def _evidence(sample: Sample) -> SpeckEvidence:
     return gather_evidence(sample.aligned, find_blotches(sample.aligned, 0.5, 1))
 
 

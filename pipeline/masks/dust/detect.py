@@ -9,7 +9,7 @@ from reelmend.geometry import Box
 from reelmend.masks.dust.align import INSIDE, Pyramid, Triplet, align
 from reelmend.masks.dust.classify import CERTAIN_ODDS, count_peers, measure_blobs, score_blobs
 from reelmend.masks.dust.outline import outline
-from reelmend.masks.dust.pixels import BlobScores, Evidence
+from reelmend.masks.dust.pixels import BlobScores, SpeckEvidence
 from reelmend.masks.dust.specks import Speck, find_specks
 from reelmend.masks.dust.spikes import measure_salience
 from reelmend.masks.neighbours import Neighbourhood
@@ -95,7 +95,7 @@ def _caution(blobs: np.ndarray, is_certain: np.ndarray) -> np.ndarray:
     return np.interp(blobs["area"], _LARGE_AREAS, (0, 1)) * (_LARGE_ODDS + _BLURRED_ODDS * blur * rarity)
 
 
-def gather_evidence(aligned: Aligned, blotches: Blotches, known: Damage = ()) -> Evidence:
+def gather_evidence(aligned: Aligned, blotches: Blotches, known: Damage = ()) -> SpeckEvidence:
     """Nothing is salient in the `blotches` or the `known` holes. A large frame's salience is taken at half size."""
     step = min(aligned.scale, 2)
     salience = measure_salience(aligned.octaves[step - 1], step)
@@ -106,7 +106,7 @@ def gather_evidence(aligned: Aligned, blotches: Blotches, known: Damage = ()) ->
             if not (small := _subsampled(hole, step)).box.is_empty:
                 small = small.grown(growth, frame)
                 ratio[small.box.slices][small.mask] = 0
-    return Evidence(aligned.octaves[0], salience, blotches.scores)
+    return SpeckEvidence(aligned.octaves[0], salience, blotches.scores)
 
 
 def _subsampled(hole: Hole, step: int) -> Hole:

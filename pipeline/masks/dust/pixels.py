@@ -30,7 +30,7 @@ class BlobScores(NamedTuple):
     is_one_sided: bool
 
 
-class Evidence(NamedTuple):
+class SpeckEvidence(NamedTuple):
     """All that is known of a picture when its specks are sought."""
 
     triplet: Triplet
@@ -38,7 +38,7 @@ class Evidence(NamedTuple):
     blobs: BlobScores
 
 
-def describe_pixels(evidence: Evidence, pixels: np.ndarray, more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def describe_pixels(evidence: SpeckEvidence, pixels: np.ndarray, more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Float32 (n, inputs) features, which end with the (n, any) `more`, and (n, 3) bases.
 
     The bases are in codes: the target less each reference, and the local noise.

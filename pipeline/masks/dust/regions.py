@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reelmend.masks.dust.align import BORDER
-from reelmend.masks.dust.pixels import Evidence, describe_pixels, reduced
+from reelmend.masks.dust.pixels import SpeckEvidence, describe_pixels, reduced
 from reelmend.masks.dust.seeds import Seeds
 from reelmend.masks.dust.spikes import SALIENCE_UNIT, Salience
 from reelmend.masks.perceptron import feature_table
@@ -39,7 +39,7 @@ class Regions(NamedTuple):
     bases: np.ndarray
 
 
-def find_regions(evidence: Evidence, seeds: Seeds) -> Iterator[Regions]:
+def find_regions(evidence: SpeckEvidence, seeds: Seeds) -> Iterator[Regions]:
     """The regions in batches, in the order of their seeds."""
     height, width = evidence.triplet.target.shape
     numbers = np.zeros((height, width), np.int16)

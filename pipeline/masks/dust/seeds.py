@@ -10,7 +10,7 @@ import numpy as np
 
 from reelmend.masks.dust.align import BORDER, INSIDE
 from reelmend.masks.dust.classify import COUNTING_AREA
-from reelmend.masks.dust.pixels import Evidence, describe_pixels
+from reelmend.masks.dust.pixels import SpeckEvidence, describe_pixels
 from reelmend.masks.dust.spikes import SALIENCE_UNIT, find_peaks
 from reelmend.masks.perceptron import log_odds
 
@@ -25,7 +25,7 @@ class Seeds(NamedTuple):
     density: float  # of those that are surely dirt, which tells a dirty film from a clean one
 
 
-def describe_peaks(evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
+def describe_peaks(evidence: SpeckEvidence) -> tuple[np.ndarray, np.ndarray]:
     """Their pixels at full size, and the perceptron's inputs."""
     ratio, step = evidence.salience.ratio, evidence.salience.step
     places = np.array(np.divmod(find_peaks(ratio, _MIN_SALIENCE)[:_MAX_PEAKS], ratio.shape[1]))
@@ -34,7 +34,7 @@ def describe_peaks(evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
     return pixels, describe_pixels(evidence, pixels, np.empty((len(pixels), 0)))[0]
 
 
-def find_seeds(evidence: Evidence) -> Seeds:
+def find_seeds(evidence: SpeckEvidence) -> Seeds:
     pixels, features = describe_peaks(evidence)
     odds = log_odds("speck_screen", features)
     passed = np.argsort(-odds, kind="stable")[: np.count_nonzero(odds > _MIN_ODDS)]

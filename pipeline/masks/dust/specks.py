@@ -11,7 +11,7 @@ from reelmend.imaging.resample import subsample_chroma
 from reelmend.imaging.values import CODE
 from reelmend.masks.dust.align import BORDER
 from reelmend.masks.dust.network import Prediction, predict
-from reelmend.masks.dust.pixels import Evidence
+from reelmend.masks.dust.pixels import SpeckEvidence
 from reelmend.masks.dust.regions import find_regions
 from reelmend.masks.dust.seeds import find_seeds
 from reelmend.masks.dust.spikes import NOISE_BLOCK, Salience
@@ -41,7 +41,7 @@ class Speck(NamedTuple):
     error: np.ndarray
 
 
-def find_specks(evidence: Evidence, bias: float) -> Iterator[Speck]:
+def find_specks(evidence: SpeckEvidence, bias: float) -> Iterator[Speck]:
     """`bias` is added to the network's log odds."""
     seeds = find_seeds(evidence)
     gain = _PLAIN_ODDS * min(seeds.density / _DIRTY_DENSITY, 1)
