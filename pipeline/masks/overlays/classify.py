@@ -24,6 +24,7 @@ _TWIN_SIZES = 1.7  # the ratio of their sides; an animated part may be in one an
 _GRAPHIC, _MOSTLY_GRAPHIC = 0.12, 0.5  # shares of an overlay: more than lettering, and no lettering to speak of
 _LASTING_SHARE, _LASTING_SECONDS = 0.75, 10  # of the clip, or outright; a subtitle seldom stays beyond 7 s
 _WATERMARK = 0.6  # an opacity; thin subtitles seem a little see-through too
+_MIN_CHANGES = 2  # of a clock's letters; one may be a cut, or a light that comes on
 _HOP_SECONDS = 30  # how soon a mark that hops shows again
 
 
@@ -60,7 +61,7 @@ class Classifier:
             by_mark[tube.mark] += len(tube.frames)
         # Weak tubes are kept out of the groups, where they would share a neighbour's evidence.
         overlays = grouped([tube for tube in tubes if tube.summary.confidence >= least])
-        own = {overlay: next((tube.evidence for tube in overlay.tubes if tube.evidence), None) for overlay in overlays}
+        own = {overlay: _own_evidence(overlay) for overlay in overlays}
         twins = self._twins([overlay for overlay in overlays if overlay.main.is_rigid])
         proven = [overlay for overlay in overlays if own[overlay]]
         for overlay in overlays:
@@ -127,6 +128,16 @@ class Classifier:
         narrow, wide = sorted((layer.paint[0] * layer.mask for layer in layers), key=lambda paint: paint.shape[1])
         padded = np.pad(wide, 8 + max(len(narrow) - len(wide), 0))
         return bool(cv2.matchTemplate(padded, narrow, cv2.TM_CCOEFF_NORMED).max() > _TWINS)
+
+
+def _own_evidence(overlay: Overlay) -> Evidence | None:
+    """A clock shows itself by letters that take each other's place from one frame to the next."""
+    if evidence := next((tube.evidence for tube in overlay.tubes if tube.evidence), None):
+        return evidence
+    ending = {tube.life.core.stop: tube for tube in overlay.tubes if tube.layer}
+    pairs = [(ending.get(tube.life.core.start), tube) for tube in overlay.tubes if tube.layer]
+    changes = sum(bool(old and old.is_set_like(new) and not (old.box & new.box).is_empty) for old, new in pairs)
+    return Evidence.COUNTS if changes >= _MIN_CHANGES and overlay.summary.confidence >= PLAIN else None
 
 
 def _hops(one: Overlay, twin: Overlay) -> bool:

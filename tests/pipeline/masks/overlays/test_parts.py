@@ -138,3 +138,17 @@ def test_a_box_stands_in_for_evidence_or_for_confidence_but_not_both(confidence,
     tube = Tube(Box(0, 0, 20, 90), Life(range(50), range(50)), Summary(confidence, 0, 1, 0.9, 20), evidence, mark=0)
     [decision] = Classifier([], 50, 50, 25, sensitivity, is_pointed=True)([tube])
     assert decision.is_sure == is_removed
+
+
+@pytest.mark.parametrize(
+    ("starts", "length", "evidence"),
+    [((0, 20, 40), 20, Evidence.COUNTS), ((0, 30), 30, None), ((0, 20, 40), 16, None)],
+    ids=["a clock", "one change", "hidden at times"],
+)
+def test_letters_that_keep_taking_each_other_s_place_prove_their_line(starts, length, evidence):
+    summary, digit = Summary(0.96, 0, 1, 0.9, 20), Box(0, 85, 20, 105)
+    layer = Layer(Area(digit, 1), np.ones((7, 20, 20), np.float32)).packed()
+    tubes = [Tube(Box(0, 0, 20, 90), Life(range(60), range(60)), summary, None, mark=0)]
+    tubes += [Tube(digit, Life(*[range(start, start + length)] * 2), summary, None, layer) for start in starts]
+    [decision] = Classifier([], 60, 60, 25, 0.5, is_pointed=False)(tubes)
+    assert decision.evidence is evidence
