@@ -20,7 +20,7 @@ from reelmend.masks.overlays.tube import Tube
 _CONFIDENCE_AT_HALF, _CONFIDENCE_SLOPE = 0.87, 0.2  # the least confidence at sensitivity 0.5, and its fall from 0 to 1
 _POINTED_BONUS = 0.1  # what --within takes off it; an overlay that falls short by less is named as doubtful
 _TWINS = 0.75  # normalised cross-correlation of two layers' paint
-_TWIN_SIZES = 1.7  # the ratio of their sides; an animated part may be in one and not the other
+_TWIN_SIZES = 1.7  # the ratio of their widths, and of their glyphs; an animated part may be in one and not the other
 _GRAPHIC, _MOSTLY_GRAPHIC = 0.12, 0.5  # shares of an overlay: more than lettering, and no lettering to speak of
 _LASTING_SHARE, _LASTING_SECONDS = 0.75, 10  # of the clip, or outright; a subtitle seldom stays beyond 7 s
 _WATERMARK = 0.6  # an opacity; thin subtitles seem a little see-through too
@@ -120,7 +120,8 @@ class Classifier:
         return twins
 
     def _look_alike(self, one: Tube, other: Tube) -> bool:
-        if any(max(sides) > _TWIN_SIZES * min(sides) for sides in zip(one.box.shape, other.box.shape, strict=True)):
+        sizes = (one.box.width, other.box.width), (one.summary.height, other.summary.height)
+        if any(max(pair) > _TWIN_SIZES * min(pair) for pair in sizes):
             return False
         layers = [(tube.layer or self.marks[tube.mark or 0]).unpacked() for tube in (one, other)]
         if layers[0].area.scale != layers[1].area.scale:

@@ -11,7 +11,7 @@ import numpy as np
 
 from reelmend.geometry import Box
 from reelmend.lazy import lazy
-from reelmend.masks.overlays.layer import Summary
+from reelmend.masks.overlays.layer import SURE_PART, Summary
 from reelmend.masks.overlays.stack import Area
 from reelmend.masks.overlays.timing import Life
 from reelmend.masks.overlays.tube import Tube
@@ -82,7 +82,7 @@ def grouped(tubes: Sequence[Tube]) -> list[Overlay]:
 def _without_false_fades(tubes: list[Tube]) -> list[Tube]:
     """A line resembles the next in its place, which passes for a fade. So no fade reaches into that one's core."""
     starting, ending = defaultdict(list), defaultdict(list)
-    for tube in tubes:
+    for tube in (tube for tube in tubes if tube.evidence and tube.summary.confidence >= SURE_PART):
         starting[tube.life.core.start].append(tube.box)
         ending[tube.life.core.stop].append(tube.box)
 
@@ -90,7 +90,7 @@ def _without_false_fades(tubes: list[Tube]) -> list[Tube]:
         frames, core = tube.life
 
         def is_taken(boxes: list[Box]) -> bool:
-            return any(not (box & tube.box).is_empty for box in boxes)
+            return any((box & tube.box).height > 0 and 2 * (box & tube.box).width > tube.box.width for box in boxes)
 
         start = max((at for at in range(frames.start, core.start + 1) if is_taken(ending[at])), default=frames.start)
         stop = min((at for at in range(core.stop, frames.stop) if is_taken(starting[at])), default=frames.stop)

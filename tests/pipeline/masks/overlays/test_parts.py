@@ -11,6 +11,7 @@ from reelmend.masks.overlays.calibrate import calibrated
 from reelmend.masks.overlays.classify import Classifier
 from reelmend.masks.overlays.evidence import Evidence
 from reelmend.masks.overlays.layer import Layer, Summary
+from reelmend.masks.overlays.linking import joined
 from reelmend.masks.overlays.proposals import ChangeGate
 from reelmend.masks.overlays.refine import sure_words, whole_matte
 from reelmend.masks.overlays.stack import Area, Stack, shown_box, stored_box
@@ -152,3 +153,16 @@ def test_letters_that_keep_taking_each_other_s_place_prove_their_line(starts, le
     tubes += [Tube(digit, Life(*[range(start, start + length)] * 2), summary, None, layer) for start in starts]
     [decision] = Classifier([], 60, 60, 25, 0.5, is_pointed=False)(tubes)
     assert decision.evidence is evidence
+
+
+@pytest.mark.parametrize(
+    ("width", "confidence", "stop"),
+    [(180, 0.98, 41), (8, 0.98, 52), (180, 0.65, 52)],
+    ids=["the next line", "one stroke", "a doubtful find"],
+)
+def test_only_a_line_in_its_place_cuts_a_fade_short(width, confidence, stop):
+    def tube(width, frames, core, confidence):
+        return Tube(Box(0, 0, 20, width), Life(frames, core), Summary(confidence, 0, 1, 1, 20), Evidence.COMES_OR_GOES)
+
+    line, _ = joined([tube(200, range(5, 52), range(5, 38), 0.98), tube(width, *[range(41, 90)] * 2, confidence)])
+    assert line.frames == range(5, stop)
