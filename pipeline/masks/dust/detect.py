@@ -21,7 +21,7 @@ _MIN_BLOTCH_ODDS = 0.5
 # A larger blob might be a foot or a bird, most of all if motion seems to blur it and no certain dirt is like it.
 _LARGE_ODDS, _BLURRED_ODDS = 2, 10  # that it needs more, to be filled
 _LARGE_AREAS = 8, 24  # working pixels, between which both set in
-_BLURRED_SHARES = 0.1, 0.4  # of its halo's spike in its own, between which the second does
+_SHARP_SHARES, _BLURRED_SHARES = (0.04, 0.1), (0.1, 0.4)  # of its halo's spike in its own, between which each does
 _ENOUGH_PEERS = 5  # at which that has gone again
 _MAX_BLOTCH_SHARE = 0.06  # of the frame's area
 _VETO_MARGIN = 3  # pixels: more than a region takes in around its salient pixels
@@ -90,9 +90,10 @@ def find_blotches(aligned: Aligned, sensitivity: float, margin: int) -> Blotches
 
 
 def _caution(blobs: np.ndarray, is_certain: np.ndarray) -> np.ndarray:
-    blur = np.interp(blobs["halo_spike"] / np.maximum(blobs["spike"], 1), _BLURRED_SHARES, (0, 1))
+    halo = blobs["halo_spike"] / np.maximum(blobs["spike"], 1)
+    softness, blur = (np.interp(halo, shares, (0, 1)) for shares in (_SHARP_SHARES, _BLURRED_SHARES))
     rarity = np.maximum(1 - count_peers(blobs, is_certain) / _ENOUGH_PEERS, 0)
-    return np.interp(blobs["area"], _LARGE_AREAS, (0, 1)) * (_LARGE_ODDS + _BLURRED_ODDS * blur * rarity)
+    return np.interp(blobs["area"], _LARGE_AREAS, (0, 1)) * (_LARGE_ODDS * softness + _BLURRED_ODDS * blur * rarity)
 
 
 def gather_evidence(aligned: Aligned, blotches: Blotches, known: Damage = ()) -> SpeckEvidence:
