@@ -16,8 +16,6 @@ _SAME_SHOT_DIFFERENCE = 4  # codes of mean absolute difference, up to which ther
 _SAME_SHOT_NCC = 0.5  # of the high-pass, above which no flow need be computed
 _CUT_HIGH_PASS_NCC = 0.28  # after motion compensation, a cut lies below both of these
 _CUT_LUMA_NCC = 0.8
-# Fast, blurred motion can lie below both too, but the flow raises its high-pass NCC: by at most 0.1 at 33 cuts.
-_MOTION_NCC_GAIN, _MOTION_LUMA_NCC = 0.14, 0.65
 
 
 def make_thumbnail(luma: np.ndarray, size: Size) -> np.ndarray:
@@ -30,13 +28,10 @@ def is_scene_cut(earlier: np.ndarray, later: np.ndarray, estimator: cv2.DenseOpt
     if cv2.absdiff(earlier, later).mean() <= _SAME_SHOT_DIFFERENCE:
         return False
     detail = _high_pass(later)
-    if (unmoved := _ncc(_high_pass(earlier), detail)) > _SAME_SHOT_NCC:
+    if _ncc(_high_pass(earlier), detail) > _SAME_SHOT_NCC:
         return False
     warped = warp(earlier, estimator.calc(later, earlier, None))  # type: ignore[call-overload]
-    high_pass, luma = _ncc(_high_pass(warped), detail), _ncc(warped, later)
-    if high_pass - max(unmoved, 0) > _MOTION_NCC_GAIN and luma > _MOTION_LUMA_NCC:
-        return False
-    return high_pass < _CUT_HIGH_PASS_NCC and luma < _CUT_LUMA_NCC
+    return _ncc(_high_pass(warped), detail) < _CUT_HIGH_PASS_NCC and _ncc(warped, later) < _CUT_LUMA_NCC
 
 
 def _high_pass(picture: np.ndarray) -> np.ndarray:

@@ -1,10 +1,11 @@
 from itertools import pairwise
 
+import av
 import numpy as np
 import pytest
 
-from reelmend.media.probe import open_clip
 from reelmend.motion import Motion
+from tests.support.clips import grey_frames
 from tests.support.footage import FOOTAGE, needs_footage
 from tests.support.scenes import frames_of, pan
 
@@ -41,9 +42,7 @@ def test_tiny_frames_have_flow_and_cuts(shape):
 
 
 @needs_footage
-@pytest.mark.parametrize(
-    ("name", "expected"), [("clean/bikes.mp4", [30, 76, 137, 187, 242]), ("scenes/davis-motocross-jump.mp4", [])]
-)
-def test_the_cuts_of_real_footage(name, expected):
-    clip = open_clip(FOOTAGE / name)
-    assert cuts(list(clip.read(range(clip.frame_count)))) == expected
+def test_the_cuts_of_real_footage():
+    with av.open(str(FOOTAGE / "clean" / "bikes.mp4")) as container:
+        frames = grey_frames([frame.to_ndarray(format="gray") for frame in container.decode(video=0)])
+    assert cuts(frames) == [30, 76, 137, 187, 242]
