@@ -24,6 +24,8 @@ def main() -> None:
     for stream in filter(None, (sys.stdout, sys.stderr)):
         with suppress(OSError):  # a broken pipe, which the job has reported
             stream.flush()
+    if processes := sys.modules.get("multiprocessing.util"):
+        processes._run_finalizers(0)  # as a normal exit does: after Ctrl-C, a thread may still hold a pool's semaphores
     # All is closed by now. Tearing down LLVM takes a noticeable moment, and a stopped thread may still be compiling.
     os._exit(status)
 

@@ -89,3 +89,9 @@ def test_processes_end_with_their_job_and_it_resumes(long_reel, tmp_path, stop):
     assert process.returncode == (130 if stop == signal.SIGINT else -stop)
     assert reelmend.restore(source, output, workers=2, **OPTIONS).frames_reused
     assert np.array_equal(read_luma(output), pixels)
+
+
+def test_a_semaphore_that_is_still_held_at_the_exit_gives_no_warning():
+    code = "import loky.backend, reelmend.cli.main as cli; held = loky.backend.get_context().Lock(); cli.main()"
+    run = subprocess.run([sys.executable, "-c", code, "--version"], capture_output=True, text=True, check=True)
+    assert run.stderr == ""
