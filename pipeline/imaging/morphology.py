@@ -13,6 +13,12 @@ def dilate(mask: np.ndarray, radius: int) -> np.ndarray:
     return cv2.dilate(np.ascontiguousarray(mask).view(np.uint8), disc).view(bool)
 
 
+def dilate_rectangle(mask: np.ndarray, down: int, across: int) -> np.ndarray:
+    """Dilate by a rectangle with these two radii."""
+    rectangle = np.ones((2 * down + 1, 2 * across + 1), np.uint8)
+    return cv2.dilate(np.ascontiguousarray(mask).view(np.uint8), rectangle).view(bool)
+
+
 def erode(mask: np.ndarray, radius: int) -> np.ndarray:
     """Erode by a square. The array's border does not erode the mask."""
     square = np.ones((2 * radius + 1,) * 2, np.uint8)

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from reelmend.imaging.filters import push_pull
-from reelmend.imaging.morphology import dilate, erode, fill_enclosed, reconstruct
+from reelmend.imaging.morphology import dilate, dilate_rectangle, erode, fill_enclosed, reconstruct
 from reelmend.imaging.values import CODE
 from reelmend.masks.overlays.layer import PAINT, Layer
 from reelmend.masks.overlays.network import ERROR, OPACITY, SUPPORT
@@ -44,7 +44,7 @@ def with_coloured_shapes(layer: Layer, mean: np.ndarray, box: np.ndarray) -> Lay
     is_absent = np.ones((256, 256), np.uint8)
     is_absent[cb[~box], cr[~box]] = 0
     vivid = cv2.distanceTransform(is_absent, cv2.DIST_L2, 3)[cb, cr] > _VIVID
-    beside = cv2.dilate(layer.strokes.view(np.uint8), np.ones((1, layer.glyph_height | 1), np.uint8)).view(bool)
+    beside = dilate_rectangle(layer.strokes, 0, layer.glyph_height // 2)
     shapes = reconstruct(vivid, beside & erode(vivid, 1))
     # Only what the network has not found by itself, since its matte can be unblended.
     return _with_unknown(layer, mean, dilate(reconstruct(shapes, erode(shapes & ~layer.mask, 1)), 1))

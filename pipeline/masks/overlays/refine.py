@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from reelmend.geometry import Box
-from reelmend.imaging.morphology import dilate, erode, fill_enclosed, reconstruct
+from reelmend.imaging.morphology import dilate, dilate_rectangle, erode, fill_enclosed, reconstruct
 from reelmend.masks.overlays.interiors import with_coloured_shapes
 from reelmend.masks.overlays.layer import PAINT, PLAIN, SEE_THROUGH, Layer
 from reelmend.masks.overlays.network import OPACITY, SUPPORT
@@ -77,7 +77,8 @@ def letters_around(part: Layer, whole: Layer) -> Layer:
     """The letters of `whole` that `part` touches. A new digit shares most of its pixels with the old one."""
     if part is whole:
         return whole
-    return whole.inside(_spread(part.mask_on(whole.area), 3 * whole.glyph_height // 4, whole.glyph_height // 2)) or part
+    letters = dilate_rectangle(part.mask_on(whole.area), 3 * whole.glyph_height // 4, whole.glyph_height // 2)
+    return whole.inside(letters) or part
 
 
 def _uncovered(layer: Layer, known: list[Layer]) -> np.ndarray:
@@ -109,19 +110,16 @@ def whole_matte(stack: Stack, numbers: np.ndarray, seed: Layer, may_grow: bool) 
         layer = with_frozen(layer, stack, numbers)
         across, down = round(reach / layer.area.scale) + 2, round(0.25 * height / layer.area.scale)
         known = found.mask_on(layer.area)
-        matte = layer.near(_spread(known, down, across))
+        matte = layer.near(dilate_rectangle(known, down, across))
         if matte is None or not may_grow:  # cut off the letters beside it, but not its own dots and accents
-            return matte and matte.inside(layer.area.resample(_spread(known, 3 * down, across), matte.area) > 0)
+            own = dilate_rectangle(known, 3 * down, across)
+            return matte and matte.inside(layer.area.resample(own, matte.area) > 0)
         # What joins plain lettering must be plain too: scenery that stands in its row is seldom more than likely.
         found = matte = (matte.summary().confidence >= PLAIN and sure_words(matte)) or matte
         needed = stack.area(matte.box, _EDGE, reduction).box
         if needed & layer.area.box == needed:
             break
     return found
-
-
-def _spread(mask: np.ndarray, down: int, across: int) -> np.ndarray:
-    return cv2.dilate(mask.view(np.uint8), np.ones((2 * down + 1, 2 * across + 1), np.uint8)).view(bool)
 
 
 def with_frozen(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:

@@ -20,10 +20,7 @@ _MIN_SPAN, _WINDOW, _OVERLAP = 150, 100, 12  # frames; a window's pictures take 
 _LARGE_PICTURES = 24  # how many of a window's frames are also kept at the mattes' scale
 _SAMPLE_SECONDS = 0.32  # a line that shows for less may be missed
 _SAMPLES_A_SWEEP = 6  # so often, moving edges go to the locator too
-_SAMPLES_A_MEAN, _FRAMES_A_MEAN = (
-    4,
-    8,
-)  # the length of the runs that are averaged for faint overlays, and the frames used
+_SAMPLES_A_MEAN, _FRAMES_A_MEAN = 4, 8  # the length of a run that is averaged for faint overlays, and the frames used
 _STRONG_EDGE, _FAINT_EDGE = 24, 10  # codes between a pixel's neighbours: in one frame, and in a mean of several
 
 
