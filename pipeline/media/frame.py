@@ -13,6 +13,8 @@ from reelmend.geometry import Box
 from reelmend.imaging.colour import BT601
 from reelmend.lazy import lazy
 
+_STRIP_ROWS = 32  # of a 4K picture, so many stay in the processor's cache between two passes
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -119,8 +121,15 @@ class Frame:
         layout = self.layout
         if layout.is_float:  # linear light: a square root spreads the shadows as a display's curve does
             return cv2.convertScaleAbs(np.sqrt(np.clip(np.nan_to_num(self.luma(layout.box)), 0, 1)), alpha=255)
-        grey = cv2.cvtColor(cv2.merge(self.planes), cv2.COLOR_RGB2GRAY) if layout.model == "rgb" else self.planes[0]
+        grey = _grey(self.planes) if layout.model == "rgb" else self.planes[0]
         return grey if layout.depth == 8 else cv2.convertScaleAbs(grey, alpha=255 / layout.peak)
+
+
+def _grey(planes: tuple[np.ndarray, ...]) -> np.ndarray:
+    grey = np.empty(planes[0].shape, planes[0].dtype)
+    for rows in (slice(top, top + _STRIP_ROWS) for top in range(0, len(grey), _STRIP_ROWS)):
+        cv2.cvtColor(cv2.merge([plane[rows] for plane in planes]), cv2.COLOR_RGB2GRAY, grey[rows])
+    return grey
 
 
 class Repair(NamedTuple):

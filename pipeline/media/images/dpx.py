@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import av
 import numpy as np
 
+from reelmend.media.frame import Repair
 from reelmend.media.images.format import ImageFormat, ImageHeader, ImageToWrite, UnsupportedImage, decode_picture
 
 # Byte offsets of header fields
@@ -115,6 +116,26 @@ def _encode(still: ImageToWrite) -> bytes:
     return bytes(header) + body
 
 
+def _patch(file: np.ndarray, repair: Repair) -> bool:
+    """For the usual scans, in which each pixel has bytes of its own and no row is padded: RGB of 10 or 16 bits."""
+    header, layout = file[:_GENERIC_HEADER].tobytes(), repair.frame.layout
+    if not header.startswith(FORMAT.signatures) or repair.frame.alpha is not None:
+        return False
+    depth, packing = header[_DEPTH], _number(header, _DEPTH + 1, "H")
+    is_plain = (depth == 10 and packing == _FILLED) or (depth == 16 and layout.width % 2 == 0)
+    if not is_plain or (header[_DESCRIPTOR], depth) != (_DESCRIPTORS[3], layout.depth):
+        return False
+    body = file[_number(header, _IMAGE_OFFSET) :][: _row_bytes(header) * layout.height]
+    pixels = body.view(_order(header) + ("u4" if depth == 10 else "u2")).reshape(*layout.box.shape, -1)
+    for plane, box, mask, samples in repair.patches:
+        if depth == 10:
+            words, shift = pixels[*box.slices, 0], 22 - 10 * plane
+            np.copyto(words, words & ~np.uint32(layout.peak << shift) | np.uint32(samples) << shift, where=mask)
+        else:
+            np.copyto(pixels[*box.slices, plane], samples, where=mask)
+    return True
+
+
 def _kept_header(template: bytes) -> bytearray:
     return bytearray(template[: _number(template, _IMAGE_OFFSET)])
 
@@ -173,5 +194,6 @@ FORMAT = ImageFormat(
     _decode,
     _header,
     passed_through=_passed_through,
+    patch=_patch,
     has_profile=False,
 )

@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 import av
 import numpy as np
 
+from reelmend.media.frame import Repair
 from reelmend.media.properties import StreamProperties
 from reelmend.media.read.demux import DECODER_LIMITS
 
@@ -49,6 +50,8 @@ class ImageFormat(NamedTuple):
     # These name what a file holds besides the picture that is read: what is always lost, and what this format keeps.
     dropped: Callable[[bytes], Iterable[str]] = lambda data: ()
     passed_through: Callable[[bytes], Iterable[str]] = lambda data: ()
+    # Writes a repair into the uint8 array of its frame's file, and says whether that file's packing allows it.
+    patch: Callable[[np.ndarray, Repair], bool] | None = None
     has_alpha: bool = True
     has_profile: bool = True
 

@@ -69,16 +69,7 @@ class ImageOutput:
 
     def write_segment(self, folder: Path, repairs: Iterable[Repair], threads: int) -> None:
         for repair in repairs:
-            file = cast(ImageSequence, self._clip).file_of(repair.frame) if self._is_native else None
-            if file and identify(file) != self._codec:  # misnamed
-                file = None
-            if repair.patches or not (file and self._copies):
-                self._check_lossless(repair.frame, file)
-                try:
-                    file = self._format.encode(self._still(repair.applied(), file))
-                except ValueError as error:
-                    where = self._clip.describe(repair.frame.number)
-                    raise InputError(f"{where} cannot be written back ({error}). Save that file again.") from error
+            file = self._patched(repair) or self._encoded(repair)
             (folder / self._stored_name(repair.frame.number)).write_bytes(file)
 
     def check_segment(self, folder: Path, frames: range) -> None:
@@ -96,6 +87,26 @@ class ImageOutput:
                 else:  # never a link, through which a later edit of the output would reach the source
                     copy_file(cast(ImageSequence, self._clip).folder / self._clip.names[number], target)
         return built if self.is_sequence else built / self.names[0]
+
+    def _patched(self, repair: Repair) -> memoryview | None:
+        """The frame's own file with only the repair's samples changed, which spares packing the others again."""
+        if not (self._copies and self._format.patch and repair.patches):
+            return None
+        file = cast(ImageSequence, self._clip).copy_of_file(repair.frame)
+        return file.data if self._format.patch(file, repair) else None
+
+    def _encoded(self, repair: Repair) -> bytes:
+        file = cast(ImageSequence, self._clip).file_of(repair.frame) if self._is_native else None
+        if file and identify(file) != self._codec:  # misnamed
+            file = None
+        if file and self._copies and not repair.patches:
+            return file
+        self._check_lossless(repair.frame, file)
+        try:
+            return self._format.encode(self._still(repair.applied(), file))
+        except ValueError as error:
+            where = self._clip.describe(repair.frame.number)
+            raise InputError(f"{where} cannot be written back ({error}). Save that file again.") from error
 
     def _check_lossless(self, frame: Frame, file: bytes | None) -> None:
         """Any file of a sequence may hold more than the first, which is all that was checked before the work."""

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -33,6 +34,14 @@ class ImageSequence(Source):
 
     def file_of(self, frame: Frame) -> bytes:
         return cast(FrameOrigin, frame.origin).coded or read_file(self.folder / self.names[frame.number])
+
+    def copy_of_file(self, frame: Frame) -> np.ndarray:
+        """The same bytes in a uint8 array that may be changed. NumPy asks for huge pages, which fill much faster."""
+        path = self.folder / self.names[frame.number]
+        if not is_local(path):
+            return np.frombuffer(self.file_of(frame), np.uint8).copy()
+        with _reading(path):
+            return np.fromfile(path, np.uint8)
 
     def losses(self, codec: str | None = None, file: bytes | None = None) -> list[str]:
         """What a frame's `file`, by default the first, holds that is lost on the way to `codec`; None is a video."""
@@ -70,7 +79,13 @@ def open_sequence(path: Path, folder: Path, names: list[str], fps: Fraction | No
 
 
 def read_file(path: Path) -> bytes:
-    try:
+    with _reading(path):
         return path.read_bytes()
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise read_error(path, error) from None

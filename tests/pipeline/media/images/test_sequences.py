@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from reelmend.errors import InputError
 from reelmend.media.clip import Encoding
 from reelmend.media.display import to_rgb8
+from reelmend.media.images import FORMATS
 from reelmend.media.images.naming import FilePattern, natural_key
 from reelmend.media.output import plan_output
 from reelmend.media.pixel_formats import picture_from_planes
@@ -127,6 +128,18 @@ def test_dpx_keeps_its_header(pixels, tmp_path):
     for span in (slice(0, 16), slice(20, 800), slice(801, 804), slice(820, len(header))):
         assert written[span] == header[span]
     assert open_clip(source).rate == 18
+
+
+@pytest.mark.parametrize("width", [67, 68])
+@pytest.mark.parametrize("pixels", ["gbrp10le", "gbrp10be", "rgb48le", "rgb48be"])
+def test_a_dpx_that_is_patched_in_place_equals_one_that_is_packed_again(pixels, width, tmp_path, monkeypatch):
+    source = tmp_path / "in.dpx"
+    source.write_bytes(synthetic.image_bytes("dpx", synthetic.picture(0, (width, 35), pixels)))
+    patched = synthetic.rewrite(source, tmp_path / "patched.dpx", lossless=True).path
+    monkeypatch.setitem(FORMATS, "dpx", FORMATS["dpx"]._replace(patch=None))
+    packed = synthetic.rewrite(source, tmp_path / "packed.dpx", lossless=True).path
+    assert_painted(source, patched)
+    assert patched.read_bytes()[1664:] == packed.read_bytes()[1664:]
 
 
 @pytest.mark.parametrize("pixels", ["gray10le", "gray12le", "gbrap10le", "gbrp10le", "gbrap12le"])
