@@ -6,11 +6,12 @@ import numpy as np
 
 from reelmend.damage import Damage, Hole
 from reelmend.geometry import Box
+from reelmend.imaging.resample import octave_factor
 from reelmend.masks.dust.align import INSIDE, Pyramid, Triplet, align
 from reelmend.masks.dust.classify import CERTAIN_ODDS, count_peers, measure_blobs, score_blobs
 from reelmend.masks.dust.outline import outline
 from reelmend.masks.dust.pixels import BlobScores, SpeckEvidence
-from reelmend.masks.dust.specks import Speck, find_specks
+from reelmend.masks.dust.specks import Speck, enlarged, find_specks
 from reelmend.masks.dust.spikes import measure_salience
 from reelmend.masks.neighbours import Neighbourhood
 from reelmend.motion import Motion
@@ -29,6 +30,7 @@ _FRINGE = 2  # working pixels around a blotch, over which the filters have sprea
 # Dirt that is fainter and thinner than these leaves enough of the picture to be corrected softly.
 _OPAQUE_PEAK = 45  # 8-bit codes
 _THICK_WIDTH = 5  # working pixels: its area over its length
+_MAX_SPECK_PIXELS = 4_000_000  # above a 2K scan's; beyond it, grain and specks are larger than the models know
 
 
 class Aligned(NamedTuple):
@@ -45,6 +47,14 @@ class Aligned(NamedTuple):
     def scale(self) -> int:
         """Pixels along each side of a working pixel."""
         return 1 << len(self.octaves) - 1
+
+    @property
+    def speck_scale(self) -> int:
+        """Pixels along each side of one that the speck models see."""
+        return octave_factor(self.octaves[0].target[INSIDE].shape, _MAX_SPECK_PIXELS)
+
+    def reduced(self, factor: int) -> Triplet:
+        return self.octaves[factor.bit_length() - 1]
 
 
 class Blotches(NamedTuple):
@@ -66,6 +76,8 @@ def find_dirt(aligned: Aligned, sensitivity: float, margin: int, known: Damage) 
     """Blotches are dilated by `margin` pixels. No speck is sought in the holes that are `known` already."""
     blotches = find_blotches(aligned, sensitivity, margin)
     specks = find_specks(gather_evidence(aligned, blotches, known), _SENSITIVITY_SPAN * (sensitivity - 0.5))
+    if aligned.speck_scale > 1:
+        specks = (enlarged(speck, aligned.speck_scale, aligned.octaves[0]) for speck in specks)
     return blotches.holes, list(specks)
 
 
@@ -98,8 +110,9 @@ def _caution(blobs: np.ndarray, is_certain: np.ndarray) -> np.ndarray:
 
 def gather_evidence(aligned: Aligned, blotches: Blotches, known: Damage = ()) -> SpeckEvidence:
     """Nothing is salient in the `blotches` or the `known` holes. A large frame's salience is taken at half size."""
-    step = min(aligned.scale, 2)
-    salience = measure_salience(aligned.octaves[step - 1], step)
+    scale = aligned.speck_scale
+    step = min(aligned.scale, 2 * scale)
+    salience = measure_salience(aligned.reduced(step), step // scale)
     ratio = salience.ratio[INSIDE]
     fringe, frame = _FRINGE * aligned.scale // step, Box(0, 0, *ratio.shape)
     for holes, growth in (blotches.holes + blotches.doubtful, fringe), ([*blotches.vetoed, *known], 0):
@@ -107,7 +120,7 @@ def gather_evidence(aligned: Aligned, blotches: Blotches, known: Damage = ()) ->
             if not (small := _subsampled(hole, step)).box.is_empty:
                 small = small.grown(growth, frame)
                 ratio[small.box.slices][small.mask] = 0
-    return SpeckEvidence(aligned.octaves[0], salience, blotches.scores)
+    return SpeckEvidence(aligned.reduced(scale), salience, blotches.scores._replace(scale=aligned.scale // scale))
 
 
 def _subsampled(hole: Hole, step: int) -> Hole:

@@ -9,7 +9,7 @@ from reelmend.damage import Estimate, Hole
 from reelmend.geometry import Box
 from reelmend.imaging.resample import subsample_chroma
 from reelmend.imaging.values import CODE
-from reelmend.masks.dust.align import BORDER
+from reelmend.masks.dust.align import BORDER, INSIDE, Triplet
 from reelmend.masks.dust.network import Prediction, predict
 from reelmend.masks.dust.pixels import SpeckEvidence
 from reelmend.masks.dust.regions import find_regions
@@ -75,6 +75,22 @@ def _speck(points: np.ndarray, prediction: Prediction, chosen: np.ndarray) -> Sp
     change[inside], error[inside] = prediction.change[chosen], prediction.error[chosen]
     error[error < _MAX_FINAL_ERROR] = 0
     return Speck(box, change != 0, change, error)
+
+
+def enlarged(speck: Speck, factor: int, triplet: Triplet) -> Speck:
+    """A speck that was found in pictures `factor` times smaller than the `triplet`'s, at that one's size.
+
+    The finer detail is that of the difference from the references, by the share of it that was put down to dirt.
+    """
+    whole, (rows, columns) = speck.box.scaled(factor), speck.box.shape
+    target, first, second = (picture[whole.shifted(BORDER, BORDER).slices].astype(np.float32) for picture in triplet)
+    difference = (target - (first + second) / 2).reshape(rows, factor, columns, factor)
+    mean, change = difference.mean(axis=(1, 3), keepdims=True), speck.change[:, None, :, None]
+    share = np.clip(change * mean / (mean * mean + _MIN_CHANGE), 0, 1)
+    box = whole & Box(0, 0, *triplet.target[INSIDE].shape)
+    change = (change + share * (difference - mean)).reshape(whole.shape)
+    mask, error = (each.repeat(factor, 0).repeat(factor, 1) for each in (speck.mask, speck.error))
+    return Speck(box, *(each[box.slices_in(whole)] for each in (mask, change, error)))
 
 
 def speck_hole(speck: Speck, frame: Frame) -> Hole:

@@ -62,6 +62,18 @@ def test_faint_dirt_is_subtracted(opacity, tone):
     assert after < before / 4
 
 
+def test_sharp_faint_specks_in_a_4k_scan_are_subtracted_with_their_edges():
+    rng, size = np.random.default_rng(2), (2561, 1921)
+    clean = as_bytes([cv2.resize(picture, size) + rng.normal(0, 1.5, size[::-1]) for picture in shoot(3, grain=0)])
+    opacity = np.zeros(clean.shape, np.float32)
+    for x, y in [*rng.integers(0, size, (300, 2)), np.subtract(size, 5)]:
+        opacity[1, y : y + 5, x : x + 5] = 0.25
+    damaged = overlay(clean, opacity, BRIGHT)
+    found = detect(dust, damaged)[1]
+    before, after = (np.square(estimated(damaged[1], each) - clean[1]).sum() for each in ((), found))
+    assert after < before / 8
+
+
 @given(st.floats(0.05, 0.45), st.sampled_from([0, 255]), st.tuples(*[st.integers(60, 190)] * 3), st.integers(0, 3))
 def test_the_colour_under_a_see_through_speck_is_recovered(opacity, tone, colour, corner):
     box, clean = (
