@@ -12,11 +12,13 @@ import click
 from reelmend.cli.commands import app
 from reelmend.cli.console import report_error, wants_tracebacks
 from reelmend.cli.guesses import check_for_guess
+from reelmend.execution.runners.heap import share_heap
 
 
 def main() -> None:
     # Dask owns the cores, and a BLAS pool costs time just to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    share_heap()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as batch systems ask a job to stop
     if not wants_tracebacks():
         logging.disable(logging.ERROR)  # Dask logs tracebacks for faults that the job explains itself

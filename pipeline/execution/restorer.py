@@ -1,6 +1,5 @@
 """Decode, mask, fill and correct a run of frames. Chunks, previews and the studio all restore through this."""
 
-import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -76,19 +75,14 @@ class Restorer:
                     waiting.append(damage)
                 yield frame, damage
 
-        for repair in fill_frames(remembered(), wanted, fill, motion, tally, self.plates, self._max_fill_reach):
+        for repair in fill_frames(remembered(), wanted, fill, motion, tally, self.plates, self.masks.fill_reach):
             yield repair, waiting.popleft()
-
-    @property
-    def _max_fill_reach(self) -> int:
-        """A source whose holes near frames always uncover may say so by a `fill_reach`, in frames."""
-        return max(getattr(member.source, "fill_reach", sys.maxsize) for member in self.masks.members)
 
     @property
     def _fill_reach(self) -> tuple[int, int]:
         if self.fill is None or not self.masks.members:
             return 0, 0
-        return fill_reach(self.fill, self.clip.layout, self._max_fill_reach)
+        return fill_reach(self.fill, self.clip.layout, self.masks.fill_reach)
 
     def _around(self, wanted: range, reach: tuple[int, int]) -> range:
         return range(max(wanted.start - reach[0], 0), min(wanted.stop + reach[1], self.clip.frame_count))

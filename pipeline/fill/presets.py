@@ -7,6 +7,7 @@ from reelmend.fill.settings import Quality
 
 class QualityPreset(NamedTuple):
     distances: tuple[int, ...]  # of the reference frames from the target, either way
+    hd_reach: int  # the furthest of them in frames larger than 720p, where each costs megabytes
     full_search_distance: int  # up to here flow is sought on all pyramid levels, and further off on the fine ones
     candidates: int  # a damaged sample that has this many needs no more
     chroma_candidates: int
@@ -22,6 +23,7 @@ class QualityPreset(NamedTuple):
 PRESETS: dict[Quality, QualityPreset] = {
     "draft": QualityPreset(
         distances=(1, 2),
+        hd_reach=2,
         full_search_distance=1,
         candidates=1,
         chroma_candidates=1,
@@ -34,6 +36,7 @@ PRESETS: dict[Quality, QualityPreset] = {
     ),
     "standard": QualityPreset(
         distances=(1, 2, 3, 5, 8, 12, 16),
+        hd_reach=8,
         full_search_distance=5,
         candidates=3,
         chroma_candidates=2,
@@ -45,6 +48,7 @@ PRESETS: dict[Quality, QualityPreset] = {
     ),
     "best": QualityPreset(
         distances=(1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 31, 36, 42, 48),
+        hd_reach=48,
         full_search_distance=48,
         candidates=6,
         chroma_candidates=4,

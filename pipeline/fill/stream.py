@@ -23,8 +23,8 @@ __all__ = ["Tally", "fill_frames", "fill_reach"]
 
 _LEAD_IN_FRAMES = 2  # filled before a chunk and thrown away, for the solvers' warm start
 _MIN_REACH_TO_RETIRE = 3  # frames; a shorter window is small, and may never pad a frame at all
-_HD_PIXELS = 2048 * 1152
-_WINDOW_BYTES_HD = 260e6  # holds the standard preset's whole reach at 1080p, 4:2:0, 8 bits
+_720P_PIXELS, _HD_PIXELS = 1280 * 720, 2048 * 1152
+_WINDOW_BYTES_HD = 260e6  # 37 frames of 1080p at 4:2:0 and 8 bits, or 12 at 4:2:2 and 10 bits
 _WINDOW_BYTES_BEYOND_HD = 1.2e9
 
 
@@ -106,4 +106,5 @@ def _temporal_reach(settings: FillSettings, layout: Layout) -> int:
     # Only 8-bit luma can serve as the pyramid's finest level without a copy.
     pyramid_bytes = pixels * (0.4 if layout.depth == 8 and layout.model != "rgb" else 2.4)
     frame_bytes = 2 * layout.frame_bytes + pyramid_bytes  # with its padded planes
-    return max(1, min(preset.distances[-1], int(budget / frame_bytes - 1) // 2))
+    reach = preset.distances[-1] if pixels <= _720P_PIXELS else preset.hd_reach
+    return max(1, min(reach, int(budget / frame_bytes - 1) // 2))

@@ -99,6 +99,8 @@ class DamagedFrame:
         """Keep only what a reference frame needs, which halves its memory."""
         _ = self.padded_planes, self.pyramid
         self.frame = Frame(self.frame.number, self.frame.layout, ())
+        self.damage = tuple(replace(hole, estimate=None) for hole in self.damage)
+        self.holes = {group: [hole._replace(values=None) for hole in holes] for group, holes in self.holes.items()}
 
     def _padded_luma(self) -> np.ndarray:
         """In RGB, an intact plane stands for luma, or else green."""

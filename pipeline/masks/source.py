@@ -36,6 +36,15 @@ class HasFootprints(Protocol):
         """For each of the ascending frame `numbers`, holes that cover what `stream` may yield, with no estimates."""
 
 
+@runtime_checkable
+class HasFillReach(Protocol):
+    """A mask source whose holes are always uncovered in near frames, so that the fill need not hold the far ones."""
+
+    @property
+    def fill_reach(self) -> int:
+        """In frames, either way."""
+
+
 class Survey(Protocol):
     """Access to the whole clip, for sources that study it first."""
 

@@ -1,5 +1,6 @@
 """The union of mask sources, each at its own times and dilated, minus what is rejected or protected."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from reelmend.damage import Damage, Hole, paint
 from reelmend.masks.neighbours import tee
 from reelmend.masks.review.places import Place
-from reelmend.masks.source import HasFootprints, MaskSource
+from reelmend.masks.source import HasFillReach, HasFootprints, MaskSource
 from reelmend.media.frame import Frame, Layout
 from reelmend.motion import Motion
 
@@ -30,6 +31,11 @@ class MaskUnion:
     @property
     def reach(self) -> int:
         return max((member.source.reach for member in self.members), default=0)
+
+    @property
+    def fill_reach(self) -> int:
+        sources = (member.source for member in self.members)
+        return max((each.fill_reach if isinstance(each, HasFillReach) else sys.maxsize for each in sources), default=0)
 
     @property
     def has_footprints(self) -> bool:

@@ -161,6 +161,7 @@ def test_past_frames_are_let_go_and_still_serve_as_references():
 
 
 def test_large_frames_get_a_shorter_reach():
-    assert fill_reach(FillSettings(), Layout(1920, 1080, "yuv", chroma_shift=(1, 1))) == (16, 16)
+    assert fill_reach(FillSettings(), Layout(1280, 720, "yuv", chroma_shift=(1, 1))) == (16, 16)
+    assert fill_reach(FillSettings(), Layout(1920, 1080, "yuv", chroma_shift=(1, 1))) == (8, 8)
     scan = Layout(4096, 2160, "rgb", 16)
     assert 4 <= sum(fill_reach(FillSettings(), scan)) < 2e9 / (2 * scan.frame_bytes)
