@@ -21,6 +21,7 @@ SAME_LOGO = 0.6  # over a whole film, thin strokes fall further than a line's do
 SAME_MARK = 0.4  # a see-through mark's score swings with the scene behind it
 _FADED_OUT, FADED_IN = 0.05, 0.85  # strengths
 _MAX_FADE_SECONDS = 1.0
+_MAX_RAMP_RATIO = 0.7  # of the strengths an eighth and a half of the way into a fade; an even one has 0.5 at most
 _STABLE = 0.6  # the share of the usual agreement that each letter must keep
 _MIN_LETTER_POINTS = 12
 _MAX_SPEED = 24  # pixels a frame, at the search's scale
@@ -57,15 +58,18 @@ def with_fades(template: Template, stack: Stack, run: range, rate: float) -> Lif
 
     ends, cores = [], []
     for inward, step in ((run, -1), (run[::-1], 1)):
-        strengths = np.array([strength(number) for number in inward[: min(longest, len(run) // 2 + 1)]])
-        end, last = inward[0], strengths[0]
+        inside = np.array([strength(number) for number in inward[: min(longest, len(run) // 2 + 1)]])
+        full = int(np.argmax(inside >= FADED_IN * np.percentile(inside, 75)))
+        end, ramp = inward[0], inside[: full + 1].tolist()
         while (
             abs(end - inward[0]) < longest
-            and _FADED_OUT * strengths.max() < (weaker := strength(end + step)) < 0.9 * last
+            and _FADED_OUT * inside.max() < (weaker := strength(end + step)) < 0.9 * ramp[0]
         ):
-            end, last = end + step, weaker
+            end, ramp = end + step, [weaker, *ramp]
         ends.append(end)
-        cores.append(inward[int(np.argmax(strengths >= FADED_IN * np.percentile(strengths, 75)))])
+        # Karaoke letters weaken too, as a darker colour sweeps them, but they level off.
+        rises = ramp[len(ramp) // 8] < _MAX_RAMP_RATIO * ramp[len(ramp) // 2]
+        cores.append(inward[full if rises else 0])
     return Life(range(ends[0], ends[1] + 1), range(min(cores), max(cores) + 1))
 
 

@@ -91,6 +91,15 @@ def test_a_fade_is_covered_to_its_ends():
     assert (shown == (strength > 0)).all()
 
 
+def test_letters_that_turn_dark_are_not_fading():
+    clean, glyphs = shoot(40, grain=0), lettering(weight=600)
+    swept = np.arange(SHAPE[1]) < np.interp(np.arange(40), (4, 30), (40, 270))[:, None, None]
+    damaged = burn(clean, glyphs, 235 - 170 * swept, outline=2, strength=np.isin(range(40), range(4, 36)))
+    source = text.prepare(survey_of(damaged), 0.5, Box(0, 0, *SHAPE))
+    assert max(removal.life.core.stop for removal in source.removals) == 36
+    assert found_share(masks(text, damaged)[30:], damaged[30:], clean[30:]) > 0.99
+
+
 @pytest.mark.parametrize("left", [1, 3])
 def test_lines_that_the_ends_of_the_clip_cut_short_are_found(left):
     clean, numbers = shoot(COUNT, grain=0), np.arange(COUNT)
