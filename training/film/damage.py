@@ -59,12 +59,14 @@ def with_dirt(chance: Chance, shot: np.ndarray) -> np.ndarray:
     """Marks that last one frame. Each shot has its own mix of kinds, tones and sharpness."""
     usual_counts = {_speck: 30, _spatter: 2, _rain: 12, _blotch: 5, _flake: 2.5, _hair: 1.5, _dropout: 3}
     odds = {_speck: 0.8, _spatter: 0.25, _rain: 0.5, _blotch: 0.6, _flake: 0.45, _hair: 0.4, _dropout: 0.12}
-    amount = chance.log_uniform(0.12, 3)
+    amount = chance.log_uniform(0.12, 3) if chance.odds(0.88) else chance.log_uniform(0.02, 0.12)
     counts = {kind: amount * count * chance.odds(odds[kind]) for kind, count in usual_counts.items()}
     if chance.odds(0.2):  # so blotched that the neighbours' dirt often lies beside a frame's own
         counts |= {kind: chance.uniform(0.7, 3) * usual_counts[kind] for kind in (_blotch, _flake, _hair)}
-    tones, bright_share = (chance.uniform(190, 255), chance.uniform(0, 45)), chance.pick([0.1, 0.5, 0.9], [1, 2, 1])
-    softness, halo = chance.log_uniform(0.45, 1.1) * chance.pick([1, 2], [5, 1]), chance.pick([0, 0.5], [4, 1])
+    tones = chance.uniform(190, 275), chance.uniform(-10, 45)  # beyond the range, where a scanner clips
+    bright_share, halo = chance.pick([0.1, 0.5, 0.9], [1, 2, 1]), chance.pick([0, 0.5], [4, 1])
+    softness = chance.log_uniform(0.45, 1.1) * chance.pick([0.3, 1, 2], [1, 5, 1])
+    density = chance.pick([1, 1.6], [4, 1])  # the second makes much of the dirt wholly opaque, and its edges hard
     dirty, shape = shot.copy(), shot.shape[1:]
     for picture in dirty:
         for tone, share in zip(tones, (bright_share, 1 - bright_share), strict=True):
@@ -72,7 +74,7 @@ def with_dirt(chance: Chance, shot: np.ndarray) -> np.ndarray:
             for kind, count in counts.items():
                 for _ in range(chance.poisson(count * share)):
                     kind(chance, canvas, chance.uniform(-0.02, 1.02, 2) * shape[::-1])
-            opacity = blur(canvas, softness) / 255
+            opacity = blur(cv2.convertScaleAbs(canvas, alpha=density), softness) / 255
             if chance.odds(0.5):
                 opacity *= (1 + 0.2 * smooth_noise(chance, shape, 5)).clip(0, 1)
             change = opacity * (tone - picture)

@@ -18,9 +18,9 @@ from reelmend.motion import Motion
 
 # At the default sensitivity; empirical.
 _SENSITIVITY_SPAN = 6  # log odds, from sensitivity 0 to 1
-_MIN_BLOTCH_ODDS = 0.5
+_MIN_BLOTCH_ODDS = 0.0
 # A larger blob might be a foot or a bird, most of all if motion seems to blur it and no certain dirt is like it.
-_LARGE_ODDS, _BLURRED_ODDS = 2, 10  # that it needs more, to be filled
+_LARGE_ODDS, _BLURRED_ODDS = 1, 6  # that it needs more, to be filled
 _LARGE_AREAS = 8, 24  # working pixels, between which both set in
 _SHARP_SHARES, _BLURRED_SHARES = (0.04, 0.1), (0.1, 0.4)  # of its halo's spike in its own, between which each does
 _ENOUGH_PEERS = 5  # at which that has gone again

@@ -26,9 +26,9 @@ _MAX_FINAL_ERROR = 8.0  # codes; the network has seen the neighbours, so the fil
 _MAX_OPACITY = 0.5  # up to which colour is unblended
 # Real dirt is more varied than what the network was trained on. So in a dirty picture, a faint spike gains log odds
 # where the references agree: motion cannot explain it, and a mistake would hardly show. Tuned on four real films.
-_PLAIN_ODDS = 4
-_DIRTY_DENSITY = 4.0  # of certain seeds, from which the gain is whole
-_PLAIN_RATIOS = 2.5, 5  # of the spike to the references' disagreement, between which the gain sets in
+_PLAIN_ODDS = 9
+_DIRTY_DENSITY = 2.0  # of certain seeds, from which the gain is whole
+_PLAIN_RATIOS = 3, 6  # of the spike to the references' disagreement, between which the gain sets in
 _PLAIN_CODES = 20, 50  # of the spike, between which it fades
 
 

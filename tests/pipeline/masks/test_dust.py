@@ -70,6 +70,13 @@ def test_a_small_fast_object_is_spared_by_its_trajectory(speed):
     assert not mask[1:-1][ball[1:-1] > 0.5].any()
 
 
+@pytest.mark.parametrize("tone", [0, 255])
+def test_a_lone_clipped_blot_with_a_hard_edge_is_found(tone):
+    pictures, blot = shoot(3), np.s_[1, 40:45, 59:65]
+    pictures[blot] = tone
+    assert masks(dust, pictures)[blot].all()
+
+
 def test_a_blotch_is_masked_whole_and_one_beyond_the_cap_is_left():
     clean = shoot(3)
     blotch, patch = (discs([None, (160, 120), None], radius) for radius in (25, 50))
