@@ -10,6 +10,7 @@ import numpy as np
 
 from reelmend.damage import Hole
 from reelmend.geometry import Box
+from reelmend.imaging.resample import crop_or_pad
 from reelmend.media.frame import Layout
 
 # Both are empirical.
@@ -58,17 +59,6 @@ def plane_hole(hole: Hole, layout: Layout, group: PlaneGroup) -> PlaneHole:
         missing = ~is_finite.all(axis=0)
         error[missing], values[:, missing] = np.inf, 0
     return PlaneHole(box, mask, values, error)
-
-
-def crop_or_pad(values: np.ndarray, box: Box, wanted: Box, padding: float) -> np.ndarray:
-    """The (..., H, W) `values`, which cover `box`, over the `wanted` box."""
-    common = box & wanted
-    if common == wanted:
-        return np.array(values[..., *common.slices_in(box)], np.float32, order="C")
-    result = np.full((*values.shape[:-2], *wanted.shape), padding, np.float32)
-    if not common.is_empty:
-        result[..., *common.slices_in(wanted)] = values[..., *common.slices_in(box)]
-    return result
 
 
 def _subsample_max(values: np.ndarray, box: Box, shift: tuple[int, int]) -> np.ndarray:

@@ -1,16 +1,20 @@
 """Sample a clip for the least-squares mattes of still overlays."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from reelmend.damage import Hole
+from reelmend.imaging.resample import crop_or_pad, subsample_chroma
 from reelmend.masks.overlays.unblend.edges import showing
 from reelmend.masks.overlays.unblend.estimate import estimate_matte, with_surroundings
-from reelmend.masks.overlays.unblend.matte import Matte
+from reelmend.masks.overlays.unblend.matte import OPAQUE, Matte
 from reelmend.masks.sampling import Stacks, choose_frames, gather, key_plane, sample_count
 from reelmend.masks.source import Survey
 
 MAX_FITS = 8  # overlays; each takes a second or two
 _ENOUGH_SHOWN = 0.4  # of the samples
+_FIT_ERROR_FACTOR = 2  # the network's matte does as well as a fit that states half its error; from 26 marks
 
 
 def measure(survey: Survey, holes: list[Hole], active: np.ndarray) -> list[Matte | None]:
@@ -26,9 +30,26 @@ def measure(survey: Survey, holes: list[Hole], active: np.ndarray) -> list[Matte
 
 
 def refit(survey: Survey, rough: Matte, active: np.ndarray) -> Matte | None:
-    """The least-squares matte within the mask of a `rough` one, if that fit is significant."""
+    """A `rough` matte combined with the least-squares one within its mask, if that fit is significant."""
     (matte,) = measure(survey, [with_surroundings(Hole(rough.box, rough.mask), rough.layout)], active)
-    return matte
+    return matte and _fused(matte, rough)
+
+
+def _fused(fit: Matte, rough: Matte) -> Matte:
+    """By inverse variance. The fit errs where the scene moves little, and the network where the scene is cluttered."""
+    layout = fit.layout
+
+    def placed(values: np.ndarray, plane: int, outside: float) -> np.ndarray:
+        return crop_or_pad(values, *(layout.plane_box(plane, matte.box) for matte in (rough, fit)), outside)
+
+    fit_variance = (_FIT_ERROR_FACTOR * fit.error) ** 2
+    share = (fit.opacity <= OPAQUE) * fit_variance / (fit_variance + placed(rough.error, 0, np.inf) ** 2)
+    paint = tuple(
+        own + subsample_chroma(share, layout.shift(plane)) * (placed(other, plane, 0) - own)
+        for plane, (own, other) in enumerate(zip(fit.paint, rough.paint, strict=True))
+    )
+    opacity = fit.opacity + share * (placed(rough.opacity, 0, 0) - fit.opacity)
+    return replace(fit, opacity=opacity, paint=paint, error=fit.error * np.sqrt(1 - share))
 
 
 def _enough_of(survey: Survey, hole: Hole, stacks: Stacks, numbers: np.ndarray, active: np.ndarray) -> Stacks:
