@@ -10,11 +10,19 @@ from reelmend.masks.overlays.calibrate import calibrated
 from reelmend.masks.overlays.evidence import Evidence, Surroundings, drifts
 from reelmend.masks.overlays.layer import PLAIN, SEE_THROUGH, Layer, PackedLayer, Summary
 from reelmend.masks.overlays.proposals import REDUCTIONS, propose
-from reelmend.masks.overlays.refine import first_look, letters_around, pointed_at, unexplained, whole_matte, with_icon
+from reelmend.masks.overlays.refine import (
+    first_look,
+    letters_around,
+    pointed_at,
+    unexplained,
+    whole_matte,
+    with_icon,
+    without_scene,
+)
 from reelmend.masks.overlays.stack import Stack, matte_scale, search_picture, search_scale, upright_picture
 from reelmend.masks.overlays.statistics import MAX_PICTURES
 from reelmend.masks.overlays.template import Template
-from reelmend.masks.overlays.timing import FADED_IN, SAME_LOGO, SAME_MARK, stable_part
+from reelmend.masks.overlays.timing import FADED_IN, SAME_LINE, SAME_LOGO, SAME_MARK, stable_part
 from reelmend.masks.sampling import choose_frames
 from reelmend.masks.source import Arrays, Survey
 from reelmend.media.clip import Clip
@@ -68,7 +76,8 @@ def find_lasting(small: Stack, large: Stack, within: Box, is_lossy: bool, wants_
         if seen and len(shown := _showing(seen, small)):
             whole = seen if len(shown) == len(large.numbers) else pointed_at(large, shown, within)
             found += _confirmed(whole, shown, small, large, surroundings)
-    for proposal in proposals:
+    # The plain network knows less of a mark than the one that was told of its box, and would only add scenery.
+    for proposal in [] if found else proposals:
         seen = first_look(small, proposal)
         if seen and (new := unexplained(seen, [layer for layer, _ in found])):
             seed = letters_around(new, seen)
@@ -76,7 +85,7 @@ def find_lasting(small: Stack, large: Stack, within: Box, is_lossy: bool, wants_
                 whole = whole_matte(large, shown, seed, may_grow=seed is seen)
                 if whole and wants_marks and seed is seen:
                     whole = with_icon(whole, large, shown)
-                found += _confirmed(whole, shown, small, large, surroundings)
+                found += _confirmed(whole and _without_scene(whole, shown, small), shown, small, large, surroundings)
     return [mark for _, mark in found]
 
 
@@ -99,6 +108,14 @@ def _confirmed(
         yield layer, LastingMark(calibrated(layer, large, shown).packed(), layer.summary(), template, score, evidence)
 
 
+def _without_scene(layer: Layer, shown: np.ndarray, stack: Stack) -> Layer | None:
+    """Without what is still there in the first or last sample, if the mark is not. A faint one may only seem absent."""
+    outside = np.setdiff1d(stack.numbers[[0, -1]], shown).tolist()
+    if not outside or layer.peak_opacity < SEE_THROUGH:
+        return layer
+    return without_scene(layer, stack, shown[len(shown) // 2], outside)
+
+
 def _showing(seed: Layer, stack: Stack) -> np.ndarray:
     """The samples that show the `seed` in full, or none if they are too few."""
     numbers = stack.numbers
@@ -119,6 +136,6 @@ def _is_mixture(layer: Layer, stack: Stack, numbers: np.ndarray) -> bool:
         if seen and seen.peak_opacity >= SEE_THROUGH and seen.summary().confidence > PLAIN:
             template = Template.of(seen, stack, [number])
             scores = np.array([template.score(stack.luma(other)) for other in numbers])
-            if np.mean(scores < SAME_LOGO * scores.max()) > _MAX_ABSENT:
+            if np.mean(scores < SAME_LINE * scores.max()) > _MAX_ABSENT:
                 return True
     return False

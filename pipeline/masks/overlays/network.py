@@ -24,30 +24,40 @@ ERROR = 6  # the square root of the standard deviation that the equation leaves 
 COLOUR_SCALE, LOG_ERROR_OFFSET = 0.25, -4.0  # bring the raw outputs, which start near zero, to their ranges
 
 _STRIDE = 16  # of the coarsest layer; sides are padded to a multiple of it
-_TILE, _TILE_OVERLAP = 448, 64  # pixels; tiles bound the memory, and overlap by about the receptive field's radius
+_TILE_OUTPUTS = {1: 130_000, BLOCK: 26_000}  # by their side in pixels; OpenCV then keeps about 50 MB for a network
+_TILE_OVERLAP = 64  # pixels: about the receptive field's radius
 _loaded = threading.local()  # an OpenCV network serves one thread at a time
 
 
 def locate(statistics: np.ndarray) -> np.ndarray:
     """For each block of pixels, the probability that an overlay touches it."""
-    return _sigmoid(_forward("locator", statistics, BLOCK)[0])
+    return _sigmoid(_forward_in_tiles("locator", statistics, BLOCK)[0])
 
 
 def predict(statistics: np.ndarray, pointed: np.ndarray | None = None) -> np.ndarray:
     """The matting network's float32 (channels, H, W) maps, each from 0 to 1. `pointed` is a user's box, as a mask."""
     name, inputs = ("matting", statistics) if pointed is None else ("pointed", np.vstack([statistics, pointed[None]]))
-    whole = Box(0, 0, *statistics.shape[1:])
-    output = np.empty((ERROR + 1, *whole.shape), np.float32)
-    width = _TILE**2 // min(whole.height, _TILE)  # so that a line of text is one tile
-    for top in range(0, whole.height, _TILE):
-        for left in range(0, whole.width, width):
-            tile = Box.from_xywh(left, top, width, _TILE) & whole
-            padded = tile.padded(_TILE_OVERLAP) & whole
-            output[:, *tile.slices] = _forward(name, inputs[:, *padded.slices], 1)[:, *tile.slices_in(padded)]
+    output = _forward_in_tiles(name, inputs, 1)
     output[: OPACITY + 1] = _sigmoid(output[: OPACITY + 1])
     output[COLOUR] = np.clip(COLOUR_SCALE * output[COLOUR] + 0.5, 0, 1)
     output[ERROR] = np.exp(np.minimum(output[ERROR] + LOG_ERROR_OFFSET, 0) / 2)
     return output
+
+
+def _forward_in_tiles(name: str, statistics: np.ndarray, block: int, tile: Box | None = None) -> np.ndarray:
+    """Halve the longer side, between blocks of the coarsest layer, until the `tile` is small enough."""
+    whole = Box(0, 0, *statistics.shape[1:])
+    tile = tile or whole
+    if tile.height * tile.width <= _TILE_OUTPUTS[block] * block**2:
+        padded = tile.padded(_TILE_OVERLAP) & whole
+        output = _forward(name, statistics[:, *padded.slices], block)
+        return output[:, *tile.scaled(1 / block).slices_in(padded.scaled(1 / block))]
+    half, is_wide = max(tile.shape) // (2 * _STRIDE) * _STRIDE, tile.width >= tile.height
+    if is_wide:
+        halves = tile._replace(right=tile.left + half), tile._replace(left=tile.left + half)
+    else:
+        halves = tile._replace(bottom=tile.top + half), tile._replace(top=tile.top + half)
+    return np.concatenate([_forward_in_tiles(name, statistics, block, each) for each in halves], axis=1 + is_wide)
 
 
 def _forward(name: str, statistics: np.ndarray, block: int) -> np.ndarray:

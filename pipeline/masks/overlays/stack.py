@@ -82,10 +82,13 @@ class Stack:
         reduction = round(area.scale / self.scale)
         box = area.box.scaled(reduction)
         chosen = [self.pictures[number] for number in evenly_spaced(np.asarray(numbers), MAX_PICTURES)]
-        lumas = [luma[box.slices] if reduction == 1 else downscale(luma[box.slices], reduction) for luma, _ in chosen]
-        return temporal_statistics(
-            np.stack(lumas), np.stack([chroma[:, *box.scaled(1 / 2).slices] for _, chroma in chosen])
-        )
+
+        def reduced(plane: np.ndarray, crop: Box) -> np.ndarray:
+            return plane[crop.slices] if reduction == 1 else downscale(plane[crop.slices], reduction)
+
+        lumas = [reduced(luma, box) for luma, _ in chosen]
+        chromas = [[reduced(plane, box.scaled(1 / 2)) for plane in chroma] for _, chroma in chosen]
+        return temporal_statistics(np.array(lumas), np.array(chromas))
 
 
 def finest_frames(small: Stack, large: Stack, numbers: np.ndarray) -> tuple[Stack, np.ndarray]:

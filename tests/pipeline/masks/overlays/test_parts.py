@@ -45,11 +45,26 @@ def test_the_statistics_are_those_of_their_formulas(count, height, width):
     assert result[statistics.DIRECTION][0, 1:-1, 1:-1] == pytest.approx(direction[1:-1, 1:-1], abs=1e-3)
 
 
-def test_tiles_leave_no_seam(monkeypatch):
-    given = statistics_of(overlay(shoot(1), lettering(weight=600), 235))
-    whole = network.predict(given)[network.SUPPORT] > 0.5
-    monkeypatch.setattr(network, "_TILE", 128)
-    assert np.count_nonzero(whole ^ (network.predict(given)[network.SUPPORT] > 0.5)) < 0.02 * whole.sum()
+@given(st.integers(1, 6), st.integers(3, 20), st.integers(3, 20))
+def test_the_chroma_statistics_are_those_of_their_formulas(count, height, width):
+    chroma = np.random.default_rng(height * width).integers(0, 256, (count, 2, height, width), np.uint8)
+    result = statistics.temporal_statistics(chroma[:, 0], chroma)
+    gradients = 2 * np.array(np.gradient(chroma.astype(float), axis=(2, 3)))[..., 1:-1, 1:-1]
+    weights = 1 / np.sqrt(np.square(gradients).sum(axis=(0, 2), keepdims=True) + 4)
+    length = np.sqrt(np.square((weights * gradients).mean(axis=1)).sum(axis=(0, 1)))
+    direction, gradient, deviation = result[statistics.CHROMA]
+    assert statistics.mean_picture(result)[1:] == pytest.approx(chroma.mean(axis=0) / 255, abs=1e-5)
+    assert direction[1:-1, 1:-1] == pytest.approx(length, abs=1e-3)
+    assert (4 * gradient[1:-1, 1:-1]) ** 2 == pytest.approx(length / weights.mean(axis=1)[0, 0], rel=1e-3)
+    assert (3 * deviation) ** 2 == pytest.approx(np.sqrt(chroma.var(axis=0).sum(axis=0)), abs=0.1)
+
+
+@pytest.mark.parametrize("run", [network.locate, lambda given: network.predict(given)[network.SUPPORT]])
+def test_tiles_leave_no_seam(run, monkeypatch):
+    given = statistics_of(overlay(shoot(1), lettering(weight=600), 235)[:, 3:, 5:])
+    whole = run(given) > 0.5
+    monkeypatch.setattr(network, "_TILE_OUTPUTS", {1: 128**2, network.BLOCK: 32**2})
+    assert np.count_nonzero(whole ^ (run(given) > 0.5)) < 0.02 * whole.sum()
 
 
 def test_the_gate_passes_new_still_edges_once_and_no_stripes():

@@ -100,6 +100,12 @@ def test_letters_that_turn_dark_are_not_fading():
     assert found_share(masks(text, damaged)[30:], damaged[30:], clean[30:]) > 0.99
 
 
+def test_a_short_word_above_a_line_goes_with_it():
+    clean = shoot(COUNT, grain=0)
+    word = lettering("le", (150, 195), 14)
+    assert masks(text, burn(clean, word + lettering(size=14, at=(70, 212)), 190))[SHOWN, word > 0.5].all()
+
+
 @pytest.mark.parametrize("left", [1, 3])
 def test_lines_that_the_ends_of_the_clip_cut_short_are_found(left):
     clean, numbers = shoot(COUNT, grain=0), np.arange(COUNT)
