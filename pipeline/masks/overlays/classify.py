@@ -19,6 +19,7 @@ from reelmend.masks.overlays.tube import Tube
 
 _CONFIDENCE_AT_HALF, _CONFIDENCE_SLOPE = 0.87, 0.2  # the least confidence at sensitivity 0.5, and its fall from 0 to 1
 _POINTED_BONUS = 0.1  # what --within takes off it; an overlay that falls short by less is named as doubtful
+_SCROLL_BONUS = 0.03  # a ticker is judged in one frame, and a still line in many, which makes the network surer
 _TWINS = 0.75  # normalised cross-correlation of two layers' paint
 _TWIN_SIZES = 1.7  # the ratio of their widths, and of their glyphs; an animated part may be in one and not the other
 _GRAPHIC, _MOSTLY_GRAPHIC = 0.12, 0.5  # shares of an overlay: more than lettering, and no lettering to speak of
@@ -60,7 +61,7 @@ class Classifier:
         for tube in tubes:
             by_mark[tube.mark] += len(tube.frames)
         # Weak tubes are kept out of the groups, where they would share a neighbour's evidence.
-        overlays = grouped([tube for tube in tubes if tube.summary.confidence >= least])
+        overlays = grouped([tube for tube in tubes if _confidence(tube) >= least])
         own = {overlay: _own_evidence(overlay) for overlay in overlays}
         twins = self._twins([overlay for overlay in overlays if overlay.main.is_rigid])
         proven = [overlay for overlay in overlays if own[overlay]]
@@ -74,7 +75,7 @@ class Classifier:
                     overlay, self._kinds(overlay.main, bool(twins[overlay]), by_mark), evidence, is_confident
                 )
         for tube in tubes:
-            if tube.evidence and least - _POINTED_BONUS <= tube.summary.confidence < least and not self.is_pointed:
+            if tube.evidence and least - _POINTED_BONUS <= _confidence(tube) < least and not self.is_pointed:
                 overlay = Overlay([tube])
                 if not any(overlay.meets(other) for other in proven):
                     yield Decision(overlay, self._kinds(tube, False, by_mark), tube.evidence, False)
@@ -129,6 +130,10 @@ class Classifier:
         narrow, wide = sorted((layer.paint[0] * layer.mask for layer in layers), key=lambda paint: paint.shape[1])
         padded = np.pad(wide, 8 + max(len(narrow) - len(wide), 0))
         return bool(cv2.matchTemplate(padded, narrow, cv2.TM_CCOEFF_NORMED).max() > _TWINS)
+
+
+def _confidence(tube: Tube) -> float:
+    return tube.summary.confidence + _SCROLL_BONUS * (tube.evidence is Evidence.SCROLLS)
 
 
 def _own_evidence(overlay: Overlay) -> Evidence | None:

@@ -36,7 +36,7 @@ def with_interiors(layer: Layer, mean: np.ndarray) -> Layer:
 def with_coloured_shapes(layer: Layer, mean: np.ndarray, box: np.ndarray) -> Layer:
     """What lies beside the mark in the boolean `box`, in a hue that nothing around the box has.
 
-    The networks go by edges of luma, and miss an icon that is as bright as the scene.
+    The networks go mostly by edges of luma, and may miss an icon that is as bright as the scene.
     """
     if box.all():
         return layer

@@ -18,6 +18,7 @@ from reelmend.masks.overlays.refine import (
     whole_matte,
     with_icon,
     without_scene,
+    without_still_graphics,
 )
 from reelmend.masks.overlays.stack import Stack, matte_scale, search_picture, search_scale, upright_picture
 from reelmend.masks.overlays.statistics import MAX_PICTURES
@@ -85,6 +86,7 @@ def find_lasting(small: Stack, large: Stack, within: Box, is_lossy: bool, wants_
                 whole = whole_matte(large, shown, seed, may_grow=seed is seen)
                 if whole and wants_marks and seed is seen:
                     whole = with_icon(whole, large, shown)
+                whole = whole and without_still_graphics(whole, large, shown)
                 found += _confirmed(whole and _without_scene(whole, shown, small), shown, small, large, surroundings)
     return [mark for _, mark in found]
 

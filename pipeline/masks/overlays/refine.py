@@ -6,10 +6,11 @@ import cv2
 import numpy as np
 
 from reelmend.geometry import Box
+from reelmend.imaging.filters import push_pull
 from reelmend.imaging.morphology import dilate, dilate_rectangle, erode, fill_enclosed, reconstruct
 from reelmend.masks.overlays.interiors import with_coloured_shapes
 from reelmend.masks.overlays.layer import PAINT, PLAIN, SEE_THROUGH, Layer
-from reelmend.masks.overlays.network import OPACITY, SUPPORT
+from reelmend.masks.overlays.network import GRAPHIC, OPACITY, SUPPORT
 from reelmend.masks.overlays.proposals import Proposal
 from reelmend.masks.overlays.stack import Stack
 from reelmend.masks.overlays.statistics import deviation, mean_picture
@@ -21,6 +22,8 @@ _MIN_PIXELS = 12  # at the search's scale: a full stop
 _ALL = 0.6  # of a layer's strokes; where more are new, it merely crosses a known layer
 _MIN_FRAMES, _MIN_MOTION = 6, 6  # to tell frozen pixels by: frames, and the deviation in codes of the scene over them
 _FROZEN = 0.12  # of the scene's deviation; an overlay that lets less through is as good as opaque
+_STILL, _SHAPE = 0.15, 0.4  # of the scene's usual deviation around a mark, and the probability of a graphic
+_BLANK = 0.5  # codes of deviation; a black bar has less, and holds no scenery
 _QUIETEST = 15  # percent of the scene, which may stand still
 _SAME_PIXEL, _CERTAIN = 10, 0.96  # codes, and a probability of support
 _SURE_WORD, _SURE_SHARE = 0.9, 0.25  # a probability, and the share of a word that reaches it; measured on tickers
@@ -135,11 +138,26 @@ def with_frozen(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
     if not scene.size or np.percentile(scene, _QUIETEST) < _MIN_MOTION or not layer.sure.any():
         return layer
     frozen = reconstruct(islands & (change < _FROZEN * np.median(scene)), dilate(layer.sure, 2))
+    if layer.peak_opacity < SEE_THROUGH:  # beside a see-through name, it may be one who stands still in a crowd
+        _, labels = cv2.connectedComponents(frozen.view(np.uint8))
+        frozen &= (2 * np.bincount(labels.ravel(), layer.mask.ravel()) > np.bincount(labels.ravel()))[labels]
     maps = layer.maps.copy()
     maps[SUPPORT][frozen] = np.maximum(maps[SUPPORT][frozen], maps[SUPPORT][layer.sure].mean())
     maps[OPACITY][frozen] = 1
     maps[PAINT][:, frozen] = mean_picture(statistics)[:, frozen]
     return Layer(layer.area, maps)
+
+
+def without_still_graphics(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer | None:
+    """Motion behind a faint name proves nothing of a shape beside it where the scene stands still, as on a shirt."""
+    covered = dilate(layer.mask, 2)
+    if covered.all() or layer.peak_opacity >= SEE_THROUGH or layer.summary().graphic > _SHAPE:
+        return layer
+    around = np.expm1(push_pull(np.log1p(deviation(stack.statistics(numbers, layer.area))), ~covered))
+    is_still = layer.mask & (around > _BLANK) & (around < min(_MIN_MOTION, _STILL * np.median(around[layer.mask])))
+    if not is_still.any() or layer.maps[GRAPHIC][is_still].mean() < _SHAPE:
+        return layer
+    return layer.inside(~dilate(is_still, layer.glyph_height // 3))
 
 
 def without_scene(layer: Layer, stack: Stack, inside: int, outside: Sequence[int]) -> Layer | None:

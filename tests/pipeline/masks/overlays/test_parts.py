@@ -13,13 +13,15 @@ from reelmend.masks.overlays.evidence import Evidence
 from reelmend.masks.overlays.layer import Layer, Summary
 from reelmend.masks.overlays.linking import joined
 from reelmend.masks.overlays.proposals import ChangeGate
-from reelmend.masks.overlays.refine import sure_words, whole_matte
+from reelmend.masks.overlays.refine import sure_words, whole_matte, with_frozen, without_still_graphics
 from reelmend.masks.overlays.stack import Area, Stack, shown_box, stored_box
 from reelmend.masks.overlays.timing import Life, steady_runs
 from reelmend.masks.overlays.tube import Tube, pack, unpack
+from reelmend.masks.overlays.unblend import measure
+from reelmend.masks.overlays.unblend.matte import Matte
 from reelmend.media.clip import Orientation
 from reelmend.media.frame import Layout
-from tests.support.filming import SHAPE, lettering, overlay, shoot
+from tests.support.filming import SHAPE, as_bytes, lettering, overlay, shoot
 
 boxes = st.builds(Box.from_xywh, st.integers(0, 20), st.integers(0, 10), st.integers(1, 20), st.integers(1, 10))
 
@@ -181,3 +183,53 @@ def test_only_a_line_in_its_place_cuts_a_fade_short(width, confidence, stop):
 
     line, _ = joined([tube(200, range(5, 52), range(5, 38), 0.98), tube(width, *[range(41, 90)] * 2, confidence)])
     assert line.frames == range(5, stop)
+
+
+def name_and_shape(opacity, still, deviation):
+    """A layer over a scene that changes much, but only by `deviation` codes in the box `still`."""
+    noise = np.random.default_rng(0).normal(size=(12, 60, 200))
+    noise *= np.where(Area(Box(0, 0, 60, 200), 1).covered_by(still), deviation, 30)
+    chroma = np.full((2, 30, 100), 128, np.uint8)
+    stack = Stack({number: (picture, chroma) for number, picture in enumerate(as_bytes(128 + noise))}, 1)
+    maps = np.zeros((7, 60, 200), np.float32)
+    maps[network.SUPPORT, 20:40, 20:130] = 1
+    maps[[network.SUPPORT, network.GRAPHIC], 20:40, 160:180] = 1
+    maps[network.OPACITY] = opacity * maps[network.SUPPORT]
+    return Layer(stack.whole, maps), stack, stack.numbers
+
+
+@pytest.mark.parametrize(
+    ("opacity", "deviation", "right"),
+    [(0.4, 2, 130), (0.4, 30, 180), (0.4, 0, 180), (1, 2, 180)],
+    ids=["a still scene", "a moving one", "a bar", "an opaque mark"],
+)
+def test_a_faint_name_vouches_for_no_shape_where_the_scene_stands_still(opacity, deviation, right):
+    layer = without_still_graphics(*name_and_shape(opacity, Box(0, 145, 60, 200), deviation))
+    assert layer.box == Box(20, 20, 40, right)
+
+
+@pytest.mark.parametrize(("opacity", "is_taken"), [(1, True), (0.4, False)])
+def test_a_frozen_island_goes_only_with_an_opaque_name(opacity, is_taken):
+    island = Box(14, 128, 46, 150)
+    assert with_frozen(*name_and_shape(opacity, island, 0)).mask[island.padded(-3).slices].all() == is_taken
+
+
+@pytest.mark.parametrize(("fit_error", "opacity"), [(0.0001, 0.3), (0.02, 0.4), (2, 0.5)])
+def test_two_mattes_count_by_their_errors(fit_error, opacity, monkeypatch):
+    layout = Layout(60, 60, "grey")
+
+    def matte(box, opacity, error):
+        ones = np.ones(box.shape, np.float32)
+        return Matte(layout, box, ones > 0, opacity * ones, (0.9 * opacity * ones,), ones / 255, error * ones)
+
+    monkeypatch.setattr(measure, "measure", lambda *_: [matte(layout.box, 0.3, fit_error)])
+    fused = measure.refit(None, matte(Box(20, 20, 40, 40), 0.5, 0.04), None)
+    assert (fused.opacity[30, 30], fused.opacity[5, 5]) == pytest.approx((opacity, 0.3), abs=1e-3)
+    assert fused.paint[0] == pytest.approx(0.9 * fused.opacity)
+
+
+@pytest.mark.parametrize(("evidence", "is_removed"), [(Evidence.SCROLLS, True), (Evidence.SCENE_MOVES, False)])
+def test_a_ticker_needs_a_little_less_confidence(evidence, is_removed):
+    tube = Tube(Box(0, 0, 20, 90), Life(range(50), range(50)), Summary(0.86, 0, 1, 0.9, 20), evidence)
+    [decision] = Classifier([], 50, 50, 25, 0.5, is_pointed=False)([tube])
+    assert decision.is_sure == is_removed
