@@ -176,10 +176,13 @@ def frame_at(moment: Moment, clip: Clip, name: str) -> int:
     return number
 
 
+def frames_in_range(options: Options, clip: Clip) -> range:
+    return options.range.frames(clip.seconds.tolist()) if options.range else range(clip.frame_count)
+
+
 def excerpt_frames(options: Options, clip: Clip) -> range:
     """The frames that the job writes."""
-    frames = options.range.frames(clip.seconds.tolist()) if options.range else range(clip.frame_count)
-    if not frames:
+    if not (frames := frames_in_range(options, clip)):
         raise InputError(f"{clip.path}: no frame begins within the range {options.range}. {_length(clip)}")
     return frames
 

@@ -12,6 +12,7 @@ from tomlkit.items import Table
 
 from reelmend.errors import InputError
 from reelmend.execution.job import encoding
+from reelmend.masks.marking import frames_in_range
 from reelmend.masks.review.decisions import Review
 from reelmend.masks.supplied import open_drawing
 from reelmend.media.images.png8 import encode_png
@@ -77,7 +78,7 @@ class JobDocument:
 
     def excerpt(self, options: Options) -> range:
         """Empty if the range misses the clip. The job still opens, so that the page can mend that."""
-        return options.range.frames(self.clip.seconds.tolist()) if options.range else range(self.clip.frame_count)
+        return frames_in_range(options, self.clip)
 
     def draft(self, edit: Edit) -> Draft:
         return self._draft(self._text, edit)
