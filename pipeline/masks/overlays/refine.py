@@ -139,8 +139,8 @@ def with_frozen(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
         return layer
     frozen = reconstruct(islands & (change < _FROZEN * np.median(scene)), dilate(layer.sure, 2))
     if layer.peak_opacity < SEE_THROUGH:  # beside a see-through name, it may be one who stands still in a crowd
-        _, labels = cv2.connectedComponents(frozen.view(np.uint8))
-        frozen &= (2 * np.bincount(labels.ravel(), layer.mask.ravel()) > np.bincount(labels.ravel()))[labels]
+        labels = cv2.connectedComponents(frozen.view(np.uint8))[1][frozen].astype(int)
+        frozen[frozen] = (2 * np.bincount(labels, layer.mask[frozen]) > np.bincount(labels))[labels]
     maps = layer.maps.copy()
     maps[SUPPORT][frozen] = np.maximum(maps[SUPPORT][frozen], maps[SUPPORT][layer.sure].mean())
     maps[OPACITY][frozen] = 1

@@ -40,7 +40,7 @@ def _fused(fit: Matte, rough: Matte) -> Matte:
     layout = fit.layout
 
     def placed(values: np.ndarray, plane: int, outside: float) -> np.ndarray:
-        return crop_or_pad(values, *(layout.plane_box(plane, matte.box) for matte in (rough, fit)), outside)
+        return crop_or_pad(values, layout.plane_box(plane, rough.box), layout.plane_box(plane, fit.box), outside)
 
     fit_variance = (_FIT_ERROR_FACTOR * fit.error) ** 2
     share = (fit.opacity <= OPAQUE) * fit_variance / (fit_variance + placed(rough.error, 0, np.inf) ** 2)
