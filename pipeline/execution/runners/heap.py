@@ -1,4 +1,4 @@
-"""Have glibc's allocator reuse freed frames within a pass, and release them after it. With any other C library, nothing is done."""
+"""Have glibc reuse freed frames within a pass, and release them after it. With another C library, nothing is done."""
 
 import ctypes
 import platform
