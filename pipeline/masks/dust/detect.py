@@ -74,6 +74,8 @@ def align_neighbours(near: Neighbourhood[Pyramid], motion: Motion) -> Aligned | 
 
 def find_dirt(aligned: Aligned, sensitivity: float, margin: int, known: Damage) -> tuple[list[Hole], list[Speck]]:
     """Blotches are dilated by `margin` pixels. No speck is sought in the holes that are `known` already."""
+    if aligned.speck_scale > 1:  # an outline is good to half a working pixel, which here is wide enough to show
+        margin += aligned.scale // 2
     blotches = find_blotches(aligned, sensitivity, margin)
     specks = find_specks(gather_evidence(aligned, blotches, known), _SENSITIVITY_SPAN * (sensitivity - 0.5))
     if aligned.speck_scale > 1:

@@ -114,6 +114,17 @@ def test_a_large_scan_is_searched_at_a_smaller_size():
     assert found_share(masks(dust, damaged)[1], damaged[1], clean[1]) > 0.9
 
 
+def test_a_blotch_in_a_4k_scan_is_masked_with_its_soft_edge():
+    clean = np.stack([cv2.resize(picture, (4096, 2560)) for picture in shoot(3, (0, 0), grain=0)])
+    opacity = np.zeros(clean.shape[1:], np.float32)
+    for number in range(8):
+        cv2.ellipse(opacity, (300 + 451 * number, 200 + 37 * number), (14, 22), 20 * number, 0, 360, 1, -1)
+    damaged = clean.copy()
+    damaged[1] = overlay(clean[1], cv2.GaussianBlur(opacity, None, 2.5), DARK)
+    filled = paint([hole for hole in detect(dust, damaged)[1] if not hole.estimate], Box(0, 0, *opacity.shape))
+    assert filled[cv2.absdiff(damaged[1], clean[1]) > 4].all()
+
+
 def test_too_short_a_clip_is_reported():
     survey = SerialSurvey(MemoryClip(grey_frames(shoot(2))))
     dust.prepare(survey, 0.5, survey.clip.layout.box)
