@@ -66,6 +66,17 @@ def paint(holes: Iterable[Hole], box: Box) -> np.ndarray:
     return canvas
 
 
+def crop_or_pad(values: np.ndarray, box: Box, wanted: Box, padding: float) -> np.ndarray:
+    """The (..., H, W) `values`, which cover `box`, over the `wanted` box."""
+    common = box & wanted
+    if common == wanted:
+        return np.array(values[..., *common.slices_in(box)], np.float32, order="C")
+    result = np.full((*values.shape[:-2], *wanted.shape), padding, np.float32)
+    if not common.is_empty:
+        result[..., *common.slices_in(wanted)] = values[..., *common.slices_in(box)]
+    return result
+
+
 def find_holes(mask: np.ndarray, kind: str = "mask", box: Box | None = None) -> Damage:
     """The connected components of a boolean mask over `box` (by default the frame), found on 8×8 blocks."""
     rows, columns = -(-mask.shape[0] // _GROUPING_BLOCK), -(-mask.shape[1] // _GROUPING_BLOCK)

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend.damage import Damage, Estimate, Hole
+from reelmend.damage import Damage, Estimate, Hole, crop_or_pad
 from reelmend.geometry import Box
-from reelmend.imaging.resample import crop_or_pad
 from reelmend.media.frame import Frame, Layout, Patch, Repair
 
 DamagedStream = Iterator[tuple[Frame, Damage]]

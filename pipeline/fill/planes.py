@@ -8,9 +8,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend.damage import Hole
+from reelmend.damage import Hole, crop_or_pad
 from reelmend.geometry import Box
-from reelmend.imaging.resample import crop_or_pad
 from reelmend.media.frame import Layout
 
 # Both are empirical.

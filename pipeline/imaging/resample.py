@@ -1,12 +1,10 @@
-"""Downscaling by area averaging, cropping, and backward warping by a flow field.
+"""Downscaling by area averaging, and backward warping by a flow field.
 
 As in OpenCV, a size is (width, height), and a motion vector is (x, y) in pixels.
 """
 
 import cv2
 import numpy as np
-
-from reelmend.geometry import Box
 
 Size = tuple[int, int]
 
@@ -22,17 +20,6 @@ def downscale(picture: np.ndarray, to: Size | float, *, by_octaves: bool = False
     while by_octaves and picture.shape[1] >= 4 * to[0] and picture.shape[0] >= 4 * to[1]:
         picture = downscale(picture, (picture.shape[1] // 2, picture.shape[0] // 2))
     return cv2.resize(picture, to, interpolation=cv2.INTER_AREA)
-
-
-def crop_or_pad(values: np.ndarray, box: Box, wanted: Box, padding: float) -> np.ndarray:
-    """The (..., H, W) `values`, which cover `box`, over the `wanted` box."""
-    common = box & wanted
-    if common == wanted:
-        return np.array(values[..., *common.slices_in(box)], np.float32, order="C")
-    result = np.full((*values.shape[:-2], *wanted.shape), padding, np.float32)
-    if not common.is_empty:
-        result[..., *common.slices_in(wanted)] = values[..., *common.slices_in(box)]
-    return result
 
 
 def octave_factor(shape: tuple[int, ...], max_pixels: int) -> int:

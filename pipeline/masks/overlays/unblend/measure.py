@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from reelmend.damage import Hole
-from reelmend.imaging.resample import crop_or_pad, subsample_chroma
+from reelmend.damage import Hole, crop_or_pad
+from reelmend.imaging.resample import subsample_chroma
 from reelmend.masks.overlays.unblend.edges import showing
 from reelmend.masks.overlays.unblend.estimate import estimate_matte, with_surroundings
 from reelmend.masks.overlays.unblend.matte import OPAQUE, Matte
