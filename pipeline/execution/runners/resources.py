@@ -9,7 +9,7 @@ from reelmend.media.frame import Layout
 _PROCESS_BYTES = 300_000_000  # Python, the libraries and the compiled kernels
 _FILL_COPIES = 2.5  # frames' worth for each frame in the fill's window: itself, a masked copy and a pyramid
 TYPICAL_WINDOW = 33  # frames that the fill holds, for an estimate before the clip is studied
-_DETECTOR_FRAMES = 22  # the detectors' neighbouring frames and what they derive from them
+_DETECTOR_FRAMES = 30  # the detectors' neighbouring frames and what they derive from them
 _VIDEO_CODEC_FRAMES, _IMAGE_CODEC_FRAMES = 50, 8  # what a decoder and an encoder hold between them
 
 # Two threads are 1.4 times as fast as one at 0.17 megapixels and 1.5 times at 1080p, where two processes reach 1.9.

@@ -74,7 +74,7 @@ def match_in_neighbours(
     scores, gate_scores = np.swapaxes(all_scores, 0, 1) / np.maximum(contrasts.sum(axis=1), 1e-3)[:, None, None]
     flank_error = scores[:, :, _FLANK_ERROR].min(axis=2)
     scene_shift = _best_shift(-scores[:, :, _FLANK_ERROR] * (1 + _SHIFT_COST * np.abs(_SHIFTS)))
-    scene_index = np.rint(2 * scene_shift).astype(int) + _SEARCH_RANGE
+    scene_index = (np.rint(2 * scene_shift) + _SEARCH_RANGE).astype(int)
     contrast = masked_median(contrasts, curves.present)
     return TemporalMatches(
         scene_motion=np.abs(masked_median(np.array(displacements), curves.present) + scene_shift),
