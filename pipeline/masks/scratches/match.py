@@ -24,6 +24,7 @@ _CURVATURE_SPACING = 3  # of the second difference that locates the curve
 _PROFILE_RADIUS = _SEARCH_RANGE + int(_FLANK_OFFSETS[-1])
 
 _SHIFTS = np.arange(-_SEARCH_RANGE, _SEARCH_RANGE + 1) / 2  # in columns
+_AROUND = np.array([-1, 0, 1], int)  # a peak and its neighbours
 _SHIFT_COST = 0.06  # a share of the mismatch for each column, so that blank flanks keep the flow's answer
 _MAX_GLOBAL_ERROR = 0.9  # the share of the local flow's flank error below which the median flow is taken instead
 _MAX_CURVATURE, _MAX_RESPONSE = 3, 1.3  # in one band, over the curve's own contrast, so that no band dominates
@@ -74,7 +75,7 @@ def match_in_neighbours(
     scores, gate_scores = np.swapaxes(all_scores, 0, 1) / np.maximum(contrasts.sum(axis=1), 1e-3)[:, None, None]
     flank_error = scores[:, :, _FLANK_ERROR].min(axis=2)
     scene_shift = _best_shift(-scores[:, :, _FLANK_ERROR] * (1 + _SHIFT_COST * np.abs(_SHIFTS)))
-    scene_index = (np.rint(2 * scene_shift) + _SEARCH_RANGE).astype(int)
+    scene_index = np.rint(2 * scene_shift).astype(int) + _SEARCH_RANGE
     contrast = masked_median(contrasts, curves.present)
     return TemporalMatches(
         scene_motion=np.abs(masked_median(np.array(displacements), curves.present) + scene_shift),
@@ -90,7 +91,7 @@ def match_in_neighbours(
 def _best_shift(scores: np.ndarray) -> np.ndarray:
     """The shift with the highest score along the last axis, interpolated by a parabola."""
     best = scores[..., 1:-1].argmax(axis=-1) + 1
-    before, top, after = np.moveaxis(np.take_along_axis(scores, best[..., None] + [-1, 0, 1], axis=-1), -1, 0)
+    before, top, after = np.moveaxis(np.take_along_axis(scores, best[..., None] + _AROUND, axis=-1), -1, 0)
     return _SHIFTS[best] + np.clip((after - before) / np.maximum(2 * (2 * top - before - after), 1e-9), -1, 1) / 2
 
 
