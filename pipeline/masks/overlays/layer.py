@@ -8,6 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from reelmend.damage import crop_or_pad
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate, reconstruct
 from reelmend.lazy import lazy
@@ -115,9 +116,7 @@ class Layer:
     def over(self, box: Box) -> "Layer":
         """A copy whose area also covers a box of the frame."""
         grown = Box.around([self.area.box, box.scaled(1 / self.area.scale)])
-        maps = np.zeros((len(self.maps), *grown.shape), np.float32)
-        maps[:, *self.area.box.slices_in(grown)] = self.maps
-        return Layer(Area(grown, self.area.scale), maps)
+        return Layer(Area(grown, self.area.scale), crop_or_pad(self.maps, self.area.box, grown, 0))
 
     def moved(self, shift: np.ndarray, frame: Box) -> "Layer | None":
         """Moved by (x, y) of the frame's pixels, to the nearest of its own, and cut to the `frame`."""
