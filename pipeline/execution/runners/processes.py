@@ -9,10 +9,11 @@ import pickle
 import signal
 import sys
 import threading
+from collections.abc import Iterator
 from concurrent.futures import wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from multiprocessing import Pipe
+from multiprocessing import Pipe, resource_tracker
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -58,7 +59,8 @@ class ProcessPool:
         from loky import BrokenProcessPool
 
         try:
-            future, is_done = self._executor.submit(_run_task, pickled_task, item, context.threads), False
+            with _interrupts_blocked():
+                future, is_done = self._executor.submit(_run_task, pickled_task, item, context.threads), False
             while not is_done:
                 is_done = bool(wait([future], _POLL_SECONDS).done)
                 context.check()
@@ -90,6 +92,20 @@ class _ProcessContext:
 
     def advance(self, steps: int, *, reused: bool = False) -> None:
         _parent.send((steps, reused))  # one short write, so those of several workers cannot interleave
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Workers that start meanwhile inherit the block, so Ctrl-C cannot hit one before it has begun to ignore it."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # loky starts it with the first worker, and starting it lifts the block
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
 def _initialize_worker(parent: Connection) -> None:

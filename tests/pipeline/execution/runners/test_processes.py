@@ -37,6 +37,16 @@ def test_a_process_runs_task_after_task_and_reports_its_progress():
     assert not psutil.pid_exists(pid)
 
 
+def test_ctrl_c_does_not_reach_a_process_that_is_still_starting(capfd):
+    def interrupt():
+        for pid in pool._executor._processes:
+            os.kill(pid, signal.SIGINT)
+
+    with closing(ProcessPool(1)) as pool:
+        assert pool.run(pickle.dumps(tasks.count), 1, Mock(threads=1, check=interrupt)) in pool._executor._processes
+    assert capfd.readouterr().err == ""
+
+
 @pytest.mark.parametrize(
     ("how", "kind", "message"),
     [
