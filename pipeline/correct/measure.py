@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from reelmend.correct import flicker, weave
-from reelmend.correct.bars import bar_depths
 from reelmend.correct.fields import picture_layout
 from reelmend.correct.planes import to_working
 from reelmend.geometry import Box
+from reelmend.imaging.bars import bar_depths
 from reelmend.imaging.resample import downscale
 from reelmend.masks.source import Arrays
 from reelmend.media.frame import Frame, Layout

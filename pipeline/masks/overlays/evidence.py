@@ -11,8 +11,9 @@ import cv2
 import numpy as np
 
 from reelmend.geometry import Box
+from reelmend.imaging.bars import bar_depths
 from reelmend.imaging.morphology import dilate, erode
-from reelmend.masks.overlays.layer import PLAIN, Layer
+from reelmend.masks.overlays.layer import PLAIN, SEE_THROUGH, Layer
 from reelmend.masks.overlays.stack import Stack
 from reelmend.masks.overlays.template import Template
 from reelmend.masks.overlays.timing import Life, Scroll
@@ -66,12 +67,18 @@ class Surroundings:
         """For a layer that keeps its place in the frames `numbers`. With a `life`, its ends are looked at too."""
         if life and any(self._comes_or_goes(layer, template, life, end) for end in (0, -1)):
             return Evidence.COMES_OR_GOES
-        first, *others = evenly_spaced(numbers, 4).tolist()
         rim, body = self._deviations(layer, numbers)
         most = _MAX_ATTACHED_IF_PASSED if rim > _MIN_PASSING and layer.summary().confidence >= PLAIN else _MAX_ATTACHED
-        if any(self._attached(layer.box, first, other, np.zeros(2)) < most for other in others[::-1]):
+        if self._moves_behind(layer.box, numbers, most):
             return Evidence.SCENE_MOVES
         return Evidence.NO_GRAIN if self._trusts_grain and rim > _MIN_GRAIN and body < _FROZEN * rim else None
+
+    def holds_still(self, layer: Layer, template: Template, numbers: np.ndarray) -> bool:
+        """Edges behind a see-through mark sway its measured place. So where the scene moves away, it is given slack."""
+        if not drifts(template, self._stack, numbers):
+            return True
+        is_swayed = layer.peak_opacity < SEE_THROUGH and not drifts(template, self._stack, numbers, _SAME_PLACE)
+        return is_swayed and self._moves_behind(layer.box, numbers, _MAX_ATTACHED)
 
     def is_crossed(self, box: Box, seed: int, scroll: Scroll) -> bool:
         """Whether the scene stays behind. Corners are compared a few pixels of travel away, where tracking is sure."""
@@ -79,6 +86,10 @@ class Surroundings:
         others = [number for number in (seed - age, seed + age) if number in scroll.frames]
         shares = [self._attached(box, seed, other, scroll.velocity * (other - seed), 2.0) for other in others]
         return bool(shares) and max(shares) < 2 * _MAX_ATTACHED
+
+    def _moves_behind(self, box: Box, numbers: np.ndarray, most_attached: float) -> bool:
+        first, *others = evenly_spaced(numbers, 4).tolist()
+        return any(self._attached(box, first, other, np.zeros(2)) < most_attached for other in others[::-1])
 
     def _attached(self, box: Box, number: int, other: int, shift: np.ndarray, slack: float = _SAME_PLACE) -> float:
         """The share of the corners that move by `shift`: of those near `box`, or of all, whichever is greater."""
@@ -95,14 +106,7 @@ class Surroundings:
         """The (n, 2) corners of one frame, and their motion to the other: NaN where they are not found again."""
         first, second = self._stack.luma(number), self._stack.luma(other)
         if number not in self._corners:
-            found, strengths = cv2.goodFeaturesToTrackWithQuality(
-                first, _MAX_CORNERS, 0.002, _CORNER_SPACING, self._allowed
-            )
-            self._corners[number] = (
-                np.empty((0, 2), np.float32)
-                if found is None
-                else found.reshape(-1, 2)[np.ravel(strengths) > _MIN_CORNER_STRENGTH]
-            )
+            self._corners[number] = _corners(first, self._allowed)
         corners = self._corners[number]
         corners = corners[self._allowed[corners[:, 1].astype(int), corners[:, 0].astype(int)] > 0]
         if not len(corners):
@@ -159,16 +163,30 @@ class Surroundings:
         return float(np.percentile(around.std(axis=0), 25)), float(inside)
 
 
+def _corners(picture: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """The (n, 2) corners in the uint8 mask `allowed`. Those along a black bar keep still whatever the scene does."""
+    depths = np.array(bar_depths(np.where(allowed, picture, picture[0, 0])))
+    top, left, bottom, right = (depths + _PATCH) * (depths > 0)
+    between = np.zeros_like(allowed)
+    between[top : len(picture) - bottom, left : picture.shape[1] - right] = 255
+    found, strengths = cv2.goodFeaturesToTrackWithQuality(
+        picture, _MAX_CORNERS, 0.002, _CORNER_SPACING, allowed & between
+    )
+    if found is None:
+        return np.empty((0, 2), np.float32)
+    return found.reshape(-1, 2)[np.ravel(strengths) > _MIN_CORNER_STRENGTH]
+
+
 def _rim(mask: np.ndarray) -> np.ndarray:
     """The scene just beyond the codec's ringing."""
     return dilate(mask, 5) & ~dilate(mask, 2)
 
 
-def drifts(template: Template, stack: Stack, numbers: np.ndarray) -> bool:
+def drifts(template: Template, stack: Stack, numbers: np.ndarray, slack: float = _MAX_DRIFT) -> bool:
     """Whether the template's place changes over the frames. Thirds are averaged, since the scene sways each."""
     offsets = np.array([template.offset(stack.luma(number)) for number in evenly_spaced(numbers, 12)])
     thirds = [np.median(part, axis=0) for part in np.array_split(offsets, min(3, len(offsets)))]
-    return bool(np.ptp(thirds, axis=0).max() > _MAX_DRIFT)
+    return bool(np.ptp(thirds, axis=0).max() > slack)
 
 
 def _patches(picture: np.ndarray, centres: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from reelmend.geometry import Box
 from reelmend.masks.overlays.calibrate import calibrated
-from reelmend.masks.overlays.evidence import Evidence, Surroundings, drifts
+from reelmend.masks.overlays.evidence import Evidence, Surroundings
 from reelmend.masks.overlays.layer import PLAIN, SEE_THROUGH, Layer, PackedLayer, Summary
 from reelmend.masks.overlays.proposals import REDUCTIONS, propose
 from reelmend.masks.overlays.refine import (
@@ -101,7 +101,7 @@ def _confirmed(
     if not layer or layer.mask.sum() < _MIN_STABLE * whole.mask.sum() or _is_mixture(layer, small, shown):
         return
     template = Template.of(layer, small, shown)
-    if layer.summary().confidence < _MIN_CONFIDENCE or drifts(template, small, shown):
+    if layer.summary().confidence < _MIN_CONFIDENCE or not surroundings.holds_still(layer, template, shown):
         return
     score = float(np.median([template.score(small.luma(number)) for number in shown]))
     if layer.peak_opacity < SEE_THROUGH or score >= _MIN_OPAQUE_SCORE:

@@ -174,6 +174,27 @@ def test_real_footage_has_no_logo(name):
     assert not prepare(SerialSurvey(clip), 0.5, clip.layout.box).may_mark(clip.frame_count).any()
 
 
+@needs_footage
+def test_both_faint_marks_of_a_real_film_are_found_whole():
+    clip = open_clip(FOOTAGE / "overlays" / "archive_marks.mp4")
+    survey = SerialSurvey(clip)
+    prepare(survey, 0.5, clip.layout.box)
+    logos = sorted(survey.findings["logos"], key=lambda logo: logo["box"])
+    assert np.array([logo["box"] for logo in logos]) == pytest.approx(
+        np.array([(89, 322, 116, 21), (427, 21, 103, 43)]), abs=6
+    )
+    assert [logo["frames"] for logo in logos] == [[[0, 95]]] * 2
+
+
+@pytest.mark.parametrize(("speed", "is_taken"), [(3, True), (0, False)], ids=["moving", "still"])
+def test_the_ragged_edge_of_a_black_border_is_not_taken_for_a_still_scene(speed, is_taken):
+    scenes = scenery(COUNT, step=(speed, 0))
+    edge = 36 + 4 * (np.arange(SHAPE[0])[:, None] // 12 % 2)
+    scenes[:, np.abs(np.arange(SHAPE[1]) - SHAPE[1] / 2) > SHAPE[1] / 2 - edge] = 16
+    source, survey = searched(blend(scenes, 0.5 * COVER), is_lossy=True)
+    assert masks_of(source, survey.clip)[:, COVER > 0.5].mean() == is_taken
+
+
 def test_a_mark_that_hops_is_a_logo_in_each_place():
     covers = np.repeat([lettering("@clipo", at, 22, 600, SHAPE) for at in ((15, 30), (140, 80), (20, 130))], 20, axis=0)
     source, survey = searched(blend(STILL[0], covers))
