@@ -14,6 +14,7 @@ from reelmend.geometry import Box
 from reelmend.imaging.bars import bar_depths
 from reelmend.imaging.morphology import dilate, erode
 from reelmend.masks.overlays.layer import PLAIN, SEE_THROUGH, Layer
+from reelmend.masks.overlays.passing import passing
 from reelmend.masks.overlays.stack import Stack
 from reelmend.masks.overlays.template import Template
 from reelmend.masks.overlays.timing import Life, Scroll
@@ -28,8 +29,7 @@ _SAME_PLACE = 0.8  # pixels
 _MAX_DRIFT = 0.35  # pixels; an overlay's measured offset stays within this, and a sign in an unsteady shot does not
 _MAX_ATTACHED = 0.12  # the share of the corners that may move with an overlay by chance
 _MAX_ATTACHED_IF_PASSED = 0.4  # the same, where the scene is seen to pass behind its strokes
-_UNKNOWN_SHARE = 0.3  # with too few corners: no proof by itself, but no objection to what the rim shows
-_MIN_PASSING = 5  # codes: the deviation over time of three quarters of the rim
+_UNKNOWN_SHARE = 0.3  # with too few corners: no proof by itself, but no objection to what passes behind
 _MIN_TRACKED = 0.3  # the share of the corners that is found again unless there was a cut
 _MAX_RIM_CHANGE = 0.15  # of the overlay's contrast
 _GONE, _REPLACED = 0.35, 0.7  # shares of the score: after a fade, and from one frame to the next
@@ -67,11 +67,16 @@ class Surroundings:
         """For a layer that keeps its place in the frames `numbers`. With a `life`, its ends are looked at too."""
         if life and any(self._comes_or_goes(layer, template, life, end) for end in (0, -1)):
             return Evidence.COMES_OR_GOES
-        rim, body = self._deviations(layer, numbers)
-        most = _MAX_ATTACHED_IF_PASSED if rim > _MIN_PASSING and layer.summary().confidence >= PLAIN else _MAX_ATTACHED
-        if self._moves_behind(layer.box, numbers, most):
+        if self._moves_behind(layer.box, numbers, _MAX_ATTACHED):
             return Evidence.SCENE_MOVES
-        return Evidence.NO_GRAIN if self._trusts_grain and rim > _MIN_GRAIN and body < _FROZEN * rim else None
+        if layer.summary().confidence >= PLAIN:
+            is_behind, shows_through = passing(layer, self._stack, numbers)
+            # Only a lasting mark is known whole. Of any other, this would prove some letters for some of the time.
+            if shows_through and life is None and layer.peak_opacity < SEE_THROUGH:
+                return Evidence.SCENE_MOVES
+            if is_behind and self._moves_behind(layer.box, numbers, _MAX_ATTACHED_IF_PASSED):
+                return Evidence.SCENE_MOVES
+        return Evidence.NO_GRAIN if self._trusts_grain and self._lacks_grain(layer, numbers) else None
 
     def holds_still(self, layer: Layer, template: Template, numbers: np.ndarray) -> bool:
         """Edges behind a see-through mark sway its measured place. So where the scene moves away, it is given slack."""
@@ -144,8 +149,8 @@ class Surroundings:
         corners, motion = self._tracked(inside, outside)
         return len(corners) >= _MIN_CORNERS and bool(np.isfinite(motion[:, 0]).mean() >= _MIN_TRACKED)
 
-    def _deviations(self, layer: Layer, numbers: np.ndarray) -> tuple[float, float]:
-        """Over time, in codes: of the quieter pixels around the layer, and of the noisier ones of its opaque body."""
+    def _lacks_grain(self, layer: Layer, numbers: np.ndarray) -> bool:
+        """Over time, even the noisier pixels of its opaque body change far less than the quieter ones around it."""
         area = self._stack.area(layer.box, 8)
         crops = np.array(
             [self._stack.luma(number)[area.box.slices] for number in evenly_spaced(numbers, 12)], np.float32
@@ -156,11 +161,11 @@ class Surroundings:
             & (crops.min(axis=0) > _CRUSHED)
         )
         rim = _rim(layer.mask_on(area))
-        if len(crops) < 4 or not rim.any():
-            return 0, np.inf
+        if len(crops) < 4 or not rim.any() or body.sum() < 20:
+            return False
         around = crops[:, rim] - np.median(crops[:, rim] - crops[0, rim], axis=1, keepdims=True)  # without flicker
-        inside = np.percentile(crops[:, body].std(axis=0), 75) if body.sum() >= 20 else np.inf
-        return float(np.percentile(around.std(axis=0), 25)), float(inside)
+        grain = np.percentile(around.std(axis=0), 25)
+        return bool(grain > _MIN_GRAIN and np.percentile(crops[:, body].std(axis=0), 75) < _FROZEN * grain)
 
 
 def _corners(picture: np.ndarray, allowed: np.ndarray) -> np.ndarray:

@@ -141,7 +141,8 @@ class Layer:
 
     def packed(self) -> "PackedLayer":
         maps = self.maps * dilate(self.mask, 1)
-        maps[SUPPORT], maps[GRAPHIC], maps[ERROR] = self.mask, 0, self.maps[ERROR] * dilate(self.mask, _FRINGE)
+        maps[SUPPORT] = self.mask * max(self.summary().confidence, _SURE + 0.01)  # one value packs well
+        maps[GRAPHIC], maps[ERROR] = 0, self.maps[ERROR] * dilate(self.mask, _FRINGE)
         maps[PAINT] = _PAINT_GAIN * maps[PAINT] + _PAINT_OFFSET
         codes = np.clip(np.rint(255 * maps), 0, 255).astype(np.uint8)
         return PackedLayer(self.area, zlib.compress(codes.tobytes(), 3))

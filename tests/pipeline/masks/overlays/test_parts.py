@@ -233,3 +233,11 @@ def test_a_ticker_needs_a_little_less_confidence(evidence, is_removed):
     tube = Tube(Box(0, 0, 20, 90), Life(range(50), range(50)), Summary(0.86, 0, 1, 0.9, 20), evidence)
     [decision] = Classifier([], 50, 50, 25, 0.5, is_pointed=False)([tube])
     assert decision.is_sure == is_removed
+
+
+@given(st.floats(0.77, 1))
+def test_packing_keeps_a_layers_confidence(confidence):
+    maps = np.zeros((7, 20, 20), np.float32)
+    maps[network.SUPPORT, 5:15, 5:15], maps[network.OPACITY, 5:15, 5:15] = confidence, 0.5
+    layer = Layer(Area(Box(0, 0, 20, 20), 1), maps).packed().unpacked()
+    assert layer.summary().confidence == pytest.approx(confidence, abs=0.003)
