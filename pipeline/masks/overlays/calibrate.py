@@ -12,7 +12,7 @@ from reelmend.imaging.filters import push_pull
 from reelmend.imaging.gradients import scharr_gradient
 from reelmend.imaging.morphology import dilate
 from reelmend.imaging.values import CODE
-from reelmend.masks.overlays.interiors import with_interiors
+from reelmend.masks.overlays.interiors import with_dots, with_interiors
 from reelmend.masks.overlays.layer import PAINT, Layer
 from reelmend.masks.overlays.network import ERROR, OPACITY
 from reelmend.masks.overlays.stack import Stack
@@ -29,7 +29,7 @@ _NOISE_SHARE = 0.5  # of the stated error: the codec's noise, which no calibrati
 def calibrated(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
     """The `layer` was segmented from the frames `numbers` of the `stack`."""
     mean = mean_picture(stack.statistics(numbers, layer.area))
-    layer = with_interiors(layer, mean)
+    layer = with_dots(with_interiors(layer, mean), mean)
     covered = dilate(layer.mask, 1)
     clear = ~dilate(covered, 1)
     if not clear.any():

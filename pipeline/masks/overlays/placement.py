@@ -13,7 +13,7 @@ from reelmend.imaging.values import CODE
 from reelmend.masks.overlays.layer import SEE_THROUGH, Layer
 from reelmend.masks.overlays.network import ERROR
 from reelmend.masks.overlays.stack import Area, shown_box, stored_box
-from reelmend.masks.overlays.unblend.matte import OPAQUE, Matte
+from reelmend.masks.overlays.unblend.matte import OPAQUE, USELESS, Matte
 from reelmend.media.clip import Clip, Orientation
 from reelmend.media.frame import Layout
 
@@ -21,7 +21,6 @@ from reelmend.media.frame import Layout
 _SOLID, _FRINGE = 0.8, 0.25  # opacities; beside a solid pixel, a fringe's opacity is too uncertain to undo
 _OTHER_COLOUR = 0.3  # the difference in luma from the letters that a shadow or box has
 _ROUNDING = 0.3 * CODE
-_USELESS = 1.0  # an error of the whole range
 
 
 @dataclass(frozen=True)
@@ -51,9 +50,9 @@ class Placement:
             is_partial = (opacity > _FRINGE) & ~dilate(fill_enclosed(opacity > _SOLID), 1)
             is_partial &= np.abs(paint[0] - opacity * layer.summary().luma) > _OTHER_COLOUR * opacity
             is_broad = is_partial & dilate(erode(is_partial, 1), 2)
-            error[((opacity > _FRINGE) | (support & fill_enclosed(opacity > _SOLID))) & ~is_broad] = _USELESS
+            error[((opacity > _FRINGE) | (support & fill_enclosed(opacity > _SOLID))) & ~is_broad] = USELESS
         if layout.is_float:  # linear light, in which the blend that the network saw does not hold
-            error[:] = _USELESS
+            error[:] = USELESS
         mask, noise = dilate(support, margin), np.full(box.shape, _ROUNDING, np.float32)
         return Matte(layout, box, mask, opacity, self._planes(opacity, *paint), noise, error)
 

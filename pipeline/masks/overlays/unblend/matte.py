@@ -16,15 +16,18 @@ from reelmend.imaging.morphology import dilate
 from reelmend.imaging.resample import subsample_chroma
 from reelmend.imaging.values import CODE, make_finite
 from reelmend.masks.overlays.unblend.denoise import denoise
+from reelmend.masks.overlays.unblend.ghost import ghost, is_thin
 from reelmend.masks.sampling import key_plane
 from reelmend.media.frame import Frame, Layout
 
 OPAQUE = 0.9  # beyond this opacity, unblending would amplify noise more than tenfold
+USELESS = 1.0  # an error of the whole range
 _SEE_THROUGH = 0.8  # below this opacity, unblending does better than a clean plate
 _STRENGTHS = np.linspace(0, 1, 21, dtype=np.float32)[:, None]
 _STRENGTH_ERROR = 0.05
 _MIN_NOISE = 0.7 * CODE  # below this there is only rounding, which is not worth removing
 _CHROMA_NOISE = 0.5  # relative to luma's
+_REMNANT_SHARE = 0.5  # of a rim's difference from the scene beyond it, which is taken for an error
 _EDGE_SAMPLES = 1000
 _SIGNIFICANT_RATIO = 0.8
 _MAX_OVERSHOOT = 0.15  # a scene this far out of range means that something else was drawn over the overlay
@@ -106,6 +109,18 @@ class Matte:
     def _is_noiseless(self) -> bool:
         return bool(np.percentile(self.noise, 90) < _MIN_NOISE)
 
+    @cached_property
+    def _may_leave_ghosts(self) -> bool:
+        if self._is_noiseless or self.usual_opacity >= _SEE_THROUGH:
+            return False
+        return is_thin(self.opacity > self.usual_opacity / 2)
+
+    @cached_property
+    def _rim(self) -> np.ndarray | None:
+        """Opaque strokes and the pixels beside them, where one frame may show an outline that the matte lacks."""
+        rim = dilate(self.error >= USELESS, 1)
+        return rim if self.usual_opacity >= _SEE_THROUGH and rim.any() and not rim.all() else None
+
     def _unblend(self, pictures: list[np.ndarray], strength: float) -> Estimate:
         layout, key = self.layout, key_plane(self.layout)
         transmission = np.maximum(1 - strength * self.opacity, 1 - OPAQUE)
@@ -119,8 +134,15 @@ class Matte:
             lost = lost | dilate(out_of_range & ~lost, 2)
         fading = (strength < 1) * _STRENGTH_ERROR * np.abs(scenes[key] - pictures[key]) / strength
         error = np.sqrt(noise**2 + self.error**2 + fading**2)
-        values = tuple(self._denoised(scene, plane, noise, lost) for plane, scene in enumerate(scenes))
-        return Estimate(self.box, values, np.where(lost, np.float32(np.inf), error))
+        values = [self._denoised(scene, plane, noise, lost) for plane, scene in enumerate(scenes)]
+        if self._may_leave_ghosts:
+            strengths = np.float32(strength) * ~lost
+            taken = ghost(values[key], strengths * self.opacity, strengths * self.paint[key])
+            error = np.hypot(error, gaussian_blur(np.abs(taken), 1.0))
+            values[key] = values[key] + taken
+        if (rim := self._rim) is not None:
+            error = np.hypot(error, _REMNANT_SHARE * (values[key] - push_pull(values[key], ~rim)))
+        return Estimate(self.box, tuple(values), np.where(lost, np.float32(np.inf), error))
 
     def _denoised(self, scene: np.ndarray, plane: int, noise: np.ndarray, lost: np.ndarray) -> np.ndarray:
         shift = self.layout.shift(plane)
