@@ -17,7 +17,7 @@ from training.overlays.scenes import Scenes
 
 SHAPE = 160, 256
 _FAINTEST = 0.04  # the alpha at which an overlay begins: 4 codes on a mid grey
-_EMPTY_BOX = 0.2  # the share of users' boxes with nothing in them
+_EMPTY_BOX, _CAPTION_BOX = 0.12, 0.1  # the shares of users' boxes with nothing in them, and with a caption
 
 
 class Sample(NamedTuple):
@@ -34,13 +34,15 @@ class Sample(NamedTuple):
 
 
 class Samples:
-    def __init__(self, material: Material, pointed_share: float) -> None:
-        self._pointed_share = pointed_share
+    """Where the user `is_pointed`, the camera is mostly still and the scene cluttered: that is when a box is needed."""
+
+    def __init__(self, material: Material, is_pointed: bool) -> None:
+        self._is_pointed = is_pointed
         self._material, self._glyphs = material, Glyphs(material.fonts)
-        self._scenes = Scenes(material, self._glyphs, SHAPE)
+        self._scenes = Scenes(material, self._glyphs, SHAPE, is_cluttered=is_pointed)
 
     def make(self, chance: Chance) -> Sample:
-        is_pointed = chance.odds(self._pointed_share)
+        is_pointed = self._is_pointed
         counts = 1, round(chance.log_uniform(3, MAX_PICTURES)), chance.whole(12, MAX_PICTURES)
         count = chance.pick(counts, (1, 6, 3) if is_pointed else (3, 4, 3))
         frames, moves = self._scenes.clip(chance, count, 0.2 if is_pointed else 1)
@@ -83,7 +85,10 @@ class Samples:
 
     def _pointed_at(self, chance: Chance, moves: bool) -> tuple[np.ndarray, np.ndarray]:
         """A mark and a box around it, drawn closely or not. At times the box is empty."""
-        mark = layers.mark(chance, self._glyphs, chance.pick(self._material.sprites), moves)
+        if chance.odds(_CAPTION_BOX):
+            mark = layers.caption(chance, self._glyphs, SHAPE[1] // 2)
+        else:
+            mark = layers.mark(chance, self._glyphs, chance.pick(self._material.sprites), moves)
         canvas = np.clip(_on_canvas(mark, chance.uniform(0.25, 0.75, 2)), 0, 1)
         x, y, width, height = cv2.boundingRect((canvas[..., layers.ALPHA] > _FAINTEST).view(np.uint8))
         usual = chance.log_uniform(3, 30) if chance.odds(0.85) else chance.uniform(30, 120)

@@ -15,8 +15,8 @@ _MARGIN = 1.6  # a stage is this many times the frame's size, so that the camera
 
 
 class Scenes:
-    def __init__(self, material: Material, glyphs: Glyphs, shape: tuple[int, int]) -> None:
-        self._material, self._glyphs, self._shape = material, glyphs, shape
+    def __init__(self, material: Material, glyphs: Glyphs, shape: tuple[int, int], is_cluttered: bool) -> None:
+        self._material, self._glyphs, self._shape, self._is_cluttered = material, glyphs, shape, is_cluttered
         # Plain pictures teach little, so each is drawn in proportion to its detail.
         self._picture_weights = [_detail(picture) for picture in material.pictures]
         self._footage_weights = [np.sqrt(sum(map(_detail, video[::20]))) for video in material.footage]
@@ -82,8 +82,10 @@ class Scenes:
             stage = cv2.copyTo(self._photograph(chance, height, width), region, stage)
         if chance.odds(0.1):
             stage = _cartoon(chance, stage)
-        if chance.odds(0.18):
+        if chance.odds(0.3 if self._is_cluttered else 0.18):
             stage = _with_pattern(chance, stage)
+        for _ in range(chance.whole(2, 14) if self._is_cluttered and chance.odds(0.45) else 0):
+            _paste(stage, self._white_thing(chance), chance.uniform(0.15, 0.85, 2) * (width, height))
         for _ in range(chance.pick((0, chance.whole(1, 4), chance.whole(5, 30)), (6, 3, 1))):
             _paste(stage, self._sprite(chance, chance.log_uniform(24, 400)), chance.random(2) * (width, height))
         for _ in range(chance.pick((0, 1, 5), (14, 4, 2))):
@@ -111,6 +113,25 @@ class Scenes:
         if chance.odds(0.25):  # the outline of one thing, with the texture of another
             sprite[..., :3] = self._photograph(chance, *sprite.shape[:2])
         return sprite
+
+    def _white_thing(self, chance: Chance) -> np.ndarray:
+        """A door, pole, van or sheet of paper: overexposed to the white of most marks, with which it merges."""
+        if chance.odds(0.45):
+            thing = self._sprite(chance, chance.log_uniform(24, 160))
+        else:
+            sides = np.array([chance.log_uniform(2, 60), chance.log_uniform(14, 150)])
+            corners = cv2.boxPoints(((0, 0), sides, chance.pick((0, 90, chance.uniform(0, 180))) + chance.normal(0, 3)))
+            corners += chance.normal(0, 0.06 * sides.min(), (4, 2))
+            corners -= corners.min(axis=0) - 2
+            width, height = np.ceil(corners.max(axis=0) + 2).astype(int)
+            cover = np.zeros((height, width), np.uint8)
+            cv2.fillPoly(cover, [np.rint(16 * corners).astype(np.int32)], (255,), cv2.LINE_AA, 4)
+            thing = np.dstack([self._photograph(chance, height, width), cover])
+        grey = cv2.cvtColor(thing, cv2.COLOR_RGBA2GRAY)[..., None].astype(np.float32)
+        darkest = np.percentile(grey, chance.pick((0, chance.uniform(0, 30)))) - 20
+        white = chance.pick((255, chance.uniform(170, 255))) * (1 - chance.uniform(0, 0.06, 3))
+        thing[..., :3] = white * np.clip((grey - darkest) / chance.log_uniform(8, 40), chance.uniform(0, 0.8), 1)
+        return thing
 
     def _actor(self, chance: Chance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A sprite, its place in the middle of the shot, and how far it moves."""

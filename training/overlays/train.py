@@ -25,7 +25,6 @@ _POOL = 2000  # making a sample costs more than learning from it, so each stays 
 _FALSE_ALARM_WEIGHT, _ICON_WEIGHT = 2, 0.7  # added to a pixel's weight of 1
 _HARD_POOL, _HARD_PIXELS = 800, 25  # crops with so many false pixels are shown again
 _FROZEN_FROM = 0.6  # of the steps; batches this small make batch normalisation noisy, so it is then fixed
-_POINTED_SHARE = 0.4  # of its samples, for the network that is given a box
 _WARM_UP, _DECAY_SHARE = 100, 0.9
 
 
@@ -49,7 +48,7 @@ def main() -> None:
     if options.start:
         weights.load(models, options.start)
     models.to(memory_format=torch.channels_last)
-    samples = Samples(load_material(options.work, options.videos), _POINTED_SHARE * options.pointed)
+    samples = Samples(load_material(options.work, options.videos), options.pointed)
     optimiser = Optimiser(models)
     history: deque[list[float]] = deque(maxlen=250)
     hard: deque[list[np.ndarray]] = deque(maxlen=_HARD_POOL)
@@ -79,13 +78,17 @@ def _batches(samples: Samples, hard: deque[list[np.ndarray]], seed: int) -> Iter
         pool.extend(samples.make(chance) for _ in range(1 if len(pool) > _POOL // 5 else 3))
         crops = [_mirrored(chance.pick(hard)) if chance.odds(0.5) else chance.pick(hard)] if len(hard) > _BATCH else []
         for sample in (chance.pick(pool) for _ in range(_BATCH - len(crops))):
-            covered = np.argwhere(sample.support[0, ::4, ::4]) * 4
-            centre = chance.pick(covered) if len(covered) and chance.odds(0.6) else chance.random(2) * SHAPE
-            top, left = np.clip(centre + chance.uniform(-0.9, -0.1, 2) * _CROP, 0, np.subtract(SHAPE, _CROP)).astype(
-                int
-            )
+            corner = _point_of_interest(sample, chance) + chance.uniform(-0.9, -0.1, 2) * _CROP
+            top, left = np.clip(corner, 0, np.subtract(SHAPE, _CROP)).astype(int)
             crops.append([array[:, top : top + _CROP[0], left : left + _CROP[1]] for array in sample])
         yield crops
+
+
+def _point_of_interest(sample: Sample, chance: Chance) -> np.ndarray:
+    """A (row, column) in the user's box, or as a rule on an overlay."""
+    is_pointed = sample.pointed.any()
+    covered = np.argwhere((sample.pointed if is_pointed else sample.support)[0, ::4, ::4]) * 4
+    return chance.pick(covered) if len(covered) and (is_pointed or chance.odds(0.6)) else chance.random(2) * SHAPE
 
 
 def _mirrored(crop: list[np.ndarray]) -> list[np.ndarray]:
@@ -113,7 +116,9 @@ def _losses(models: nn.ModuleDict, batch: Sample) -> tuple[dict[str, Tensor], Te
     log_error = log_error + network.LOG_ERROR_OFFSET
     entropy = functional.binary_cross_entropy_with_logits
     # Few pixels of a scene look like an overlay, so those that the network takes for one count for more.
-    false_alarms = 1 + _FALSE_ALARM_WEIGHT * (1 - near) * support.detach().sigmoid()
+    # In a user's box, the harm is done by scenery that touches the mark.
+    scene = 1 - (functional.max_pool2d(batch.support, 5, 1, 2) if name == "pointed" else near)
+    false_alarms = 1 + _FALSE_ALARM_WEIGHT * scene * support.detach().sigmoid()
     losses = {
         "support": 4 * entropy(support, batch.support, false_alarms + _ICON_WEIGHT * batch.graphic * batch.support),
         "graphic": entropy(graphic, batch.graphic, batch.support),
@@ -124,7 +129,7 @@ def _losses(models: nn.ModuleDict, batch: Sample) -> tuple[dict[str, Tensor], Te
     }
     if "locator" in models:
         losses["locator"] = 4 * entropy(models["locator"](inputs), functional.max_pool2d(batch.support, 4))
-    return losses, ((support.detach() > 0) * (1 - near)).sum((1, 2, 3))
+    return losses, ((support.detach() > 0) * scene).sum((1, 2, 3))
 
 
 def _gaussian_surprise(residual: Tensor, log_deviation: Tensor) -> Tensor:

@@ -87,8 +87,9 @@ class Classifier:
     def _borrowed(self, overlay: Overlay, proven: Sequence[Overlay], has_proven_twin: bool) -> Evidence | None:
         """A subtitle that begins and ends with its shot proves nothing by itself, but it stands where the others do."""
         tube = overlay.main
-        same_row = (other for other in proven if tube.is_set_like(other.main) and (tube.box & other.box).width > 0)
-        if tube.summary.confidence >= PLAIN and any(same_row):
+        lines = (other.main for other in proven if (tube.box & other.box).width > 0)
+        is_in_line = any(tube.is_set_like(line) or tube.takes_turns_with(line) for line in lines)
+        if tube.summary.confidence >= PLAIN and is_in_line:
             return Evidence.IN_LINE
         if has_proven_twin:
             return Evidence.HOPS

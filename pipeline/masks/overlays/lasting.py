@@ -6,17 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from reelmend.geometry import Box
+from reelmend.masks.overlays.boxed import pointed_at, second_look
 from reelmend.masks.overlays.calibrate import calibrated
 from reelmend.masks.overlays.evidence import Evidence, Surroundings
 from reelmend.masks.overlays.layer import PLAIN, SEE_THROUGH, Layer, PackedLayer, Summary
-from reelmend.masks.overlays.proposals import REDUCTIONS, propose
+from reelmend.masks.overlays.proposals import REDUCTIONS, Proposal, propose
 from reelmend.masks.overlays.refine import (
     first_look,
     letters_around,
-    pointed_at,
     unexplained,
     whole_matte,
-    with_icon,
     without_scene,
     without_still_graphics,
 )
@@ -71,43 +70,55 @@ def find_lasting(small: Stack, large: Stack, within: Box, is_lossy: bool, wants_
         for proposal in propose(small, small.numbers.tolist(), within, reduction, _MIN_PEAK)
     ]
     surroundings = Surroundings(small, [proposal.box for proposal in proposals if proposal.reduction == 1], is_lossy)
-    found: list[tuple[Layer, LastingMark]] = []
     if wants_marks and np.prod(within.shape) <= _MAX_POINTED * np.prod(small.whole.frame_box.shape):
         seen = pointed_at(large, large.numbers, within)
         if seen and len(shown := _showing(seen, small)):
             whole = seen if len(shown) == len(large.numbers) else pointed_at(large, shown, within)
-            found += _confirmed(whole, shown, small, large, surroundings)
-    # The plain network knows less of a mark than the one that was told of its box, and would only add scenery.
-    for proposal in [] if found else proposals:
+            # The plain network knows less of a mark than the one that was told of its box, and would only add scenery.
+            if found := _confirmed(whole, shown, small, large, surroundings):
+                return [found[1]]
+    return list(_proposed(proposals, small, large, surroundings, wants_marks))
+
+
+def _proposed(
+    proposals: Sequence[Proposal], small: Stack, large: Stack, surroundings: Surroundings, wants_marks: bool
+) -> Iterator[LastingMark]:
+    known: list[Layer] = []
+    for proposal in proposals:
         seen = first_look(small, proposal)
-        if seen and (new := unexplained(seen, [layer for layer, _ in found])):
-            seed = letters_around(new, seen)
-            if len(shown := _showing(seed, small)):
-                whole = whole_matte(large, shown, seed, may_grow=seed is seen)
-                if whole and wants_marks and seed is seen:
-                    whole = with_icon(whole, large, shown)
-                whole = whole and without_still_graphics(whole, large, shown)
-                found += _confirmed(whole and _without_scene(whole, shown, small), shown, small, large, surroundings)
-    return [mark for _, mark in found]
+        if not (seen and (new := unexplained(seen, known))):
+            continue
+        seed = letters_around(new, seen)
+        shown = _showing(seed, small)
+        if not (len(shown) and (first := whole_matte(large, shown, seed, may_grow=seed is seen))):
+            continue
+        best = second_look(first, large, shown) if wants_marks and seed is seen else first
+        whole = without_still_graphics(best, large, shown)
+        if found := _confirmed(whole and _without_scene(whole, shown, small), shown, small, large, surroundings):
+            layer, mark = found
+            # What the second look has dropped is scenery, and must not come back as a mark of its own.
+            known += filter(None, (layer, first.inside(~best.mask_on(first.area))))
+            yield mark
 
 
 def _confirmed(
     whole: Layer | None, shown: np.ndarray, small: Stack, large: Stack, surroundings: Surroundings
-) -> Iterator[tuple[Layer, LastingMark]]:
+) -> tuple[Layer, LastingMark] | None:
     """The mark, if it keeps its shape and place in the samples `shown`."""
     if whole is None:
-        return
+        return None
     layer = stable_part(whole, Template.of(whole, small, shown), small, shown)
     if not layer or layer.mask.sum() < _MIN_STABLE * whole.mask.sum() or _is_mixture(layer, small, shown):
-        return
+        return None
     template = Template.of(layer, small, shown)
     if layer.summary().confidence < _MIN_CONFIDENCE or not surroundings.holds_still(layer, template, shown):
-        return
+        return None
     score = float(np.median([template.score(small.luma(number)) for number in shown]))
-    if layer.peak_opacity < SEE_THROUGH or score >= _MIN_OPAQUE_SCORE:
-        surroundings.exclude(layer.box)
-        evidence = surroundings.of_still(layer, template, shown, None)
-        yield layer, LastingMark(calibrated(layer, large, shown).packed(), layer.summary(), template, score, evidence)
+    if layer.peak_opacity >= SEE_THROUGH and score < _MIN_OPAQUE_SCORE:
+        return None
+    surroundings.exclude(layer.box)
+    evidence = surroundings.of_still(layer, template, shown, None)
+    return layer, LastingMark(calibrated(layer, large, shown).packed(), layer.summary(), template, score, evidence)
 
 
 def _without_scene(layer: Layer, shown: np.ndarray, stack: Stack) -> Layer | None:

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from reelmend.geometry import Box
 from reelmend.imaging.filters import push_pull
 from reelmend.imaging.morphology import dilate, dilate_rectangle, erode, fill_enclosed, reconstruct
-from reelmend.masks.overlays.interiors import with_coloured_shapes
 from reelmend.masks.overlays.layer import PAINT, PLAIN, SEE_THROUGH, Layer
 from reelmend.masks.overlays.network import GRAPHIC, OPACITY, SUPPORT
 from reelmend.masks.overlays.proposals import Proposal
@@ -27,10 +25,8 @@ _BLANK = 0.5  # codes of deviation; a black bar has less, and holds no scenery
 _QUIETEST = 15  # percent of the scene, which may stand still
 _SAME_PIXEL, _CERTAIN = 10, 0.96  # codes, and a probability of support
 _SURE_WORD, _SURE_SHARE = 0.9, 0.25  # a probability, and the share of a word that reaches it; measured on tickers
+_EDGE_STEP, _EDGE_SHARE = 24, 0.05  # codes within 3 × 3 pixels, and the share of a word that has them
 _MAX_CLUSTERS = 4
-_ICON_RISE, _ICON_REACH = 0.5, 2.0  # glyph heights by which an icon may pass a name: above and below, and sideways
-_MAX_BOX_SIDE = 200  # pixels, of the shorter side; the matting network was trained on no larger mark in a box
-_MEANT, _MIN_EXTENT = 0.8, 0.5  # the confidence, and the share of a box's width or height, of what it was drawn for
 _DENSER = 0.45  # the opacity by which a layer must pass the known ones to be new
 
 
@@ -38,31 +34,6 @@ def first_look(stack: Stack, proposal: Proposal) -> Layer | None:
     """What the matting network finds under the proposal, at the search's scale."""
     layer = Layer.segment(stack, proposal.numbers, proposal.box, proposal.reduction)
     return layer.near(dilate(proposal.area.resample(proposal.blocks, layer.area) > 0, 4))
-
-
-def pointed_at(stack: Stack, numbers: np.ndarray, box: Box) -> Layer | None:
-    """The mark that a user drew the `box` around, if the frames `numbers` together show one that fits it."""
-    reduction = int(np.ceil(min(box.shape) / stack.scale / _MAX_BOX_SIDE))
-    whole = with_frozen(Layer.segment(stack, numbers, box, reduction, is_pointed=True), stack, numbers)
-    seen = whole.within(box)
-    if seen is None or seen.summary().confidence < _MEANT:
-        return None
-    if max(seen.box.width / box.width, seen.box.height / box.height) < _MIN_EXTENT:
-        return None
-    mean = mean_picture(stack.statistics(numbers, whole.area))
-    return with_coloured_shapes(whole, mean, whole.area.covered_by(box)).within(box)
-
-
-def with_icon(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
-    """Where all the scene moves, a coloured shape that lasts beside a mark is a part of it."""
-    height = layer.glyph_height * layer.area.scale
-    box = layer.box.padded(round(_ICON_RISE * height), round(_ICON_REACH * height))
-    frame = stack.area(stack.whole.frame_box, reduction=round(layer.area.scale / stack.scale)).frame_box
-    grown = layer.over(box.padded(round(height)) & frame)
-    statistics, inside = stack.statistics(numbers, grown.area), grown.area.covered_by(box)
-    if inside.all() or np.percentile(deviation(statistics)[~inside], _QUIETEST) < _MIN_MOTION:
-        return layer
-    return with_coloured_shapes(grown, mean_picture(statistics), inside).inside(inside) or layer
 
 
 def unexplained(layer: Layer, known: list[Layer]) -> Layer | None:
@@ -135,7 +106,7 @@ def with_frozen(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
     # What reaches the crop's border may be a black bar, or a part of the scene that stands still.
     islands = quiet & fill_enclosed(~quiet)
     scene = change[~dilate(layer.mask | islands, 2)]
-    if not scene.size or np.percentile(scene, _QUIETEST) < _MIN_MOTION or not layer.sure.any():
+    if not all_moves(scene) or not layer.sure.any():
         return layer
     frozen = reconstruct(islands & (change < _FROZEN * np.median(scene)), dilate(layer.sure, 2))
     if layer.peak_opacity < SEE_THROUGH:  # beside a see-through name, it may be one who stands still in a crowd
@@ -146,6 +117,11 @@ def with_frozen(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
     maps[OPACITY][frozen] = 1
     maps[PAINT][:, frozen] = mean_picture(statistics)[:, frozen]
     return Layer(layer.area, maps)
+
+
+def all_moves(change: np.ndarray) -> bool:
+    """Of the scene's deviations over time, in codes."""
+    return bool(change.size and np.percentile(change, _QUIETEST) >= _MIN_MOTION)
 
 
 def without_still_graphics(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer | None:
@@ -181,6 +157,14 @@ def sure_words(layer: Layer) -> Layer | None:
         for pixels in (layer.maps[SUPPORT] > _SURE_WORD, layer.mask)
     )
     return layer.inside((sure > _SURE_SHARE * sizes)[labels])
+
+
+def sharp_words(layer: Layer, luma: np.ndarray) -> Layer | None:
+    """Only the groups that have edges in the uint8 picture over the layer. The network may take a blank for a plate."""
+    labels = _grouped(layer)
+    is_edge = cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > _EDGE_STEP
+    edges, sizes = (np.bincount(labels[layer.mask], weights) for weights in (is_edge[layer.mask], None))
+    return layer.inside(np.isin(labels, np.flatnonzero(edges > _EDGE_SHARE * sizes)))
 
 
 def _grouped(layer: Layer) -> np.ndarray:

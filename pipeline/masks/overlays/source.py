@@ -10,7 +10,7 @@ from reelmend.geometry import Box, merge_boxes
 from reelmend.masks.confine import confined
 from reelmend.masks.overlays.layer import Layer, PackedLayer
 from reelmend.masks.overlays.placement import Placement
-from reelmend.masks.overlays.refine import letters_around, sure_words, unexplained
+from reelmend.masks.overlays.refine import letters_around, sharp_words, sure_words, unexplained
 from reelmend.masks.overlays.stack import Stack, matte_scale, stored_box, upright_picture
 from reelmend.masks.overlays.timing import Life
 from reelmend.masks.overlays.unblend.matte import Matte
@@ -96,6 +96,7 @@ class OverlayMasks:
             removal = next(removal for other, removal in boxes.items() if not (other & box).is_empty)
             found = Layer.in_box(stack, frame.number, box, _PRIOR_ODDS)
             if found and removal.is_band:
-                found = sure_words(found)
+                found = sharp_words(found, stack.luma(frame.number)[found.area.box.slices])
+                found = found and sure_words(found)
             if found and (new := unexplained(found, known)):
                 yield self.placement.matte(letters_around(new, found)).hole(frame, removal.kind, 1.0)

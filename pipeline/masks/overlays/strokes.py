@@ -8,11 +8,11 @@ import numpy as np
 from reelmend.damage import Hole, paint
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate, erode
+from reelmend.masks.overlays.boxed import pointed_at
 from reelmend.masks.overlays.calibrate import calibrated
 from reelmend.masks.overlays.lasting import sample
 from reelmend.masks.overlays.layer import Layer
 from reelmend.masks.overlays.placement import Placement
-from reelmend.masks.overlays.refine import pointed_at
 from reelmend.masks.overlays.stack import Stack, shown_box
 from reelmend.masks.overlays.statistics import deviation
 from reelmend.masks.overlays.unblend.matte import Matte

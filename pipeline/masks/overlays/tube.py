@@ -53,9 +53,16 @@ class Tube:
 
     def is_set_like(self, other: "Tube") -> bool:
         """In the same rows, size and brightness."""
+        return self._is_in_rows_of(other) and abs(self.summary.luma - other.summary.luma) < _SAME_LUMA
+
+    def takes_turns_with(self, other: "Tube") -> bool:
+        """In the same rows and size, from one frame to the next. Karaoke lines differ in brightness."""
+        own, others = self.life.core, other.life.core
+        return self._is_in_rows_of(other) and (own.start == others.stop or own.stop == others.start)
+
+    def _is_in_rows_of(self, other: "Tube") -> bool:
         small, large = sorted((self.summary.height, other.summary.height))
-        is_as_bright = abs(self.summary.luma - other.summary.luma) < _SAME_LUMA
-        return self.row_overlap(other) > 0.75 and large < _SAME_HEIGHT * small and is_as_bright
+        return self.row_overlap(other) > 0.75 and large < _SAME_HEIGHT * small
 
 
 class Known(NamedTuple):

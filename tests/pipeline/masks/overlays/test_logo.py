@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from reelmend.geometry import Box
 from reelmend.imaging.morphology import dilate
+from reelmend.masks.overlays.boxed import second_look
+from reelmend.masks.overlays.interiors import with_coloured_shapes
 from reelmend.masks.overlays.layer import Layer
-from reelmend.masks.overlays.refine import with_icon
-from reelmend.masks.overlays.stack import Stack
+from reelmend.masks.overlays.stack import Area, Stack
 from reelmend.media.clip import Orientation
 from reelmend.media.frame import Layout
 from reelmend.media.probe import open_clip
@@ -101,17 +102,25 @@ def test_where_that_fails_the_user_is_asked_for_the_place_and_it_helps():
     assert_found(*searched(pictures, Box(20, 100, 80, 200)), fattest=2.6)
 
 
-@pytest.mark.parametrize(("left", "is_taken"), [(50, True), (34, False)], ids=["in the box", "reaching out of it"])
-def test_a_coloured_shape_beside_a_name_goes_with_it_if_the_box_holds_it(left, is_taken):
-    shape = cv2.fillPoly(np.zeros(SHAPE, np.float32), [np.array([(left, 70), (63, 57), (76, 70), (63, 83)])], 1)
+def test_a_coloured_shape_beside_a_name_in_a_box_goes_with_it():
+    shape = cv2.fillPoly(np.zeros(SHAPE, np.float32), [np.array([(50, 70), (63, 57), (76, 70), (63, 83)])], 1)
     name = lettering("Canal 9", (80, 80), 28, 600, SHAPE)
     planes = tuple(blend(blend(STILL[0], 0.7 * shape, level), 0.7 * name).astype(np.uint8) for level in (30, 130, 220))
     frames = [replace(frame, planes=planes) for frame in frames_of(STILL[:8], Layout(240, 144, "rgb"))]
     survey = SerialSurvey(MemoryClip(frames))
     mask = masks_of(prepare(survey, 0.5, Box(52, 45, 89, 193)), survey.clip)[0]
     assert mask[name > 0.5].all()
-    assert mask[shape > 0].mean() == pytest.approx(float(is_taken), abs=0.1)
+    assert mask[shape > 0].mean() > 0.9
     assert not mask[~dilate(shape + name > 0, 6)].any()
+
+
+@pytest.mark.parametrize(("left", "is_taken"), [(50, True), (34, False)], ids=["in the box", "reaching out of it"])
+def test_a_hue_marks_an_icon_only_if_nothing_around_the_box_has_it(left, is_taken):
+    area, shape = Area(Box(0, 0, *SHAPE), 1), np.s_[60:80, left:76]
+    maps, mean = np.zeros((7, *SHAPE), np.float32), np.full((3, *SHAPE), 0.5, np.float32)
+    maps[:3, 58:82, 80:190], mean[2][shape] = 1, 0.7
+    grown = with_coloured_shapes(Layer(area, maps), mean, area.covered_by(Box(52, 45, 89, 193)))
+    assert grown.mask[shape].mean() == is_taken
 
 
 @settings(max_examples=5)
@@ -225,5 +234,5 @@ def test_an_icon_as_bright_as_the_scene_is_told_by_its_hue_where_the_scene_moves
     chroma = (128 + np.array([-15, 45])[:, None, None] * shape[::2, ::2]).astype(np.uint8)
     stack = Stack({number: (luma, chroma) for number, luma in enumerate(lumas)}, 1)
     name = Layer.segment(stack, stack.numbers, Box(55, 80, 85, 190)).within(Box(55, 80, 85, 190))
-    mask = with_icon(name, stack, stack.numbers).mask_on(stack.whole)
+    mask = second_look(name, stack, stack.numbers).mask_on(stack.whole)
     assert mask[shape > 0].mean() == pytest.approx(float(is_taken), abs=0.02)

@@ -13,7 +13,7 @@ from reelmend.masks.overlays.evidence import Evidence
 from reelmend.masks.overlays.layer import Layer, Summary
 from reelmend.masks.overlays.linking import joined
 from reelmend.masks.overlays.proposals import ChangeGate
-from reelmend.masks.overlays.refine import sure_words, whole_matte, with_frozen, without_still_graphics
+from reelmend.masks.overlays.refine import sharp_words, sure_words, whole_matte, with_frozen, without_still_graphics
 from reelmend.masks.overlays.stack import Area, Stack, shown_box, stored_box
 from reelmend.masks.overlays.timing import Life, steady_runs
 from reelmend.masks.overlays.tube import Tube, pack, unpack
@@ -120,6 +120,25 @@ def test_a_word_that_is_partly_sure_stays_whole_and_a_merely_likely_shape_goes()
     maps[0, 8:22, 10:50], maps[0, 8:22, 10:25], maps[0, 8:22, 80:110] = 0.6, 0.98, 0.8
     kept = sure_words(Layer(Area(Box(0, 0, 30, 120), 1), maps))
     assert kept.box == Box(8, 10, 22, 50)
+
+
+def test_a_blank_in_a_tickers_band_stays_however_sure_the_network_is():
+    maps, luma = np.zeros((7, 30, 120), np.float32), np.full((30, 120), 30, np.uint8)
+    maps[0, 8:22, 10:50] = maps[0, 8:22, 80:110] = 0.99
+    luma[10:20, 12:48:4] = 200
+    assert sharp_words(Layer(Area(Box(0, 0, 30, 120), 1), maps), luma).box == Box(8, 10, 22, 50)
+
+
+@pytest.mark.parametrize(("start", "evidence"), [(20, Evidence.IN_LINE), (30, None)], ids=["at once", "later"])
+def test_a_line_of_another_colour_is_proven_by_the_one_that_it_replaces(start, evidence):
+    def line(frames, luma, evidence):
+        maps = np.ones((7, 20, 100), np.float32)
+        layer = Layer(Area(Box(0, 0, 20, 100), 1), maps).packed()
+        return Tube(Box(0, 0, 20, 100), Life(frames, frames), Summary(0.98, 0, 1, luma, 20), evidence, layer)
+
+    tubes = [line(range(20), 0.9, Evidence.COMES_OR_GOES), line(range(start, 50), 0.5, None)]
+    decisions = list(Classifier([], 200, 200, 25, 0.5, False)(tubes))
+    assert [decision.evidence for decision in decisions] == [Evidence.COMES_OR_GOES, evidence]
 
 
 @pytest.mark.parametrize(("inside", "is_taken"), [(200, True), (90, False)], ids=["a fill", "the scene"])
