@@ -38,7 +38,7 @@ def pointed_at(stack: Stack, numbers: np.ndarray, box: Box) -> Layer | None:
 
 def second_look(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
     """A network that is told where a mark is gives a better matte. Where all the scene moves, it also finds an icon."""
-    if layer.summary().confidence < _MEANT:
+    if (confidence := layer.summary().confidence) < _MEANT:
         return layer
     height, reduction = layer.glyph_height * layer.area.scale, round(layer.area.scale / stack.scale)
     box = layer.box.padded(round(_ICON_RISE * height), round(_ICON_REACH * height)) & stack.whole.frame_box
@@ -51,7 +51,9 @@ def second_look(layer: Layer, stack: Stack, numbers: np.ndarray) -> Layer:
         whole = with_coloured_shapes(whole, mean, whole.area.covered_by(box))
     seen = whole.within(box)
     seen = seen and _without_specks(seen, layer)
-    return seen if seen and seen.mask_on(layer.area)[layer.strokes].mean() > _MIN_KEPT else layer
+    if not seen or seen.mask_on(layer.area)[layer.strokes].mean() < _MIN_KEPT:
+        return layer
+    return seen.with_confidence(confidence)  # a box makes the network sure of scenery too
 
 
 def _without_specks(layer: Layer, first: Layer) -> Layer | None:

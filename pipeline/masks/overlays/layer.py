@@ -127,6 +127,12 @@ class Layer:
             return None
         return Layer(Area(kept, scale), self.maps[:, *kept.slices_in(box)])
 
+    def with_confidence(self, confidence: float) -> "Layer":
+        """The same pixels, each with this probability, or with the least that is sure."""
+        maps = self.maps.copy()
+        maps[SUPPORT] = self.mask * max(confidence, _SURE + 0.01)
+        return Layer(self.area, maps)
+
     def mask_on(self, area: Area) -> np.ndarray:
         return self.area.resample(self.mask, area) > 0.25
 
@@ -140,8 +146,7 @@ class Layer:
         )
 
     def packed(self) -> "PackedLayer":
-        maps = self.maps * dilate(self.mask, 1)
-        maps[SUPPORT] = self.mask * max(self.summary().confidence, _SURE + 0.01)  # one value packs well
+        maps = self.with_confidence(self.summary().confidence).maps * dilate(self.mask, 1)  # one value packs well
         maps[GRAPHIC], maps[ERROR] = 0, self.maps[ERROR] * dilate(self.mask, _FRINGE)
         maps[PAINT] = _PAINT_GAIN * maps[PAINT] + _PAINT_OFFSET
         codes = np.clip(np.rint(255 * maps), 0, 255).astype(np.uint8)

@@ -236,3 +236,13 @@ def test_an_icon_as_bright_as_the_scene_is_told_by_its_hue_where_the_scene_moves
     name = Layer.segment(stack, stack.numbers, Box(55, 80, 85, 190)).within(Box(55, 80, 85, 190))
     mask = second_look(name, stack, stack.numbers).mask_on(stack.whole)
     assert mask[shape > 0].mean() == pytest.approx(float(is_taken), abs=0.02)
+
+
+def test_a_second_look_makes_a_mark_no_surer():
+    lumas = blend(STILL[:12], 0.6 * lettering("Canal 9", (80, 80), 28, 600, SHAPE)).astype(np.uint8)
+    chroma = np.full((2, SHAPE[0] // 2, SHAPE[1] // 2), 128, np.uint8)
+    stack, box = Stack({number: (luma, chroma) for number, luma in enumerate(lumas)}, 1), Box(55, 80, 85, 190)
+    first = Layer.segment(stack, stack.numbers, box).within(box).with_confidence(0.82)
+    second = second_look(first, stack, stack.numbers)
+    assert second is not first
+    assert second.summary().confidence == pytest.approx(0.82)
