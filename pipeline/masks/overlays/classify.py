@@ -15,6 +15,7 @@ import numpy as np
 from reelmend.masks.overlays.evidence import Evidence
 from reelmend.masks.overlays.layer import PLAIN, PackedLayer
 from reelmend.masks.overlays.linking import Overlay, grouped, joined
+from reelmend.masks.overlays.timing import MIN_CHANGES
 from reelmend.masks.overlays.tube import Tube
 
 _CONFIDENCE_AT_HALF, _CONFIDENCE_SLOPE = 0.87, 0.2  # the least confidence at sensitivity 0.5, and its fall from 0 to 1
@@ -25,7 +26,6 @@ _TWIN_SIZES = 1.7  # the ratio of their widths, and of their glyphs; an animated
 _GRAPHIC, _MOSTLY_GRAPHIC = 0.12, 0.5  # shares of an overlay: more than lettering, and no lettering to speak of
 _LASTING_SHARE, _LASTING_SECONDS = 0.75, 10  # of the clip, or outright; a subtitle seldom stays beyond 7 s
 _WATERMARK = 0.6  # an opacity; thin subtitles seem a little see-through too
-_MIN_CHANGES = 2  # of a clock's letters; one may be a cut, or a light that comes on
 _HOP_SECONDS = 30  # how soon a mark that hops shows again
 
 
@@ -144,7 +144,7 @@ def _own_evidence(overlay: Overlay) -> Evidence | None:
     ending = {tube.life.core.stop: tube for tube in overlay.tubes if tube.layer}
     pairs = [(ending.get(tube.life.core.start), tube) for tube in overlay.tubes if tube.layer]
     changes = sum(bool(old and old.is_set_like(new) and not (old.box & new.box).is_empty) for old, new in pairs)
-    return Evidence.COUNTS if changes >= _MIN_CHANGES and overlay.summary.confidence >= PLAIN else None
+    return Evidence.COUNTS if changes >= MIN_CHANGES and overlay.summary.confidence >= PLAIN else None
 
 
 def _hops(one: Overlay, twin: Overlay) -> bool:

@@ -55,9 +55,8 @@ def prepare(
             content = tube.layer or (tube.box if tube.mark is None else layers[tube.mark])
             is_see_through = tube.summary.opacity < SEE_THROUGH
             fit = None if tube.layer else fitted.get(tube.mark)
-            removals.append(
-                Removal(content, tube.life, decision.kind, is_see_through, fit, tube.evidence is Evidence.SCROLLS)
-            )
+            ticker_luma = tube.summary.luma if tube.evidence is Evidence.SCROLLS else None
+            removals.append(Removal(content, tube.life, decision.kind, is_see_through, fit, ticker_luma))
     report_doubtful(survey, [decision for decision in decisions if not decision.is_sure])
     return OverlayMasks(removals, Placement.of(clip), within)
 

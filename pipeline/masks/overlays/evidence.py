@@ -17,7 +17,7 @@ from reelmend.masks.overlays.layer import PLAIN, SEE_THROUGH, Layer
 from reelmend.masks.overlays.passing import passing
 from reelmend.masks.overlays.stack import Stack
 from reelmend.masks.overlays.template import Template
-from reelmend.masks.overlays.timing import Life, Scroll
+from reelmend.masks.overlays.timing import MIN_CHANGES, Life, Scroll, count_changes
 from reelmend.masks.sampling import evenly_spaced
 
 _MAX_CORNERS, _MIN_CORNERS = 300, 6
@@ -76,6 +76,12 @@ class Surroundings:
                 return Evidence.SCENE_MOVES
             if is_behind and self._moves_behind(layer.box, numbers, _MAX_ATTACHED_IF_PASSED):
                 return Evidence.SCENE_MOVES
+            if (
+                life
+                and layer.peak_opacity >= SEE_THROUGH
+                and count_changes(layer, self._stack, life.core) >= MIN_CHANGES
+            ):
+                return Evidence.COUNTS
         return Evidence.NO_GRAIN if self._trusts_grain and self._lacks_grain(layer, numbers) else None
 
     def holds_still(self, layer: Layer, template: Template, numbers: np.ndarray) -> bool:

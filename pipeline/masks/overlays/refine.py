@@ -7,6 +7,7 @@ import numpy as np
 
 from reelmend.imaging.filters import push_pull
 from reelmend.imaging.morphology import dilate, dilate_rectangle, erode, fill_enclosed, reconstruct
+from reelmend.imaging.values import CODE
 from reelmend.masks.overlays.layer import PAINT, PLAIN, SEE_THROUGH, Layer
 from reelmend.masks.overlays.network import GRAPHIC, OPACITY, SUPPORT
 from reelmend.masks.overlays.proposals import Proposal
@@ -25,7 +26,8 @@ _BLANK = 0.5  # codes of deviation; a black bar has less, and holds no scenery
 _QUIETEST = 15  # percent of the scene, which may stand still
 _SAME_PIXEL, _CERTAIN = 10, 0.96  # codes, and a probability of support
 _SURE_WORD, _SURE_SHARE = 0.9, 0.25  # a probability, and the share of a word that reaches it; measured on tickers
-_EDGE_STEP, _EDGE_SHARE = 24, 0.05  # codes within 3 × 3 pixels, and the share of a word that has them
+_EDGE_STEP, _SAME_BRIGHTNESS = 24, 40 * CODE  # codes within 3 × 3 pixels, and a difference in luma
+_MIN_SHARE = 0.03  # of a word's pixels, that show either
 _MAX_CLUSTERS = 4
 _DENSER = 0.45  # the opacity by which a layer must pass the known ones to be new
 
@@ -159,12 +161,21 @@ def sure_words(layer: Layer) -> Layer | None:
     return layer.inside((sure > _SURE_SHARE * sizes)[labels])
 
 
-def sharp_words(layer: Layer, luma: np.ndarray) -> Layer | None:
-    """Only the groups that have edges in the uint8 picture over the layer. The network may take a blank for a plate."""
+def ticker_words(layer: Layer, luma: np.ndarray, brightness: float) -> Layer | None:
+    """Only the groups that look like a ticker's letters, in the uint8 picture over the layer.
+
+    The network may take a row of windows for words, and a blank for a plate. So a word must have edges, and either the
+    ticker's `brightness`, in unit values, or next to no doubt.
+    """
     labels = _grouped(layer)
-    is_edge = cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > _EDGE_STEP
-    edges, sizes = (np.bincount(labels[layer.mask], weights) for weights in (is_edge[layer.mask], None))
-    return layer.inside(np.isin(labels, np.flatnonzero(edges > _EDGE_SHARE * sizes)))
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        words = labels[layer.mask]
+        return (np.bincount(words, values[layer.mask]) / np.maximum(np.bincount(words), 1))[labels]
+
+    has_edges = mean(cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > _EDGE_STEP) > _MIN_SHARE
+    is_as_bright = mean(np.abs(luma * CODE - brightness) < _SAME_BRIGHTNESS) > _MIN_SHARE
+    return layer.inside(has_edges & (is_as_bright | (mean(layer.maps[SUPPORT] > _CERTAIN) > _ALL)))
 
 
 def _grouped(layer: Layer) -> np.ndarray:

@@ -10,7 +10,7 @@ from reelmend.geometry import Box, merge_boxes
 from reelmend.masks.confine import confined
 from reelmend.masks.overlays.layer import Layer, PackedLayer
 from reelmend.masks.overlays.placement import Placement
-from reelmend.masks.overlays.refine import letters_around, sharp_words, sure_words, unexplained
+from reelmend.masks.overlays.refine import letters_around, sure_words, ticker_words, unexplained
 from reelmend.masks.overlays.stack import Stack, matte_scale, stored_box, upright_picture
 from reelmend.masks.overlays.timing import Life
 from reelmend.masks.overlays.unblend.matte import Matte
@@ -31,7 +31,7 @@ class Removal:
     kind: str
     is_see_through: bool
     fitted: Matte | None = None  # a better matte than the layer's own
-    is_band: bool = False  # a box through which text scrolls, and which may show only the scene for long stretches
+    ticker_luma: float | None = None  # of text that scrolls through the box, which may show only the scene for long
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +95,8 @@ class OverlayMasks:
         for box in merge_boxes(boxes, 0):
             removal = next(removal for other, removal in boxes.items() if not (other & box).is_empty)
             found = Layer.in_box(stack, frame.number, box, _PRIOR_ODDS)
-            if found and removal.is_band:
-                found = sharp_words(found, stack.luma(frame.number)[found.area.box.slices])
+            if found and removal.ticker_luma is not None:
+                found = ticker_words(found, stack.luma(frame.number)[found.area.box.slices], removal.ticker_luma)
                 found = found and sure_words(found)
             if found and (new := unexplained(found, known)):
                 yield self.placement.matte(letters_around(new, found)).hole(frame, removal.kind, 1.0)

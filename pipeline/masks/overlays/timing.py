@@ -5,12 +5,13 @@ were set by trial on subtitles and marks drawn over real footage.
 """
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from reelmend.imaging.morphology import dilate
 from reelmend.masks.overlays.layer import Layer
 from reelmend.masks.overlays.stack import Stack
 from reelmend.masks.overlays.template import Template
@@ -24,6 +25,9 @@ _MAX_FADE_SECONDS = 1.0
 _MAX_RAMP_RATIO = 0.7  # of the strengths an eighth and a half of the way into a fade; an even one has 0.5 at most
 _STABLE = 0.6  # the share of the usual agreement that each letter must keep
 _MIN_LETTER_POINTS = 12
+_STROKE_STEP = 60  # codes; a key frame moves a pixel by less
+_MAX_CHANGED, _STRAY = 0.2, 0.1  # the share of the lettering in one change, and of that change which may lie elsewhere
+MIN_CHANGES = 2  # of a clock's letters; one may be a cut, or a light that comes on
 _MAX_SPEED = 24  # pixels a frame, at the search's scale
 _SPEED_TRIALS = (1, 3, 8, 20)  # frames; each refines the velocity that the one before has found
 
@@ -92,6 +96,18 @@ def has_changed(template: Template, picture: np.ndarray, glyph_height: float) ->
     sums = np.bincount(letters, np.nan_to_num(template.agreement(template.observe(picture))))
     means = (sums / np.maximum(counts, 1))[counts >= min(_MIN_LETTER_POINTS, int(counts.max()))]
     return bool(means.min() < _STABLE * np.median(means))
+
+
+def count_changes(layer: Layer, stack: Stack, frames: range) -> int:
+    """How often some strokes of opaque lettering change from one frame to the next, while all else stays."""
+    area = stack.area(layer.box, 6)
+    strokes = layer.mask_on(area)
+    crops = [stack.luma(number)[area.box.slices] for number in frames]
+    steps = np.array([cv2.absdiff(*pair) > _STROKE_STEP for pair in pairwise(crops)]).reshape(-1, *strokes.shape)
+    inside, outside = (np.pad(steps[:, part].sum(axis=1), 1) for part in (strokes, ~dilate(strokes, 2)))
+    elsewhere = inside[:-2] + inside[2:] + outside[1:-1]  # before, after and around
+    is_change = (inside[1:-1] >= _MIN_LETTER_POINTS) & (inside[1:-1] < _MAX_CHANGED * strokes.sum())
+    return int(np.count_nonzero(is_change & (elsewhere < _STRAY * inside[1:-1])))
 
 
 def stable_part(layer: Layer, template: Template, stack: Stack, numbers: np.ndarray) -> Layer | None:

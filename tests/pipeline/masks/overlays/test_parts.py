@@ -13,9 +13,9 @@ from reelmend.masks.overlays.evidence import Evidence
 from reelmend.masks.overlays.layer import Layer, Summary
 from reelmend.masks.overlays.linking import joined
 from reelmend.masks.overlays.proposals import ChangeGate
-from reelmend.masks.overlays.refine import sharp_words, sure_words, whole_matte, with_frozen, without_still_graphics
+from reelmend.masks.overlays.refine import sure_words, ticker_words, whole_matte, with_frozen, without_still_graphics
 from reelmend.masks.overlays.stack import Area, Stack, shown_box, stored_box
-from reelmend.masks.overlays.timing import Life, steady_runs
+from reelmend.masks.overlays.timing import Life, count_changes, steady_runs
 from reelmend.masks.overlays.tube import Tube, pack, unpack
 from reelmend.masks.overlays.unblend import measure
 from reelmend.masks.overlays.unblend.matte import Matte
@@ -122,11 +122,30 @@ def test_a_word_that_is_partly_sure_stays_whole_and_a_merely_likely_shape_goes()
     assert kept.box == Box(8, 10, 22, 50)
 
 
-def test_a_blank_in_a_tickers_band_stays_however_sure_the_network_is():
+@pytest.mark.parametrize(
+    ("level", "probability", "is_taken"),
+    [(30, 0.99, False), (110, 0.92, False), (110, 0.99, True), (220, 0.92, True)],
+    ids=["a blank", "windows", "a word in another colour", "a word over clutter"],
+)
+def test_only_what_looks_like_its_letters_goes_with_a_ticker(level, probability, is_taken):
     maps, luma = np.zeros((7, 30, 120), np.float32), np.full((30, 120), 30, np.uint8)
-    maps[0, 8:22, 10:50] = maps[0, 8:22, 80:110] = 0.99
-    luma[10:20, 12:48:4] = 200
-    assert sharp_words(Layer(Area(Box(0, 0, 30, 120), 1), maps), luma).box == Box(8, 10, 22, 50)
+    maps[0, 8:22, 10:50], maps[0, 8:22, 80:110] = 0.99, probability
+    luma[10:20, 12:48:4], luma[10:20, 82:108:4] = 230, level
+    kept = ticker_words(Layer(Area(Box(0, 0, 30, 120), 1), maps), luma, 0.9)
+    assert kept.box == Box(8, 10, 22, 110 if is_taken else 50)
+
+
+@pytest.mark.parametrize(
+    ("changing", "period", "count"),
+    [(np.s_[8:22, 90:96], 10, 3), (np.s_[:, 90:96], 10, 0), (np.s_[8:22, 90:96], 1, 0), (np.s_[8:22, 10:110], 10, 0)],
+    ids=["a digit", "the scene around it too", "flicker", "a sign that blinks"],
+)
+def test_a_clocks_changes_are_counted(changing, period, count):
+    maps, pictures = np.zeros((7, 30, 120), np.float32), np.full((40, 30, 120), 30, np.uint8)
+    maps[0, 8:22, 10:110] = 1
+    pictures[np.arange(40) // period % 2 == 1, *changing] = 230
+    stack = Stack({number: (luma, None) for number, luma in enumerate(pictures)}, 1)
+    assert count_changes(Layer(Area(Box(0, 0, 30, 120), 1), maps), stack, range(40)) == count
 
 
 @pytest.mark.parametrize(("start", "evidence"), [(20, Evidence.IN_LINE), (30, None)], ids=["at once", "later"])
