@@ -10,15 +10,15 @@ import numpy as np
 from reelmend.imaging.filters import gaussian_blur
 from reelmend.imaging.values import CODE
 
-_MAX_STROKE = 6.5  # broader strokes survive, and their straight edges often match the scene's by chance
+_MAX_STROKE = 5.5  # broader strokes survive, and their straight edges often match the scene's by chance
 _BAND, _WINDOW = (0.7, 2.5), 3.0  # deviations of Gaussians
 _EXPLAINED = 0.15, 0.45  # shares of the scene's local variance: from chance to certainty
 
 
 def is_thin(strokes: np.ndarray) -> bool:
-    """Of a boolean mask."""
+    """Of a boolean mask. Its broadest quarter does not count, since corners and junctions are broad."""
     depths = cv2.distanceTransform(strokes.view(np.uint8), cv2.DIST_L2, 3)[strokes]
-    return bool(depths.size and 2 * np.percentile(depths, 90) <= _MAX_STROKE)
+    return bool(depths.size and 2 * np.percentile(depths, 75) <= _MAX_STROKE)
 
 
 def ghost(scene: np.ndarray, opacity: np.ndarray, paint: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ _SEE_THROUGH = 0.8  # below this opacity, unblending does better than a clean pl
 _STRENGTHS = np.linspace(0, 1, 21, dtype=np.float32)[:, None]
 _STRENGTH_ERROR = 0.05
 _MIN_NOISE = 0.7 * CODE  # below this there is only rounding, which is not worth removing
+_EXACT = 2 * CODE  # a matte's error; a fit to lossless frames stays below it, and the network's does not
 _CHROMA_NOISE = 0.5  # relative to luma's
 _REMNANT_SHARE = 0.5  # of a rim's difference from the scene beyond it, which is taken for an error
 _EDGE_SAMPLES = 1000
@@ -111,9 +112,10 @@ class Matte:
 
     @cached_property
     def _may_leave_ghosts(self) -> bool:
-        if self._is_noiseless or self.usual_opacity >= _SEE_THROUGH:
+        strokes = self.opacity > self.usual_opacity / 2
+        if self.usual_opacity >= _SEE_THROUGH or not is_thin(strokes):
             return False
-        return is_thin(self.opacity > self.usual_opacity / 2)
+        return not self._is_noiseless or bool(np.median(self.error[strokes]) >= _EXACT)
 
     @cached_property
     def _rim(self) -> np.ndarray | None:

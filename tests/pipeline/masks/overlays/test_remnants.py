@@ -21,19 +21,20 @@ NAME = lettering("archive", (40, 85), 36, 400, SHAPE).astype(np.float32)
 SCENE = 60 + scenery(1)[0] / 4
 
 
-def estimate(picture, opacity, error):
+def estimate(picture, opacity, error, noise=1):
     """The scene and its error in codes, under white lettering."""
     [frame] = frames_of(picture[None])
     paint = (opacity * np.float32(235 / 255),) * len(frame.planes)
-    noise = np.full(SHAPE, 1 / 255, np.float32)
+    noise = np.full(SHAPE, noise / 255, np.float32)
     matte = Matte(frame.layout, Box(0, 0, *SHAPE), dilate(NAME > 0, 2), opacity, paint, noise, error + noise)
     result = matte.hole(frame, "logo", 1.0).estimate
     return 255 * result.values[0], 255 * result.error
 
 
-def test_strokes_that_a_codec_wiped_out_leave_no_negative():
+@pytest.mark.parametrize(("error", "noise"), [(0, 1), (4 / 255, 0.3)], ids=["a fitted matte", "the network's"])
+def test_strokes_that_a_codec_wiped_out_leave_no_negative(error, noise):
     kept = np.arange(SHAPE[1]) < 100
-    scene, _ = estimate(blend(SCENE, 0.3 * NAME * kept), 0.3 * NAME, 0)
+    scene, _ = estimate(blend(SCENE, 0.3 * NAME * kept), 0.3 * NAME, error, noise)
     negative = (SCENE - 0.3 * 235 * NAME) / (1 - 0.3 * NAME) - SCENE
     assert rms((scene - SCENE)[:, ~kept]) < rms(negative[:, ~kept]) / 4
     assert rms((scene - SCENE)[:, :90]) < 1
