@@ -67,29 +67,26 @@ class Surroundings:
         """For a layer that keeps its place in the frames `numbers`. With a `life`, its ends are looked at too."""
         if life and any(self._comes_or_goes(layer, template, life, end) for end in (0, -1)):
             return Evidence.COMES_OR_GOES
-        if self._moves_behind(layer.box, numbers, _MAX_ATTACHED):
+        if (attached := self._least_attached(layer.box, numbers)) < _MAX_ATTACHED:
             return Evidence.SCENE_MOVES
         if layer.summary().confidence >= PLAIN:
             is_behind, shows_through = passing(layer, self._stack, numbers)
+            is_opaque = layer.peak_opacity >= SEE_THROUGH
             # Only a lasting mark is known whole. Of any other, this would prove some letters for some of the time.
-            if shows_through and life is None and layer.peak_opacity < SEE_THROUGH:
+            is_watermark = shows_through and life is None and not is_opaque
+            if is_watermark or (is_behind and attached < _MAX_ATTACHED_IF_PASSED):
                 return Evidence.SCENE_MOVES
-            if is_behind and self._moves_behind(layer.box, numbers, _MAX_ATTACHED_IF_PASSED):
-                return Evidence.SCENE_MOVES
-            if (
-                life
-                and layer.peak_opacity >= SEE_THROUGH
-                and count_changes(layer, self._stack, life.core) >= MIN_CHANGES
-            ):
+            if life and is_opaque and count_changes(layer, self._stack, life.core) >= MIN_CHANGES:
                 return Evidence.COUNTS
         return Evidence.NO_GRAIN if self._trusts_grain and self._lacks_grain(layer, numbers) else None
 
     def holds_still(self, layer: Layer, template: Template, numbers: np.ndarray) -> bool:
         """Edges behind a see-through mark sway its measured place. So where the scene moves away, it is given slack."""
-        if not drifts(template, self._stack, numbers):
+        drift = _drift(template, self._stack, numbers)
+        if drift <= _MAX_DRIFT:
             return True
-        is_swayed = layer.peak_opacity < SEE_THROUGH and not drifts(template, self._stack, numbers, _SAME_PLACE)
-        return is_swayed and self._moves_behind(layer.box, numbers, _MAX_ATTACHED)
+        is_swayed = layer.peak_opacity < SEE_THROUGH and drift <= _SAME_PLACE
+        return is_swayed and self._least_attached(layer.box, numbers) < _MAX_ATTACHED
 
     def is_crossed(self, box: Box, seed: int, scroll: Scroll) -> bool:
         """Whether the scene stays behind. Corners are compared a few pixels of travel away, where tracking is sure."""
@@ -98,9 +95,15 @@ class Surroundings:
         shares = [self._attached(box, seed, other, scroll.velocity * (other - seed), 2.0) for other in others]
         return bool(shares) and max(shares) < 2 * _MAX_ATTACHED
 
-    def _moves_behind(self, box: Box, numbers: np.ndarray, most_attached: float) -> bool:
+    def _least_attached(self, box: Box, numbers: np.ndarray) -> float:
+        """The share of the corners that keep still, between the first frame and the other that moves them most."""
         first, *others = evenly_spaced(numbers, 4).tolist()
-        return any(self._attached(box, first, other, np.zeros(2)) < most_attached for other in others[::-1])
+        least = 1.0
+        for other in others[::-1]:
+            least = min(least, self._attached(box, first, other, np.zeros(2)))
+            if least < _MAX_ATTACHED:  # which is proof enough
+                break
+        return least
 
     def _attached(self, box: Box, number: int, other: int, shift: np.ndarray, slack: float = _SAME_PLACE) -> float:
         """The share of the corners that move by `shift`: of those near `box`, or of all, whichever is greater."""
@@ -193,11 +196,15 @@ def _rim(mask: np.ndarray) -> np.ndarray:
     return dilate(mask, 5) & ~dilate(mask, 2)
 
 
-def drifts(template: Template, stack: Stack, numbers: np.ndarray, slack: float = _MAX_DRIFT) -> bool:
-    """Whether the template's place changes over the frames. Thirds are averaged, since the scene sways each."""
+def drifts(template: Template, stack: Stack, numbers: np.ndarray) -> bool:
+    return _drift(template, stack, numbers) > _MAX_DRIFT
+
+
+def _drift(template: Template, stack: Stack, numbers: np.ndarray) -> float:
+    """How far the template's place changes over the frames. Thirds are averaged, since the scene sways each."""
     offsets = np.array([template.offset(stack.luma(number)) for number in evenly_spaced(numbers, 12)])
     thirds = [np.median(part, axis=0) for part in np.array_split(offsets, min(3, len(offsets)))]
-    return bool(np.ptp(thirds, axis=0).max() > slack)
+    return float(np.ptp(thirds, axis=0).max())
 
 
 def _patches(picture: np.ndarray, centres: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ _QUIETEST = 15  # percent of the scene, which may stand still
 _SAME_PIXEL, _CERTAIN = 10, 0.96  # codes, and a probability of support
 _SURE_WORD, _SURE_SHARE = 0.9, 0.25  # a probability, and the share of a word that reaches it; measured on tickers
 _EDGE_STEP, _SAME_BRIGHTNESS = 24, 40 * CODE  # codes within 3 × 3 pixels, and a difference in luma
-_MIN_SHARE = 0.03  # of a word's pixels, that show either
+_MIN_SHARE, _CERTAIN_SHARE = 0.03, 0.6  # of a word's pixels: that show either, and that are certain
 _MAX_CLUSTERS = 4
 _DENSER = 0.45  # the opacity by which a layer must pass the known ones to be new
 
@@ -168,14 +168,15 @@ def ticker_words(layer: Layer, luma: np.ndarray, brightness: float) -> Layer | N
     ticker's `brightness`, in unit values, or next to no doubt.
     """
     labels = _grouped(layer)
+    words = labels[layer.mask]
+    sizes = np.maximum(np.bincount(words), 1)
 
     def mean(values: np.ndarray) -> np.ndarray:
-        words = labels[layer.mask]
-        return (np.bincount(words, values[layer.mask]) / np.maximum(np.bincount(words), 1))[labels]
+        return (np.bincount(words, values[layer.mask]) / sizes)[labels]
 
     has_edges = mean(cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > _EDGE_STEP) > _MIN_SHARE
     is_as_bright = mean(np.abs(luma * CODE - brightness) < _SAME_BRIGHTNESS) > _MIN_SHARE
-    return layer.inside(has_edges & (is_as_bright | (mean(layer.maps[SUPPORT] > _CERTAIN) > _ALL)))
+    return layer.inside(has_edges & (is_as_bright | (mean(layer.maps[SUPPORT] > _CERTAIN) > _CERTAIN_SHARE)))
 
 
 def _grouped(layer: Layer) -> np.ndarray:
